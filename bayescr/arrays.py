@@ -1,0 +1,43 @@
+"""Small array helpers shared by every layer."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+
+def distinct(columns: Iterable[np.ndarray], length: int) -> tuple[np.ndarray, np.ndarray]:
+    """Number the distinct rows of a table given by columns, in sorted order.
+
+    Returns the first row of each kind, shape (kinds,), and the kind of each row, shape (length,).
+    """
+    kind, n_kinds = np.zeros(length, np.int64), 1
+    for column in columns:
+        if length == 0:
+            break
+        if column.dtype.kind in "iub" and int(column.max()) - int(column.min()) < 2**20:
+            codes = column.astype(np.int64) - int(column.min())
+        else:
+            codes = pd.factorize(column, sort=True, use_na_sentinel=False)[0]
+        width = int(codes.max()) + 1
+        if n_kinds * width >= 2**62:
+            kind = np.unique(kind, return_inverse=True)[1]
+            n_kinds = int(kind.max()) + 1
+        kind, n_kinds = kind * width + codes, n_kinds * width
+    _, first, kind = np.unique(kind, return_index=True, return_inverse=True)
+    return first, kind
+
+
+def frozen(array: np.ndarray) -> np.ndarray:
+    """The same array, made read-only."""
+    array.flags.writeable = False
+    return array
+
+
+def pack(sections: Iterable[np.ndarray]) -> np.ndarray:
+    """Lay index arrays end to end behind a header of their bounds, so that a kernel takes them as one argument."""
+    flat = [np.asarray(section).ravel() for section in sections]
+    bounds = np.cumsum([len(flat) + 1, *map(len, flat)])
+    return np.concatenate([bounds, *flat], dtype=np.uint32, casting="unsafe")

@@ -1,0 +1,1 @@
+"""Capture histories, and the readers and writers of their files."""

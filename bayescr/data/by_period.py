@@ -1,0 +1,90 @@
+"""Join files that each hold the histories of one primary period."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError, listing
+from .codes import Marks
+from .from_rows import Rows, whole_counts
+from .origin import Origin
+
+
+def labels_from_names(names: Sequence[str]) -> list[str]:
+    """The one number in which the files' names differ, such as the year; else 1, 2, 3..."""
+    numbers = [re.findall("[0-9]{1,9}", name) for name in names]
+    varying = [found for found in zip(*numbers, strict=False) if len(set(found)) > 1]
+    if len({re.sub("[0-9]+", "#", name) for name in names}) > 1 or len(varying) != 1:
+        return [str(number) for number in range(1, len(names) + 1)]
+    labels = [int(number) for number in varying[0]]
+    if (np.diff(labels) <= 0).any():
+        raise DataError(
+            f"The files {listing(names)} are not in the order of their numbers. Sort them, or give a dict from period to file."
+        )
+    return [str(label) for label in labels]
+
+
+def join_periods(parts: Sequence[Rows]) -> Rows:
+    """Animals are matched by tag if every file has tags, and else row by row."""
+    name = listing([part.origin.file or "a table" for part in parts], 2)
+    if all(part.origin.ids is not None for part in parts):
+        tags = pd.Index(pd.unique(np.concatenate([np.asarray(part.origin.ids) for part in parts])))
+        for part in parts:
+            unusable = pd.Index(part.origin.ids).duplicated(keep=False) | (part.origin.ids == "")
+            if unusable.any():
+                raise part.origin.error(
+                    "the tag is empty or stands twice, so it cannot be matched across files.", np.flatnonzero(unusable)
+                )
+        places, origin = (
+            [tags.get_indexer(pd.Index(part.origin.ids)) for part in parts],
+            Origin(name, ids=tags.to_numpy(object)),
+        )
+    else:
+        sizes = [len(part.marks.index) for part in parts]
+        if len(set(sizes)) > 1:
+            found = listing(f"{part.origin.file} has {size:,}" for part, size in zip(parts, sizes, strict=True))
+            raise DataError(
+                f"Without tags, the files need one row for each animal, in the same order; but {found}. Align them, or give id=."
+            )
+        places, origin = [np.arange(sizes[0])] * len(parts), replace(parts[0].origin, file=name)
+    n_rows = max(place.max() for place in places) + 1
+    texts, blocks, lost, columns = ["0"], [], np.zeros(n_rows, bool), []
+    for part, place in zip(parts, places, strict=True):
+        block = np.zeros((n_rows, part.marks.index.shape[1]), np.int32)
+        block[:] = [
+            len(texts) + part.marks.texts.index(".") if _all_dots(part.marks, k) else 0 for k in range(block.shape[1])
+        ]
+        block[place] = part.marks.index + len(texts)
+        texts += part.marks.texts
+        again = lost & ~np.isin(np.array(texts), ["0", "."])[block].all(axis=1)
+        if again.any():
+            raise origin.error(
+                f"the animal was lost, but is caught again in {part.origin.file}.", np.flatnonzero(again)
+            )
+        blocks.append(block)
+        frame = pd.DataFrame(part.covariates, index=range(len(place))).set_axis(place)
+        if part.counts is not None:
+            counts = whole_counts(part.counts, len(place), part.origin)
+            frame["freq"], lost[place] = np.abs(counts), lost[place] | (counts < 0)
+        if part.lost is not None:
+            lost[place] |= part.lost
+        columns.append(frame)
+    by_animal = pd.concat(columns).groupby(level=0)
+    for column, differs in (by_animal.nunique() > 1).items():
+        if differs.any():
+            raise origin.error(
+                f"{column!r} differs between the files. Correct it, or leave it out with covariates=[...].",
+                differs.index[differs],
+            )
+    covariates = by_animal.first().reindex(range(n_rows))
+    total = covariates.pop("freq").fillna(1).to_numpy() if "freq" in covariates else None
+    return Rows(Marks(np.hstack(blocks), texts), origin, total, lost, covariates, parts[0].groups, parts[0].notes)
+
+
+def _all_dots(marks: Marks, occasion: int) -> bool:
+    return {marks.texts[number] for number in np.unique(marks.index[:, occasion])} == {"."}

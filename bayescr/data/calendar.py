@@ -1,0 +1,126 @@
+"""The occasions of a study: their periods, labels and spacing."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import DataError, listing, require_count
+
+Label = int | str
+
+
+def as_labels(values: Sequence[Any]) -> tuple[Label, ...]:
+    """Whole numbers if all are written as such (2014, "2014"), else text."""
+    texts = [str(int(v)) if isinstance(v, float | np.floating) and float(v).is_integer() else str(v) for v in values]
+    whole = all(text.isascii() and text.lstrip("-").isdigit() and len(text) < 18 for text in texts)
+    if whole and all(text.count("-") < 2 and str(int(text)) == text for text in texts):
+        return tuple(map(int, texts))
+    return tuple(texts)
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """Occasions in primary periods. `intervals` runs through all periods, with one entry between two occasions."""
+
+    periods: tuple[int, ...]
+    period_labels: tuple[Label, ...]
+    occasion_labels: tuple[Label, ...]
+    intervals: tuple[float, ...]
+
+    @classmethod
+    def build(
+        cls,
+        n_occasions: int,
+        periods: Sequence[int] | Mapping[Any, int] | None = None,
+        times: Sequence[Any] | None = None,
+        intervals: Sequence[float] | None = None,
+    ) -> Calendar:
+        """Check what the user said of the occasions, and fill in the rest."""
+        gaps = None if intervals is None else _numbers(intervals)
+        if gaps is not None and (gaps == 0).any():
+            periods, gaps = _periods_from_zeros(gaps, n_occasions, periods)
+        if periods is None:
+            periods = [n_occasions]
+        if not isinstance(periods, Mapping) and np.ndim(periods) != 1:
+            raise DataError(f"periods= takes the number of occasions in each period, like [5, 5, 4], not {periods!r}.")
+        names = list(periods) if isinstance(periods, Mapping) else list(range(1, len(periods) + 1))
+        sizes = periods.values() if isinstance(periods, Mapping) else periods
+        lengths = tuple(require_count("Each entry of periods=", size, error=DataError) for size in sizes)
+        if sum(lengths) != n_occasions:
+            raise DataError(
+                f"periods= adds up to {sum(lengths)} occasions ({listing(lengths)}), but the histories have "
+                f"{n_occasions}. Give the number of occasions in each period."
+            )
+        labels = as_labels(range(1, n_occasions + 1) if times is None else list(times))
+        if len(labels) != n_occasions or len(set(labels)) != n_occasions:
+            raise DataError(f"times= needs {n_occasions} different labels, one for each occasion: {listing(labels)}.")
+        spacing = np.ones(n_occasions - 1)
+        if gaps is not None and len(gaps) == n_occasions - 1:
+            spacing = gaps
+        elif gaps is not None and len(lengths) > 1 and len(gaps) == len(lengths) - 1:
+            spacing[np.cumsum(lengths)[:-1] - 1] = gaps
+        elif gaps is not None:
+            between = f", or the {len(lengths) - 1} between periods" if len(lengths) > 1 else ""
+            raise DataError(
+                f"intervals= has {len(gaps)} entries. Give the {n_occasions - 1} between occasions{between}."
+            )
+        return cls(lengths, as_labels(names), labels, tuple(spacing.tolist()))
+
+    @property
+    def starts(self) -> np.ndarray:
+        """The first occasion of each period, counted from 0."""
+        return np.cumsum([0, *self.periods[:-1]])
+
+    @property
+    def period_of(self) -> np.ndarray:
+        """The period of each occasion, counted from 0."""
+        return np.repeat(np.arange(len(self.periods)), self.periods)
+
+    @property
+    def time_labels(self) -> tuple[Label, ...]:
+        """Labels of the occasions within a period: the data's own if there is one period, else 1, 2, 3..."""
+        return self.occasion_labels if len(self.periods) == 1 else tuple(range(1, max(self.periods) + 1))
+
+    def occasions(self, period: int) -> range:
+        """The occasions of one period, counted from 0 through the study."""
+        start = sum(self.periods[:period])
+        return range(start, start + self.periods[period])
+
+    def coords(self) -> dict[str, Any]:
+        """Xarray coordinates for an `occasion` dimension."""
+        time = np.arange(sum(self.periods)) - self.starts[self.period_of]
+        return {
+            "occasion": list(self.occasion_labels),
+            "period": ("occasion", np.array(self.period_labels)[self.period_of]),
+            "time": ("occasion", np.array(self.time_labels)[time]),
+        }
+
+    def name(self, occasion: int) -> str:
+        """An occasion, for a message."""
+        period = int(self.period_of[occasion])
+        within = f" (period {self.period_labels[period]}, time {occasion - self.starts[period] + 1})"
+        return f"occasion {self.occasion_labels[occasion]}{within if len(self.periods) > 1 else ''}"
+
+
+def _numbers(intervals: Sequence[float]) -> np.ndarray:
+    try:
+        gaps = np.array(intervals, dtype=float)
+    except (TypeError, ValueError):
+        gaps = np.array(np.nan)
+    if gaps.ndim != 1 or not (np.isfinite(gaps) & (gaps >= 0)).all():
+        raise DataError(f"intervals= must be a list of lengths of time, none negative, not {intervals!r}.")
+    return gaps
+
+
+def _periods_from_zeros(gaps: np.ndarray, n_occasions: int, periods: Any) -> tuple[Any, np.ndarray]:
+    """RMark marks the occasions of one primary period by intervals of zero."""
+    if len(gaps) != n_occasions - 1:
+        raise DataError(f"intervals= has {len(gaps)} entries, but {n_occasions} occasions have {n_occasions - 1}.")
+    lengths = np.diff([0, *(np.flatnonzero(gaps) + 1), n_occasions]).tolist()
+    if periods is not None and list(periods.values() if isinstance(periods, Mapping) else periods) != lengths:
+        raise DataError(f"The zeros in intervals= make periods of {listing(lengths)} occasions, unlike periods=.")
+    return lengths if periods is None else periods, np.where(gaps == 0, 1.0, gaps)

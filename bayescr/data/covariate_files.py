@@ -1,0 +1,41 @@
+"""Tables of covariates for model files."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataWarning, warn
+from . import cell_values
+from .options import ReadOptions
+from .origin import Notes
+from .read import open_table
+
+
+def read_table(path: Path) -> pd.DataFrame:
+    """A table with a header: columns to join on, and covariates."""
+    notes = Notes()
+    table = open_table(path, ReadOptions(), notes, [])
+    table = table.from_row(table.likely_header(), notes, header=True)
+    columns = {
+        name: cell_values.covariate(c, name, table, None, notes)
+        for name, c in zip(table.names or [], table.columns, strict=True)
+    }
+    for doubt in notes.doubts:
+        warn(f"{path.name}: {doubt}", DataWarning)
+    return pd.DataFrame(columns)
+
+
+def read_matrix(path: Path, name: str, states: Sequence[str]) -> pd.DataFrame:
+    """A square table without labels, from each state in rows to each in columns, in the order of the states."""
+    table = open_table(path, ReadOptions(), Notes(), [])
+    if {len(table), len(table.columns)} != {len(states)}:
+        raise table.origin.error(
+            f"it has {len(table)} rows of {len(table.columns)}, but the data have {len(states)} states. "
+            "Give a square of numbers without labels, or a table with the columns state and to."
+        )
+    values = np.column_stack([cell_values.numbers(column, name, table, None)[column.index] for column in table.columns])
+    return pd.DataFrame({name: values.ravel()}, pd.MultiIndex.from_product([states, states], names=["state", "to"]))

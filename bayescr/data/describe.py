@@ -1,0 +1,87 @@
+"""What a data set holds, and anything in it that looks wrong."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from .. import display
+from ..errors import listing
+from .codes import NOT_SAMPLED
+from .summaries import Events
+
+if TYPE_CHECKING:
+    from .captures import Captures
+
+
+def _facts(data: Captures, events: Events) -> list[tuple[str, str]]:
+    calendar, caught, frame = data.calendar, events.table(), data.covariates
+    labels, again = calendar.occasion_labels, int(events.frequencies()[1:].sum())
+    lost = f", {data.n_lost:,} lost on capture" if data.n_lost else ""
+    facts = [
+        ("animals", f"{data.n_animals:,} ({caught.sum():,} captures, {again:,} animals caught again{lost})"),
+        ("occasions", f"{data.n_occasions}, from {labels[0]} to {labels[-1]}"),
+        (
+            "states",
+            listing((f"{state} ({n:,})" for state, n in zip(data.states, caught.sum(axis=0), strict=False)), 30),
+        ),
+    ]
+    if data.unknown is not None:
+        facts.append(("state unknown", f"{data.unknown} ({caught[:, -1].sum():,})"))
+    if len(data.periods) > 1:
+        sizes = (f"{label} ({n})" for label, n in zip(calendar.period_labels, data.periods, strict=True))
+        facts.append(("periods", f"{len(data.periods)}, with their occasions: {listing(sizes)}"))
+    if set(data.intervals) - {1.0}:
+        facts.append(("intervals", listing(f"{gap:.3g}" for gap in data.intervals)))
+    for name, values in frame.items():
+        if pd.api.types.is_float_dtype(values) and name not in data.groups:
+            text = f"{values.min():g} to {values.max():g}"
+        else:
+            totals = pd.Series(data.counts).groupby(values, observed=True).sum()
+            text = listing((f"{level} ({n:,})" for level, n in totals.items()), 8)
+        gaps = f"; missing for {data.counts[values.isna()].sum():,}" if values.isna().any() else ""
+        facts.append((f"{'groups' if name in data.groups else 'covariate'} {name}", text + gaps))
+    return facts
+
+
+def _suspicions(data: Captures, events: Events) -> list[str]:
+    if data.kind in ("design", "frequencies"):
+        return []
+    caught, found = events.table(), []
+    unsampled = (data.codes == NOT_SAMPLED).all(axis=0)
+    for what, which in (("Not sampled", unsampled), ("Nothing was caught", (caught.sum(axis=1) == 0) & ~unsampled)):
+        if which.any():
+            found.append(f"{what} on occasion {listing(np.array(data.calendar.occasion_labels)[which], 8)}.")
+    for state, n in zip(data.states, caught.sum(axis=0), strict=False):
+        if n == 0 or (n <= 2 and caught.sum() > 100):
+            found.append(f"State {state} has only {n} captures. Is it a slip?")
+        elif state in ("O", "o") and len(data.states) > 1:
+            found.append("One state is the letter O. Is it meant as a zero?")
+    if events.is_first.all() and not data.lost.all():
+        found.append("No animal was caught twice.")
+    if data.origin.ids is not None and (twice := pd.Index(data.origin.ids).duplicated()).any():
+        found.append(
+            f"Some tags stand on several rows, which count as different animals: {listing(data.origin.ids[twice], 5)}."
+        )
+    return found
+
+
+def _description(data: Captures) -> tuple[str, list[tuple[str, str]], list[str]]:
+    events = Events.of(data.codes, data.counts, data.lost, len(data.symbols))
+    kind = {"histories": "captures", "design": "design of a study"}.get(data.kind, data.kind)
+    title = f"{'simulated ' * data.simulated}{kind}".capitalize() + (
+        f" from {data.origin.file}" if data.origin.file else ""
+    )
+    return title, _facts(data, events), [*_suspicions(data, events), *data.notes]
+
+
+def as_text(data: Captures) -> str:
+    title, facts, notes = _description(data)
+    return "\n".join([display.text_table(title, facts), *(f"  * {note}" for note in notes)])
+
+
+def as_html(data: Captures) -> str:
+    title, facts, notes = _description(data)
+    return display.html_table(title, facts) + display.html_list(notes)

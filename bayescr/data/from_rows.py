@@ -1,0 +1,142 @@
+"""Check rows of histories, from whatever source, and bring them to the fields of a `Captures`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import limits
+from ..errors import DataWarning, choices, listing, warn
+from .calendar import Calendar
+from .codes import Marks, as_text, encode
+from .origin import Notes, Origin
+
+RESERVED_COLUMNS = ("id", "ch", "freq", "lost")
+
+
+@dataclass
+class Rows:
+    """Histories as they were found, with what stood beside them."""
+
+    marks: Marks
+    origin: Origin
+    counts: Any = None
+    lost: Any = None
+    covariates: Any = None
+    groups: str | Sequence[str] = ()
+    notes: Notes = field(default_factory=Notes)
+
+
+def names_list(names: str | Sequence[str] | None) -> list[str]:
+    """One name or several, as a list."""
+    return (
+        []
+        if names is None
+        else [str(name) for name in names]
+        if np.iterable(names) and not isinstance(names, str)
+        else [str(names)]
+    )
+
+
+def assemble(
+    rows: Rows,
+    *,
+    states: Sequence[object] | None = None,
+    periods: Sequence[int] | Mapping[Any, int] | None = None,
+    times: Sequence[Any] | None = None,
+    intervals: Sequence[float] | None = None,
+    unknown: str | None = None,
+    drop_unseen: bool = False,
+) -> dict[str, Any]:
+    """The arguments of `Captures`."""
+    origin, unknown = rows.origin, None if unknown is None else as_text(unknown)
+    if unknown in ("", "0", "."):
+        raise origin.error(
+            f"unknown={unknown!r} cannot mark an undetermined state: it means not caught or not sampled."
+        )
+    codes, names, notes = encode(rows.marks, origin, states, unknown)
+    counts = whole_counts(np.ones(len(codes)) if rows.counts is None else rows.counts, len(codes), origin)
+    lost = counts < 0
+    if rows.lost is not None:
+        flags = _one_each("lost", np.asarray(rows.lost), len(codes), origin)
+        if not np.isin(flags, [0, 1]).all():
+            raise origin.error("lost must be True or False.", np.flatnonzero(~np.isin(flags, [0, 1])))
+        lost |= flags.astype(bool)
+    covariates = covariate_frame(rows.covariates, len(codes), origin)
+    groups = names_list(rows.groups)
+    for name in set(groups) - set(covariates):
+        raise origin.error(f"groups= names {name!r}, which is not a covariate. {choices(name, covariates)}")
+    kept = np.flatnonzero((codes > 0).any(axis=1))
+    if len(kept) < len(codes):
+        unseen = np.setdiff1d(np.arange(len(codes)), kept)
+        if not drop_unseen or not len(kept):
+            raise origin.error(
+                "the history has no capture. The models estimate the animals never seen, so remove such rows, "
+                "or read the file with drop_unseen=True.",
+                unseen,
+            )
+        notes.append(f"{len(unseen):,} rows with no capture were left out: {origin.rows(unseen)}.")
+        codes, counts, lost, origin = codes[kept], counts[kept], lost[kept], origin.take(kept)
+        covariates = covariates.iloc[kept].reset_index(drop=True)
+    try:
+        calendar = Calendar.build(codes.shape[1], periods, times, intervals)
+    except ValueError as error:
+        raise origin.error(str(error)) if origin.file else error from None
+    for note in (*rows.notes.doubts, *notes):
+        warn(f"{origin.file}: {note}" if origin.file else note, DataWarning)
+    return {
+        "codes": codes, "counts": np.abs(counts), "lost": lost, "states": names, "calendar": calendar,
+        "_covariates": covariates, "origin": origin, "groups": tuple(groups), "unknown": unknown,
+        "notes": (*rows.notes.doubts, *notes, *rows.notes.remarks),
+    }  # fmt: skip
+
+
+def _one_each(what: str, values: np.ndarray, n_rows: int, origin: Origin) -> np.ndarray:
+    if values.shape != (n_rows,):
+        raise origin.error(f"{what} needs one entry for each of the {n_rows} histories, but has {values.size}.")
+    return values
+
+
+def whole_counts(counts: Any, n_rows: int, origin: Origin) -> np.ndarray:
+    """Counts of animals as integers, or an error that names the row and the count."""
+    given = _one_each("counts", np.array(counts, dtype=object), n_rows, origin)
+    numbers = pd.to_numeric(pd.Series(given), errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    wrong = np.flatnonzero(~(np.abs(numbers) <= limits.ANIMALS) | (numbers != np.round(numbers)))
+    if len(wrong):
+        raise origin.error(
+            f"the count {listing([given[wrong[0]]]) or '(empty)'} is not a whole number of animals. "
+            "Expected or weighted counts have no posterior for N; give the numbers that were caught.",
+            wrong,
+        )
+    return numbers.astype(np.int64)
+
+
+def covariate_frame(covariates: Any, n_rows: int | None, origin: Origin) -> pd.DataFrame:
+    """A private copy of the covariates, with text for column names."""
+    if covariates is None:
+        return pd.DataFrame(index=range(1 if n_rows is None else n_rows))
+    try:
+        frame = pd.DataFrame(covariates).reset_index(drop=True).rename(columns=str).copy()
+    except (TypeError, ValueError) as error:
+        raise origin.error(f"covariates= is not a table: {error}.") from None
+    if frame.shape[1] == 0 and n_rows is not None:
+        return pd.DataFrame(index=range(n_rows))
+    if n_rows is not None and len(frame) != n_rows:
+        raise origin.error(f"covariates= has {len(frame)} rows for {n_rows} histories.")
+    for name in frame.columns[frame.columns.duplicated() | frame.columns.isin(RESERVED_COLUMNS)]:
+        raise origin.error(f"a covariate cannot be called {name!r}, as that name is taken. Rename it.")
+    for name in frame:
+        if not pd.api.types.is_numeric_dtype(frame[name]) and not isinstance(frame[name].dtype, pd.CategoricalDtype):
+            codes, values = pd.factorize(frame[name].astype(object))
+            numeric = all(
+                isinstance(value, int | float | np.number) and not isinstance(value, bool) for value in values
+            )
+            cells = [*values, np.nan] if numeric else [*(as_text(value) or np.nan for value in values), np.nan]
+            frame[name] = pd.Series(
+                np.array(cells, float if numeric else object)[codes], dtype=float if numeric else object
+            )
+    return frame

@@ -1,0 +1,49 @@
+"""Where each row came from, so that a message can point at it, and what was noted on the way."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..errors import DataError, listing
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """The file, line numbers and tags behind the rows of a table; any may be unknown."""
+
+    file: str | None = None
+    lines: np.ndarray | None = None
+    ids: np.ndarray | None = None
+
+    def rows(self, rows: Iterable[int] | int, most: int = 6) -> str:
+        """Name rows, as in "geese.inp, line 3" or "row 2 (animal 007)"."""
+        numbers = np.atleast_1d(np.asarray(rows if isinstance(rows, int | np.integer) else list(rows)))
+        word = ("line" if self.lines is not None and self.file else "row") + ("s" if len(numbers) > 1 else "")
+        names = [
+            f"{row + 1 if self.lines is None else self.lines[row]}"
+            + ("" if self.ids is None else f" (animal {self.ids[row]})")
+            for row in numbers[:most]
+        ]
+        more = f" and {len(numbers) - most:,} more" if len(numbers) > most else ""
+        return f"{f'{self.file}, ' if self.file else ''}{word} {listing(names, most)}{more}"
+
+    def error(self, message: str, rows: Iterable[int] | int | None = None) -> DataError:
+        """An error that starts by saying where."""
+        where = self.file if rows is None else self.rows(rows)
+        return DataError(f"{where}: {message}" if where else message[0].upper() + message[1:])
+
+    def take(self, rows: np.ndarray) -> Origin:
+        """The origin of some of the rows."""
+        lines = rows + 1 if self.lines is None else self.lines[rows]
+        return Origin(self.file, lines, self.ids[rows] if self.ids is not None else None)
+
+
+@dataclass
+class Notes:
+    """Doubts are also raised as warnings; remarks only say what was understood."""
+
+    doubts: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)

@@ -1,0 +1,56 @@
+"""Small tables for the terminal and for notebooks. Users' text is always escaped."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from html import escape
+
+import pandas as pd
+
+
+def text_table(title: str, rows: Sequence[Sequence[str]]) -> str:
+    """A title, and rows in aligned columns."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["  " + "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)) for row in rows]
+    return "\n".join([title, *(line.rstrip() for line in lines)])
+
+
+def html_table(title: str, rows: Sequence[Sequence[str]], header: Sequence[str] = ()) -> str:
+    """A title, and rows that each start with a heading."""
+
+    def cell(tag: str, text: str) -> str:
+        return f'<{tag} style="text-align:left">{escape(text)}</{tag}>'
+
+    head = f"<thead><tr>{''.join(cell('th', text) for text in header)}</tr></thead>" if header else ""
+    body = "".join(f"<tr>{cell('th', row[0])}{''.join(cell('td', text) for text in row[1:])}</tr>" for row in rows)
+    return f"<p><strong>{escape(title)}</strong></p>" * bool(title) + f"<table>{head}<tbody>{body}</tbody></table>"
+
+
+def html_list(items: Sequence[str]) -> str:
+    """Notes or warnings."""
+    return f"<ul>{''.join(f'<li>{escape(item)}</li>' for item in items)}</ul>" if items else ""
+
+
+def _number(value: float, column: str) -> str:
+    if pd.isna(value):
+        return ""
+    if column == "r_hat":
+        return f"{value:.3f}"
+    if column.startswith(("ess", "effective")) or abs(value) >= 1e4 or (float(value).is_integer() and abs(value) > 1):
+        return f"{value:,.0f}"
+    return (
+        f"{value:.1f}" if abs(value) >= 20 else f"{value:.3f}" if abs(value) >= 0.01 or value == 0 else f"{value:.2g}"
+    )
+
+
+def rounded(frame: pd.DataFrame) -> pd.DataFrame:
+    """Numbers as text, with the digits that a reader needs for probabilities and for counts alike."""
+    numeric = frame.select_dtypes("floating").columns
+    return frame.assign(**{name: [_number(value, name) for value in frame[name]] for name in numeric})
+
+
+def html_frame(title: str, frame: pd.DataFrame, *, index: bool = True) -> str:
+    """A title and a DataFrame."""
+    return f"<p><strong>{escape(title)}</strong></p>" * bool(title) + frame.to_html(
+        index=index, index_names=False, border=0
+    )

@@ -1,0 +1,78 @@
+"""The package's own errors and warnings."""
+
+from __future__ import annotations
+
+import difflib
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+
+
+class DataError(ValueError):
+    """The data cannot be read as they stand. The message says where, why and what to do."""
+
+
+class ModelError(ValueError):
+    """A model, or something asked of it, cannot be had. The message says why and what to do."""
+
+
+class DataWarning(UserWarning):
+    """The data were read, but something in them deserves a look."""
+
+
+class FitWarning(UserWarning):
+    """A result was computed, but should not be trusted as it stands."""
+
+
+_QUIET = ContextVar("quiet", default=False)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Hold back the package's warnings in this thread, where the caller reports them itself."""
+    token = _QUIET.set(True)
+    try:
+        yield
+    finally:
+        _QUIET.reset(token)
+
+
+def warn(message: str, category: type[Warning] = FitWarning) -> None:
+    """Warn, pointing at the user's line rather than at the package."""
+    if _QUIET.get():
+        return
+    package, frame, level = str(Path(__file__).parent), sys._getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def listing(items: Iterable[object], most: int = 12, separator: str = ", ") -> str:
+    """Join items for a message, cutting a long list short."""
+    texts = [str(item) for item in items]
+    shown = separator.join(text if len(text) <= 120 else text[:117] + "..." for text in texts[:most])
+    return shown if len(texts) <= most else f"{shown} and {len(texts) - most:,} more"
+
+
+def choices(name: object, valid: Iterable[object]) -> str:
+    """The sentence that follows a wrong name: the nearest valid one, and all of them."""
+    names = [str(item) for item in valid]
+    close = difflib.get_close_matches(str(name), names, n=1)
+    return (f"Did you mean {close[0]!r}? " if close else "") + f"Choose from: {listing(names, 30) or '(none)'}."
+
+
+def require_one_of(argument: str, value: object, valid: Iterable[object], error: type[Exception] = ModelError) -> None:
+    """Refuse a value that is not among an argument's few options."""
+    options = list(valid)
+    if not any(isinstance(value, type(option)) and value == option for option in options):
+        raise error(f"{argument}={value!r} is not an option. {choices(value, options)}")
+
+
+def require_count(argument: str, value: object, least: int = 1, error: type[Exception] = ModelError) -> int:
+    """Return a whole number of at least `least`, or refuse."""
+    if isinstance(value, bool) or not hasattr(value, "__index__") or value.__index__() < least:
+        raise error(f"{argument} must be a whole number of at least {least}, not {value!r}.")
+    return int(value.__index__())

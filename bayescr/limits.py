@@ -1,0 +1,15 @@
+"""Sizes past which input is refused before memory is taken. They are listed in docs/limits.md."""
+
+FILE_BYTES = 1_000_000_000
+OCCASIONS = 10_000
+STATES = 100
+HISTORY_CELLS = 500_000_000  # rows times occasions
+ANIMALS = 10**12
+PARAMETER_CELLS = 2_000_000
+OWN_COEFFICIENTS = 20_000  # where each cell has a value of its own
+DESIGN_COLUMNS = 2_000  # in any other formula
+CLASSES = 5_000  # mixture classes times quadrature nodes
+TRELLIS_EDGES = 10_000_000
+CIRCUIT_TERMS = 60_000_000
+SIMULATED_CELLS = 200_000_000  # animals times occasions
+POPULATION_RANGE = 10_000_000  # width of a bounded prior on N
