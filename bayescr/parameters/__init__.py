@@ -1,0 +1,1 @@
+"""From formulas, links and priors to tables of probabilities."""

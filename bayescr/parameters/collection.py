@@ -1,0 +1,183 @@
+"""All the parameters of a model, as functions of one vector of coefficients."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..errors import ModelError, choices, listing
+from .cells import Cells, Derived, Value
+from .estimated import Estimated
+from .expressions import label_text
+from .regression import Regression
+from .spec import array_from_table
+from .tape import Tape, Vector
+from .variables import Axis, cell_name
+
+_MOST_STORED_CELLS = 5_000  # a parameter with more, for individual covariates, is kept as coefficients only
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    """One variable of a posterior. `shown` is False for its NaN cells."""
+
+    name: str
+    axes: list[Axis]
+    shown: np.ndarray
+    values: Vector
+
+
+class Parameters:
+    """The estimated parameters in the order of their coefficients, and the derived ones that users see."""
+
+    def __init__(self, estimated: Sequence[Estimated], derived: Sequence[Derived]) -> None:
+        self.all = {cells.name: cells for cells in estimated}
+        self.estimated = {cells.name: cells for cells in estimated if cells.scheme is not None}
+        self.derived = {cells.name: cells for cells in derived}
+        stops = np.cumsum([0, *(cells.size for cells in self.estimated.values())]).tolist()
+        self.slices = {name: slice(*bounds) for name, *bounds in zip(self.estimated, stops, stops[1:], strict=False)}
+        self.size: int = stops[-1]
+        self.needs_pymc = any(cells.scheme and cells.scheme.needs_pymc for cells in estimated)
+        self.has_random_effects = any(cells.formula.random for cells in self.estimated.values())
+
+    @property
+    def centre(self) -> np.ndarray:
+        """Coefficients in the middle of the default priors, to start from."""
+        return np.concatenate(
+            [np.zeros(0), *(np.full(cells.size, cells.link.centre) for cells in self.estimated.values())]
+        )
+
+    def tables(self, tape: Tape, known: Mapping[str, Value] | None = None) -> Callable[[Cells], Value]:
+        """A way to get any table on the tape: from the tape's inputs as coefficients, or from `known` values."""
+        built = dict(known or {})
+
+        def table(cells: Cells) -> Value:
+            if cells.name not in built:
+                if isinstance(cells, Derived):
+                    built[cells.name] = cells.compute([table(source) for source in cells.inputs])
+                elif isinstance(cells, Estimated):
+                    built[cells.name] = cells.build(tape.inputs[self.slices.get(cells.name, slice(0))])
+                else:
+                    built[cells.name] = Value.of(tape.constant(cells.fixed))
+            return built[cells.name]
+
+        return table
+
+    def log_prior(self, tape: Tape) -> Vector:
+        """The log prior density of the coefficients, up to a constant."""
+        schemes = [(cells.scheme, self.slices[name]) for name, cells in self.estimated.items() if cells.scheme]
+        return tape.join([scheme.log_prior(tape.inputs[place]) for scheme, place in schemes]).total()
+
+    def draw_prior(self, rng: np.random.Generator, n: int) -> np.ndarray:
+        """Coefficients from the prior, shape (n, size)."""
+        return np.hstack(
+            [np.zeros((n, 0)), *(cells.scheme.draw(rng, n) for cells in self.estimated.values() if cells.scheme)]
+        )
+
+    def reports(self, tape: Tape, *, everything: bool = False) -> list[Report]:
+        """The variables of a posterior."""
+        table, reports = self.tables(tape), []
+        for cells in (*self.derived.values(), *self.estimated.values()):
+            by_animal = any(axis.rows is not None for axis in cells.axes) and cells.shown.size > _MOST_STORED_CELLS
+            if everything or not (by_animal and isinstance(getattr(cells, "scheme", None), Regression)):
+                reports.append(Report(cells.name, cells.axes, cells.shown, table(cells).yes))
+        for name, cells in self.estimated.items():
+            if isinstance(cells.scheme, Regression):
+                theta, extras = tape.inputs[self.slices[name]], {}
+                extras[f"{name}_coef"] = [Axis(f"{name}_term", tuple(cells.scheme.names))], cells.scheme.natural(theta)
+                for effect in cells.scheme.random:
+                    levels = Axis(f"{name}_{effect.name}_level", tuple(effect.labels))
+                    extras[f"{name}_sd_{effect.name}"] = [], theta[effect.start].exp()
+                    extras[f"{name}_effect_{effect.name}"] = [levels], effect.effects(theta)
+                reports += [Report(key, axes, np.ones(v.registers.shape, bool), v) for key, (axes, v) in extras.items()]
+        return reports
+
+    def recover(self, posterior: xr.Dataset) -> np.ndarray:
+        """The coefficients behind a posterior, shape (chains * draws, size).
+
+        Saved fits hold only what users see, so the basis that NUTS moves in can change between releases.
+        """
+        n = posterior.sizes["chain"] * posterior.sizes["draw"]
+
+        def flat(name: str, axes: Sequence[Axis]) -> np.ndarray:
+            array = posterior[name]
+            for axis in axes:
+                place = {label_text(label): i for i, label in enumerate(array[axis.name].values.tolist())}
+                array = array.isel({axis.name: [place[label_text(label)] for label in axis.labels]})
+            return array.transpose("chain", "draw", *(axis.name for axis in axes)).values.reshape(n, -1)
+
+        parts = [np.zeros((n, 0))]
+        for name, cells in self.estimated.items():
+            scheme = cells.scheme
+            if isinstance(scheme, Regression):
+                parts.append(flat(f"{name}_coef", [Axis(f"{name}_term", tuple(scheme.names))]) @ scheme.from_natural.T)
+                for effect in scheme.random:
+                    sd = flat(f"{name}_sd_{effect.name}", [])
+                    levels = Axis(f"{name}_{effect.name}_level", tuple(effect.labels))
+                    parts += [np.log(sd), flat(f"{name}_effect_{effect.name}", [levels]) / sd]
+            elif scheme is not None:
+                parts.append(scheme.encode(flat(name, cells.axes)[:, cells.free]))
+        return np.hstack(parts)
+
+    def needed(self, given: Mapping[str, Any]) -> dict[str, Estimated]:
+        """The parameters that `given` must have values for. A curve's shares can stand in for its intercept and slope."""
+        known = [*self.all, *self.derived]
+        extras = tuple(f"{name}_{suffix}" for name in known for suffix in ("coef", "sd_", "effect_"))
+        for name in given:
+            if name not in (*known, "N", "N_total") and not str(name).startswith(extras):
+                raise ModelError(f"values has {name!r}, which is not a parameter of this model. {choices(name, known)}")
+        replaced = {source.name for name, cells in self.derived.items() if name in given for source in cells.stands_for}
+        needed = {name: cells for name, cells in self.estimated.items() if name not in replaced}
+        other_names = {
+            cells.stands_for[0].name: name for name, cells in self.derived.items() if len(cells.stands_for) == 1
+        }
+        lacking = [other_names.get(name, name) for name in needed if name not in given]
+        if lacking:
+            raise ModelError(f"values needs {listing(lacking)} too.")
+        return needed
+
+    def known(self, tape: Tape, values: Mapping[str, Any]) -> dict[str, Value]:
+        """Check the values that a user gave, and put them on the tape as constants."""
+        if not isinstance(values, Mapping):
+            raise ModelError("values maps the names of parameters to numbers or DataArrays, like {'p': 0.3}.")
+        given = {
+            name: array_from_table(v) if isinstance(v, Mapping) and "dims" in v else v for name, v in values.items()
+        }
+        known = {
+            name: cells.from_free(tape.constant(cells.read(given[name]))) for name, cells in self.needed(given).items()
+        }
+        for name in set(self.derived) & set(given):
+            cells = self.derived[name]
+            table = np.where(cells.shown, cells.lay_out(given[name], f"values[{name!r}]"), 0)
+            if not np.isfinite(table).all():
+                raise ModelError(
+                    f"values[{name!r}] lacks a value for {cell_name(cells.axes, int(np.isfinite(table).argmin()))}."
+                )
+            if "time" in cells.dims and (
+                (table < 0).any() or (np.abs(table.sum(-1) - 1) > 1e-6)[cells.shown.any(-1)].any()
+            ):
+                raise ModelError(f"values[{name!r}] must be shares that sum to 1 over time.")
+            known[name] = Value.of(tape.constant(table))
+        return known
+
+
+def shared_labels(reports: Sequence[Report]) -> dict[str, list[Any]]:
+    """One set of labels for each dimension: phi has no last time, and p may have no first."""
+    by_position: dict[str, dict[int, Any]] = {}
+    for axis in (axis for report in reports for axis in report.axes):
+        by_position.setdefault(axis.name, {}).update(enumerate(axis.labels, axis.start))
+    return {dim: [labels[i] for i in sorted(labels)] for dim, labels in by_position.items()}
+
+
+def padded(report: Report, labels: Mapping[str, Sequence[Any]]) -> Vector:
+    """A report over the shared labels, with NaN where it has no value."""
+    tape = report.values.tape
+    registers = np.array(tape.constant(np.full([len(labels[axis.name]) for axis in report.axes], np.nan)).registers)
+    starts = [labels[axis.name].index(axis.labels[0]) if len(axis) else 0 for axis in report.axes]
+    window = tuple(slice(start, start + len(axis)) for start, axis in zip(starts, report.axes, strict=True))
+    registers[window] = tape.where(report.shown, report.values, np.nan).registers
+    return Vector(tape, registers)

@@ -1,0 +1,186 @@
+"""Expressions in formulas, conditions and priors. They may come from files, so they are walked, never run."""
+
+from __future__ import annotations
+
+import ast
+import functools
+import operator
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import ModelError, choices
+
+ALIASES = {"stratum": "state", "tostratum": "to", "session": "period", "Session": "Period"}
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "log": np.log, "exp": np.exp, "sqrt": np.sqrt, "abs": np.abs, "sin": np.sin, "cos": np.cos,
+    "min": np.minimum, "max": np.maximum,
+}  # fmt: skip
+_WRAPPERS = ("I", "C", "factor")
+_ARITHMETIC: dict[type, Callable[..., Any]] = {
+    ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.divide,
+    ast.Pow: np.power, ast.Mod: np.mod, ast.FloorDiv: np.floor_divide,
+}  # fmt: skip
+_ORDER: dict[type, Callable[..., Any]] = {
+    ast.Lt: operator.lt, ast.LtE: operator.le, ast.Gt: operator.gt, ast.GtE: operator.ge,
+}  # fmt: skip
+_ALLOWED = (
+    ast.Name, ast.Load, ast.Constant, ast.List, ast.Tuple, ast.Call, ast.BinOp, ast.UnaryOp, ast.USub, ast.Not,
+    ast.BoolOp, ast.And, ast.Or, ast.Compare, ast.Eq, ast.NotEq, ast.In, ast.NotIn, *_ARITHMETIC, *_ORDER,
+)  # fmt: skip
+_LONGEST = 5_000
+
+
+@dataclass(frozen=True, eq=False)
+class Factor:
+    """A categorical variable: for each cell, the position of its label. A missing value is -1."""
+
+    name: str
+    codes: np.ndarray
+    labels: tuple[Any, ...]
+
+    def position(self, label: object) -> int:
+        """Where a label stands. 7 finds "7"; one that is absent is an error, as it is most likely a slip."""
+        texts = [label_text(item) for item in self.labels]
+        if label_text(label) not in texts:
+            raise ModelError(f"{self.name} has no level {label!r}. {choices(label, self.labels)}")
+        return texts.index(label_text(label))
+
+
+Column = Factor | np.ndarray
+
+
+def label_text(label: object) -> str:
+    """One spelling for 7, 7.0 and "7"."""
+    return str(int(label)) if isinstance(label, float | np.floating) and float(label).is_integer() else str(label)
+
+
+def as_factor(name: str, values: np.ndarray) -> Factor:
+    """Treat each distinct number as a level."""
+    labels, codes = np.unique(values, return_inverse=True)
+    return Factor(name, codes, tuple(label_text(label) for label in labels.tolist()))
+
+
+def parse(text: str, what: str) -> ast.expr:
+    """Parse Python syntax, with the package's own error."""
+    try:
+        if len(text) > _LONGEST:
+            raise SyntaxError(f"it is longer than {_LONGEST:,} characters")
+        return ast.parse(text.strip(), mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
+        raise ModelError(f"Cannot read the {what} {text[:200]!r}: {getattr(error, 'msg', error)}.") from None
+
+
+class Expression:
+    """Names, literals, operators and listed functions. A name with spaces or dots goes in backticks."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+        quoted = re.findall(r"`([^`]+)`", text)
+        self._quoted = {f"_quoted{number}": name for number, name in enumerate(quoted)}
+        self._tree = parse(re.sub(r"`([^`]+)`", lambda match: f"_quoted{quoted.index(match[1])}", text), "expression")
+        nodes = list(ast.walk(self._tree))
+        called = [node.func for node in nodes if isinstance(node, ast.Call)]
+        for node in nodes:
+            if not isinstance(node, _ALLOWED):
+                raise ModelError(
+                    f"{text!r} may hold only names, numbers, quoted text, + - * / ** % //, comparisons, "
+                    f"'in', 'and', 'or', 'not' and the functions {', '.join([*FUNCTIONS, *_WRAPPERS])}."
+                )
+        for function in called:
+            if getattr(function, "id", None) not in (*FUNCTIONS, *_WRAPPERS):
+                name = ast.unparse(function)
+                raise ModelError(
+                    f"{text!r} calls {name}, which is not allowed. {choices(name, [*FUNCTIONS, *_WRAPPERS])}"
+                )
+        names = [self._name(node) for node in nodes if isinstance(node, ast.Name) and node not in called]
+        self.variables = tuple(dict.fromkeys(names))
+        self.label = self._name(self._tree) if isinstance(self._tree, ast.Name) else text
+
+    def _name(self, node: ast.Name) -> str:
+        name = self._quoted.get(node.id, node.id)
+        return ALIASES.get(name, name)
+
+    def evaluate(self, column: Callable[[str], Column], length: int) -> Column:
+        """The value in each of `length` cells, given a way to look up variables."""
+        try:
+            with np.errstate(all="ignore"):
+                result = self._value(self._tree, column)
+            return result if isinstance(result, Factor) else np.broadcast_to(self._number(result), length)
+        except ModelError as error:
+            raise ModelError(f"In {self.text!r}: {error}") from None
+        except (TypeError, ValueError, OverflowError, RecursionError):
+            raise ModelError(
+                f"Cannot compute {self.text!r}: check the arguments of its functions and operators."
+            ) from None
+
+    def _value(self, node: ast.AST, column: Callable[[str], Column]) -> Any:
+        def value(child: ast.AST) -> Any:
+            return self._value(child, column)
+
+        def number(child: ast.AST) -> np.ndarray:
+            return self._number(value(child)).astype(float)
+
+        match node:
+            case ast.Constant(constant):
+                return constant
+            case ast.Name():
+                return column(self._name(node))
+            case ast.List(items) | ast.Tuple(items):
+                return [value(item) for item in items]
+            case ast.UnaryOp(ast.Not(), operand):
+                return number(operand) == 0
+            case ast.UnaryOp(_, operand):
+                return -number(operand)
+            case ast.BinOp(left, op, right):
+                return _ARITHMETIC[type(op)](number(left), number(right))
+            case ast.BoolOp(op, parts):
+                join = operator.and_ if isinstance(op, ast.And) else operator.or_
+                return functools.reduce(join, [number(part) != 0 for part in parts])
+            case ast.Compare(left, ops, rights):
+                sides = [value(side) for side in (left, *rights)]
+                return functools.reduce(operator.and_, map(self._compare, ops, sides, sides[1:]))
+            case ast.Call(ast.Name("I"), [argument]):
+                return value(argument)
+            case ast.Call(ast.Name("C" | "factor"), [argument]):
+                inner = value(argument)
+                return inner if isinstance(inner, Factor) else as_factor(self.text, self._number(inner))
+            case ast.Call(ast.Name(name), arguments) if len(arguments) == getattr(FUNCTIONS.get(name), "nin", -1):
+                return FUNCTIONS[name](*map(number, arguments))
+        raise TypeError
+
+    def _compare(self, op: ast.cmpop, left: Any, right: Any) -> Any:
+        if isinstance(op, ast.In | ast.NotIn):
+            if not isinstance(right, list):
+                raise ModelError("'in' needs a list, as in state in ['A', 'B'].")
+            found = functools.reduce(operator.or_, [self._equal(left, item) for item in right], np.False_)
+            return found if isinstance(op, ast.In) else ~found
+        if isinstance(op, ast.Eq | ast.NotEq):
+            return self._equal(left, right) == isinstance(op, ast.Eq)
+        if isinstance(left, Factor) and isinstance(right, str):
+            return _ORDER[type(op)](left.codes, left.position(right))
+        return _ORDER[type(op)](self._number(left), self._number(right))
+
+    def _equal(self, left: Any, right: Any) -> Any:
+        if isinstance(right, Factor) and not isinstance(left, Factor):
+            left, right = right, left
+        if isinstance(left, Factor) and isinstance(right, Factor):
+            texts = [np.array([label_text(label) for label in side.labels])[side.codes] for side in (left, right)]
+            return texts[0] == texts[1]
+        if isinstance(left, Factor) and np.ndim(right) == 0:
+            return left.codes == left.position(np.asarray(right).item())
+        return np.equal(self._number(left), self._number(right))
+
+    @staticmethod
+    def _number(value: Any) -> np.ndarray:
+        if isinstance(value, Factor):
+            try:
+                return np.array([float(label) for label in value.labels])[value.codes]
+            except ValueError:
+                raise ModelError(f"{value.name} has named levels, so compare it with ==, != or 'in'.") from None
+        if isinstance(value, str | list) or np.asarray(value).dtype.kind not in "biuf":
+            raise ModelError(f"{value!r} stands where a number is needed.")
+        return np.asarray(value)

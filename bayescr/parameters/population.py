@@ -1,0 +1,103 @@
+"""Priors on N, and N summed out of the binomial term N!/(N-n)! L0^(N-n)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .. import limits
+from ..errors import ModelError
+from .priors import Prior
+from .spec import Parameter
+
+NO_TERM, NEGATIVE_BINOMIAL, POISSON, BOUNDED = range(4)
+_OPTIONS = "'1/N', 'flat', a known whole number, or a DiscreteUniform, Poisson or NegativeBinomial"
+
+
+@dataclass(frozen=True)
+class PopulationPrior:
+    """A prior on N whose sum is known. With n animals seen, each missed with probability L0, the sum is:
+
+    - NEGATIVE_BINOMIAL: (1 - b L0)^-(n + a). The prior 1/N is a = 0, b = 1, and the flat prior a = 1, b = 1.
+    - POISSON: exp(a L0).
+    - BOUNDED: the terms for N from a to b, added up.
+    """
+
+    text: str
+    kind: int
+    a: float
+    b: float
+
+    @classmethod
+    def of(cls, spec: Any) -> PopulationPrior:
+        if isinstance(spec, Parameter):
+            if spec.formula not in (None, "~ 1", "~1"):
+                raise ModelError("N takes no formula. Each group has its own N: name the columns in groups=.")
+            spec = spec.prior if spec.fixed is None else spec.fixed
+        if spec is None or (isinstance(spec, str) and spec in ("1/N", "flat")):
+            return cls(spec or "1/N", NEGATIVE_BINOMIAL, float(spec == "flat"), 1.0)
+        if isinstance(spec, int | float | np.number):
+            spec = f"DiscreteUniform({spec}, {spec})"
+        prior = Prior.of(spec)
+        if prior.support != "count" or prior.plain is None or any(value.ndim for value in prior.plain[1].values()):
+            raise ModelError(f"N cannot have the prior {prior}. It takes {_OPTIONS}; or a dict of these by group.")
+        name, arguments = prior.plain[0], {key: float(value) for key, value in prior.plain[1].items()}
+        if name == "Poisson":
+            return cls(str(prior), POISSON, arguments["mu"], 0.0)
+        if name == "NegativeBinomial":
+            return cls(
+                str(prior),
+                NEGATIVE_BINOMIAL,
+                arguments["alpha"],
+                arguments["mu"] / (arguments["mu"] + arguments["alpha"]),
+            )
+        lower, upper = arguments["lower"], arguments["upper"]
+        if not (lower.is_integer() and upper.is_integer() and 0 <= upper - lower <= limits.POPULATION_RANGE):
+            raise ModelError(
+                f"The bounds of N in {prior} must be whole, in order, and at most {limits.POPULATION_RANGE:,} apart."
+            )
+        return cls(str(prior), BOUNDED, lower, upper)
+
+    @property
+    def is_proper(self) -> bool:
+        return not (self.kind == NEGATIVE_BINOMIAL and self.b == 1)
+
+    def term(self, n: Any) -> tuple[Any, ...]:
+        """The kind, n and two numbers, as the engine reads them."""
+        if self.kind == BOUNDED:
+            return self.kind, n, max(self.a - n, 0), self.b - n
+        return self.kind, n, self.a + (n if self.kind == NEGATIVE_BINOMIAL else 0), self.b
+
+    def draw_missed(self, rng: Any, n: Any, p_missed: np.ndarray) -> np.ndarray:
+        """Exact draws of N - n given the other parameters, one for each entry of `p_missed`."""
+        if self.kind == POISSON:
+            return rng.poisson(self.a * p_missed)
+        if self.kind == NEGATIVE_BINOMIAL:
+            size, missed = np.broadcast_arrays(n + self.a, self.b * p_missed)
+            return rng.poisson(np.minimum(rng.gamma(size) * missed / np.maximum(1 - missed, 1e-15), 1e17))
+        _, _, lowest, highest = self.term(n)
+        draws = []
+        for chance in p_missed.ravel():
+            mode = np.clip(n * chance / max(1 - chance, 1e-15), lowest, highest)
+            reach = 40 * (np.sqrt((n + 1) * chance) + 1) / max(1 - chance, 1e-15)
+            m = np.arange(np.floor(max(lowest, mode - reach)), min(highest, mode + reach) + 1e-6)
+            log_weight = special.gammaln(n + m + 1) - special.gammaln(m + 1) + special.xlogy(m, max(chance, 1e-300))
+            draws.append(rng.choice(m, p=special.softmax(log_weight)))
+        return np.array(draws, dtype=np.int64).reshape(p_missed.shape)
+
+    def draw(self, rng: np.random.Generator) -> int:
+        """N from a proper prior."""
+        if self.kind == BOUNDED:
+            return int(rng.integers(int(self.a), int(self.b) + 1))
+        return int(rng.poisson(self.a) if self.kind == POISSON else rng.negative_binomial(self.a, 1 - self.b))
+
+    def log_density(self, size: np.ndarray) -> np.ndarray:
+        """The log prior of N, up to a constant."""
+        if self.kind == BOUNDED:
+            return np.where((size >= self.a) & (size <= self.b), 0.0, -np.inf)
+        if self.kind == POISSON:
+            return size * np.log(self.a) - special.gammaln(size + 1)
+        return special.gammaln(size + self.a) - special.gammaln(size + 1) + size * np.log(self.b)

@@ -1,0 +1,121 @@
+"""What users write to say how a parameter varies."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..errors import ModelError, choices, require_one_of
+from .priors import Prior
+
+
+@dataclass(frozen=True, eq=False)
+class Parameter:
+    """A formula with fixed cells or a prior of your own.
+
+    Parameters
+    ----------
+    formula : str, optional
+        Such as ``"~ time + sex"``. The default is the parameter's own.
+    fixed : dict, number, nested list or xarray.DataArray, optional
+        A dict maps conditions to values: ``{"period == 2014 and state == 'A'": 0}``. A number fixes every cell. In an
+        array, NaN leaves a cell free; nested lists run over the last dimensions, so one matrix, or a list with one for
+        each class, fixes psi. The free cells of a row of shares divide what the fixed ones leave.
+    prior : PyMC distribution, str or dict, optional
+        ``pm.Beta.dist(2, 2)`` or ``"Beta(2, 2)"``. A distribution within 0 to 1, or a Dirichlet, is a prior on the
+        probabilities, and needs a formula that gives each cell its own value. Any other is a prior on each
+        coefficient, on the link scale, with covariates in their own units. A dict gives priors to some terms or
+        coefficients by name, and under ``"sd"`` to the standard deviation of random effects.
+    """
+
+    formula: str | None = None
+    fixed: Any = None
+    prior: Any = None
+
+    def __post_init__(self) -> None:
+        if self.formula is not None and not isinstance(self.formula, str):
+            if self.fixed is not None:
+                raise ModelError(f"A formula is text like '~ time', not {self.formula!r}.")
+            object.__setattr__(self, "fixed", self.formula)
+            object.__setattr__(self, "formula", None)
+        if isinstance(self.fixed, Mapping) and "dims" in self.fixed:
+            object.__setattr__(self, "fixed", array_from_table(self.fixed))
+        object.__setattr__(self, "fixed", copy.deepcopy(self.fixed))
+        if isinstance(self.prior, Mapping):
+            object.__setattr__(self, "prior", {name: Prior.of(prior) for name, prior in self.prior.items()})
+        elif self.prior is not None:
+            object.__setattr__(self, "prior", Prior.of(self.prior))
+
+
+@dataclass(frozen=True, eq=False)
+class LogisticCurve:
+    """Arrival along a cumulative curve: logit B(k) = intercept + slope * k, for k from 1.
+
+    The share arriving on occasion k of K is (B(k) - B(k - 1)) / B(K), with B(0) = 0 (Worthington et al. 2019).
+
+    Parameters
+    ----------
+    intercept, slope : str, number or Parameter
+        Formulas over ``period``, groups and covariates. The slope is positive: its link is the log.
+    """
+
+    intercept: Any = "~ 1"
+    slope: Any = "~ 1"
+
+
+@dataclass(frozen=True, eq=False)
+class Dwell:
+    """Semi-Markov movement: an animal stays in a state for one occasion plus a random number more.
+
+    psi then says only where it goes on leaving (King & Langrock 2016).
+
+    Parameters
+    ----------
+    distribution : {"poisson", "negative-binomial"}
+        Of the further occasions.
+    mean : str, number or Parameter
+        Formula for the mean number of further occasions, on the log scale.
+    size : str, number or Parameter
+        Formula for the negative binomial's size, on the log scale. Size 1 is ordinary Markov movement.
+    """
+
+    distribution: str = "poisson"
+    mean: Any = "~ state"
+    size: Any = "~ 1"
+
+    def __post_init__(self) -> None:
+        require_one_of("distribution", self.distribution, ["poisson", "negative-binomial"])
+
+
+def as_parameter(spec: Any, name: str) -> Parameter:
+    """Bring a formula, a fixed value or a model file's table to a `Parameter`."""
+    if isinstance(spec, Parameter):
+        return spec
+    if isinstance(spec, Mapping) and "dims" not in spec:
+        return from_table(Parameter, spec, name)
+    if isinstance(spec, LogisticCurve | Dwell):
+        raise ModelError(f"{name} takes a formula, a number or a cr.Parameter, not a {type(spec).__name__}.")
+    if hasattr(spec, "owner"):
+        raise ModelError(f"To give {name} a prior, write {name}=cr.Parameter(formula, prior=...).")
+    return Parameter(spec)
+
+
+def from_table(kind: Any, table: Mapping[str, Any], name: str) -> Any:
+    """Build a `Parameter`, `LogisticCurve` or `Dwell` from a table of a model file."""
+    for key in table:
+        if key not in kind.__dataclass_fields__:
+            raise ModelError(f"{name} has no setting {key!r}. {choices(key, kind.__dataclass_fields__)}")
+    return kind(**table)
+
+
+def array_from_table(table: Mapping[str, Any]) -> xr.DataArray:
+    """Build a labelled array from ``{"dims": ..., "data": ..., "coords": ...}``."""
+    try:
+        return xr.DataArray(np.array(table["data"], dtype=float), dims=table["dims"], coords=table.get("coords"))
+    except (KeyError, TypeError, ValueError) as error:
+        raise ModelError(f"An array needs dims, and data of that shape: {error}") from None

@@ -1,0 +1,270 @@
+"""The axes of a parameter, and the variables that its formula may use."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..data.captures import Captures
+from ..data.codes import as_text, natural_order
+from ..errors import ModelError, choices, listing
+from .expressions import ALIASES, Column, Factor, label_text
+
+DESIGN_VARIABLES = (
+    "period", "time", "cohort", "tenure", "age", "c", "just_caught", "away", "mixture", "last", "previous", "state",
+    "to", "observed",
+)  # fmt: skip
+_COUNTED = ("period", "time", "cohort", "tenure", "age")
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """One dimension of a parameter.
+
+    An axis is read in one of three ways: from a variable of the animal's life (`variable`, less `start`); from the
+    animal's row of the data (`rows`); or, with neither, from its lifelong latent class.
+    """
+
+    name: str
+    labels: tuple[Any, ...]
+    variable: str | None = None
+    start: int = 0
+    rows: np.ndarray | None = None
+    lengths: tuple[int, ...] | None = None  # for time: how much of the axis each period has
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+
+def spread(values: np.ndarray, axes: Sequence[Axis], target: Sequence[Axis]) -> np.ndarray:
+    """Lay an array out so that it broadcasts over more axes."""
+    names, wanted = [axis.name for axis in axes], [axis.name for axis in target]
+    ordered = values.transpose([names.index(name) for name in wanted if name in names])
+    return ordered.reshape([len(axis) if axis.name in names else 1 for axis in target])
+
+
+def cell_name(axes: Sequence[Axis], cell: int) -> str:
+    """A cell for a message, as in "time 3, state A"."""
+    position = np.unravel_index(cell, [len(axis) for axis in axes]) if axes else ()
+    return ", ".join(f"{axis.name} {axis.labels[i]}" for axis, i in zip(axes, position, strict=True)) or "every cell"
+
+
+def covariate_tables(covariates: Any) -> list[pd.DataFrame]:
+    """Bring `covariates=` to a list of tables whose columns are keys and covariates."""
+    if covariates is None:
+        return []
+    if isinstance(covariates, list | tuple):
+        return [table for item in covariates for table in covariate_tables(item)]
+    if isinstance(covariates, xr.DataArray):
+        if set(covariates.dims) - set(covariates.coords):
+            raise ModelError(f"The covariate {covariates.name!r} needs coords for each of its dimensions.")
+        covariates = covariates.to_series()
+    if isinstance(covariates, pd.Series):
+        covariates = covariates.to_frame()
+    if isinstance(covariates, Mapping):
+        if all(isinstance(item, xr.DataArray | pd.Series) for item in covariates.values()):
+            return covariate_tables([item.rename(name) for name, item in covariates.items()])
+        try:
+            covariates = pd.DataFrame({name: _with_levels(column) for name, column in covariates.items()})
+        except (ValueError, KeyError, TypeError) as error:
+            raise ModelError(f"covariates= is not a table: {error}.") from None
+    if not isinstance(covariates, pd.DataFrame):
+        raise ModelError("covariates= takes a table, or a list of them, like {'time': [1, 2], 'flood': [0, 1]}.")
+    table = covariates.reset_index(drop=not any(covariates.index.names))
+    return [table.rename(columns=lambda name: ALIASES.get(name, str(name))).copy()]
+
+
+def _with_levels(column: Any) -> Any:
+    """A model file writes a factor whose levels have an order as ``{values = [...], levels = [...]}``."""
+    return pd.Categorical(column["values"], column["levels"]) if isinstance(column, Mapping) else column
+
+
+def _as_column(name: str, values: pd.Series) -> Column:
+    if pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values):
+        return values.to_numpy(dtype=float, na_value=np.nan)
+    return _as_levels(name, values)
+
+
+def _as_levels(name: str, values: pd.Series) -> Factor:
+    codes, found = pd.factorize(values)
+    texts = [str(value) if isinstance(value, bool | np.bool_) else as_text(value) for value in found]
+    labels = [text for text in natural_order(set(texts)) if text]
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        labels = [text for text in map(as_text, values.cat.categories) if text in labels] or labels
+    position = {label: number for number, label in enumerate(labels)}
+    return Factor(name, np.array([*(position.get(text, -1) for text in texts), -1])[codes], tuple(labels))
+
+
+def _take(column: Column, rows: np.ndarray) -> Column:
+    """Pick entries, where row -1 gives a missing value."""
+    if isinstance(column, Factor):
+        return Factor(column.name, np.append(column.codes, -1)[rows], column.labels)
+    return np.append(column, np.nan)[rows]
+
+
+def missing(column: Column) -> np.ndarray:
+    """Where a variable has no usable value."""
+    return column.codes < 0 if isinstance(column, Factor) else ~np.isfinite(column)
+
+
+class Variables:
+    """All that formulas may name beyond a parameter's own axes: columns of the data, and covariate tables."""
+
+    def __init__(self, data: Captures, tables: list[pd.DataFrame], groups: Sequence[str]) -> None:
+        self.data, self._frame = data, data.covariates
+        self._groups = set(groups)
+        self._axes: dict[str, Axis] = {}
+        self._tables: dict[str, tuple[pd.DataFrame, list[str]]] = {}
+        for name in groups:
+            if name not in self._frame:
+                raise ModelError(
+                    f"groups= names {name!r}, which is not a column of the data. {choices(name, self._frame)}"
+                )
+        for table in tables:
+            keys = [name for name in table if name in DESIGN_VARIABLES or name in self._frame]
+            if not keys or len(keys) == table.shape[1]:
+                raise ModelError(
+                    f"The covariate table with columns {listing(table)} needs a covariate and a column to join it on: "
+                    f"{listing([*DESIGN_VARIABLES, *self._frame], 30)}."
+                )
+            self._groups |= set(keys) - set(DESIGN_VARIABLES)
+            for name in table.columns.difference(keys):
+                if name in self._tables:
+                    raise ModelError(f"Two covariate tables have a column {name!r}. Rename one.")
+                self._tables[name] = table, keys
+
+    def _match_case(self, name: str) -> None:
+        """Let `sex` find a column headed SEX."""
+        alike = [column for column in self._frame if column.casefold() == name.casefold()]
+        if len(alike) == 1 and name not in (*self._frame, *self._tables) and name.lower() not in DESIGN_VARIABLES:
+            self._frame[name] = self._frame[alike[0]]
+            self._groups |= {name} if alike[0] in self._groups else set()
+
+    def is_group(self, name: str) -> bool:
+        """Whether a column of the data has levels, as against measurements."""
+        return name in self._frame and isinstance(self._data_column(name), Factor)
+
+    def _data_column(self, name: str) -> Column:
+        values = self._frame[name]
+        two_valued = values.dropna().isin([0, 1]).all()
+        return (_as_levels if name in self._groups or two_valued else _as_column)(name, values)
+
+    def _by_occasion(self, name: str) -> list[str | None] | None:
+        """The columns of a covariate that changes: weight1, weight2... by the occasions' labels."""
+        labels = self.data.calendar.occasion_labels
+        found = [next((c for c in (f"{name}{label}", f"{name}_{label}") if c in self._frame), None) for label in labels]
+        return found if any(found) else None
+
+    def data_axis(self, name: str) -> Axis:
+        """The axis of a column of the data: its levels, or its distinct values."""
+        if name not in self._axes:
+            column = self._data_column(name)
+            self._require_known(name, missing(column))
+            if isinstance(column, Factor):
+                self._axes[name] = Axis(name, column.labels, rows=column.codes)
+            else:
+                values, rows = np.unique(column, return_inverse=True)
+                self._axes[name] = Axis(name, tuple(values.tolist()), rows=rows)
+        return self._axes[name]
+
+    def _require_known(self, name: str, absent: np.ndarray) -> None:
+        if absent.any():
+            raise self.data.origin.error(
+                f"{name!r} is missing. Fill it in, or leave these animals out with data.select(...), which biases N "
+                "unless they are added back.",
+                np.flatnonzero(absent),
+            )
+
+    def axes(self, parameter: str, names: Sequence[str], own: Sequence[Axis]) -> list[Axis]:
+        """The axes over which some variables vary: the data's first, then the parameter's own, in their order."""
+        offered = [axis.name for axis in own]
+        design: set[str] = set()
+        groups, measured, changing = [], [], False
+        queue = list(names)
+        for name in queue:
+            self._match_case(name)
+            if name in offered or (name.lower() in offered and name.lower() in _COUNTED and name.istitle()):
+                if name in self._frame:
+                    raise ModelError(f"The data have a column {name!r}, which formulas use for the design. Rename it.")
+                design.add(name.lower())
+            elif name in self._tables:
+                lacking = [key for key in self._tables[name][1] if key in DESIGN_VARIABLES and key not in offered]
+                if lacking:
+                    raise ModelError(f"{name!r} is given by {listing(lacking)}, on which {parameter} cannot depend.")
+                queue += self._tables[name][1]
+            elif self.is_group(name):
+                groups.append(name)
+            elif name in self._frame:
+                measured.append(name)
+            elif self._by_occasion(name) and "time" in offered:
+                design |= {"period", "time"}
+                changing = True
+            else:
+                counted = [name.title() for name in offered if name in _COUNTED]
+                valid = [*offered, *counted, *self._frame, *self._tables]
+                raise ModelError(
+                    f"The formula for {parameter} uses {name!r}, which it does not have. {choices(name, valid)}"
+                )
+        axes = [self.data_axis(name) for name in self._frame if name in groups]
+        if changing or len(set(measured)) > 1:
+            rows = np.arange(len(self._frame))
+            axes.append(self._axes.setdefault("animal", Axis("animal", tuple((rows + 1).tolist()), rows=rows)))
+        elif measured:
+            axes.append(self.data_axis(measured[0]))
+        return axes + [axis for axis in own if axis.name in design]
+
+    def column(self, name: str, axes: Sequence[Axis], cells: np.ndarray) -> Column:
+        """A variable's value in some cells of a parameter. A missing value is an error that says where."""
+        shape = [len(axis) for axis in axes]
+        position = dict(zip([axis.name for axis in axes], np.unravel_index(cells, shape) if axes else (), strict=True))
+        by_name = {axis.name: axis for axis in axes}
+        if name in by_name:
+            if by_name[name].rows is not None and not self.is_group(name):
+                return np.array(by_name[name].labels)[position[name]]
+            return Factor(name, position[name], by_name[name].labels)
+        if name.lower() in by_name and name.lower() in _COUNTED:
+            axis = by_name[name.lower()]
+            return position[axis.name] + float(axis.start if axis.name == "age" else 0)
+        if name in self._tables:
+            return self._joined(name, by_name, position)
+        if name in self._frame:
+            self._require_known(name, missing(self._data_column(name)))
+            return _take(self._data_column(name), position["animal"])
+        start = self.data.calendar.starts[position["period"]] if "period" in position else 0
+        return self._changing(name, position["animal"], start + position["time"] + by_name["time"].start)
+
+    def _changing(self, name: str, rows: np.ndarray, occasions: np.ndarray) -> Column:
+        blank = pd.Series(np.nan, index=self._frame.index)
+        columns = [blank if c is None else self._frame[c] for c in self._by_occasion(name) or []]
+        column = _take(_as_column(name, pd.concat(columns, ignore_index=True)), occasions * len(blank) + rows)
+        if missing(column).any():
+            when = self.data.calendar.name(int(occasions[missing(column)][0]))
+            raise self.data.origin.error(
+                f"{name!r} is missing, first on {when}. A covariate that changes must be known whether or not the "
+                "animal was caught; if it is seen only at capture, make it a state.",
+                np.unique(rows[missing(column)]),
+            )
+        return column
+
+    def _joined(self, name: str, axes: Mapping[str, Axis], position: Mapping[str, np.ndarray]) -> Column:
+        table, keys = self._tables[name]
+        labels = pd.MultiIndex.from_arrays([table[key].map(_key_text) for key in keys])
+        if labels.has_duplicates:
+            twice = labels[labels.duplicated()][0]
+            raise ModelError(f"The table with {name!r} has two rows for {listing(map('{} {}'.format, keys, twice))}.")
+        wanted = [np.array([label_text(label) for label in axes[key].labels], object)[position[key]] for key in keys]
+        column = _take(_as_column(name, table[name]), labels.get_indexer(pd.MultiIndex.from_arrays(wanted)))
+        if missing(column).any():
+            cell = int(missing(column).argmax())
+            where = listing(f"{key} {values[cell]}" for key, values in zip(keys, wanted, strict=True))
+            raise ModelError(f"The covariate {name!r} has no value for {where}. Add that row to its table.")
+        return column
+
+
+def _key_text(label: object) -> str:
+    return str(label.date()) if isinstance(label, pd.Timestamp) else label_text(label).strip()
