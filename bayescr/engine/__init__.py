@@ -1,0 +1,1 @@
+"""The one hidden Markov engine: likelihood, gradient, smoothing, sampling and simulation."""
