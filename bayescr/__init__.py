@@ -1,0 +1,67 @@
+"""Bayesian multistate capture-recapture: histories in; abundance, survival and movement out."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .data.captures import Captures
+from .data.read import read
+from .errors import DataError, DataWarning, FitWarning, ModelError
+from .parameters.spec import Dwell, LogisticCurve, Parameter
+
+if TYPE_CHECKING:
+    from . import datasets
+    from .families.arnason_schwarz import CJS, ArnasonSchwarz
+    from .families.closed import Closed
+    from .families.model import Model
+    from .families.multi_period import MultiPeriodStopover, RobustDesign
+    from .families.removal import Removal
+    from .families.stopover import JollySeber, Stopover
+    from .many.candidates import fit_candidates, step_up
+    from .many.study import study
+    from .plots.comparison import plot_comparison
+    from .results.comparison import average, compare
+    from .results.fit import Fit
+    from .storage.model_file import read_model
+    from .storage.saved_fit import load
+
+__version__ = "0.1.0"
+
+# Imported on first use, so that reading a file does not wait for Numba.
+_HOMES = {
+    "ArnasonSchwarz": "families.arnason_schwarz",
+    "CJS": "families.arnason_schwarz",
+    "Closed": "families.closed",
+    "Fit": "results.fit",
+    "JollySeber": "families.stopover",
+    "Model": "families.model",
+    "MultiPeriodStopover": "families.multi_period",
+    "Removal": "families.removal",
+    "RobustDesign": "families.multi_period",
+    "Stopover": "families.stopover",
+    "average": "results.comparison",
+    "plot_comparison": "plots.comparison",
+    "compare": "results.comparison",
+    "fit_candidates": "many.candidates",
+    "load": "storage.saved_fit",
+    "read_model": "storage.model_file",
+    "step_up": "many.candidates",
+    "study": "many.study",
+}
+
+__all__ = [
+    "CJS", "ArnasonSchwarz", "Captures", "Closed", "DataError", "DataWarning", "Dwell", "Fit", "FitWarning", "JollySeber",
+    "LogisticCurve", "Model", "ModelError", "MultiPeriodStopover", "Parameter", "Removal", "RobustDesign", "Stopover",
+    "average", "compare", "datasets", "fit_candidates", "load", "plot_comparison", "read", "read_model", "step_up", "study",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    if name == "datasets":
+        return import_module(".datasets", __name__)
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bayescr' has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

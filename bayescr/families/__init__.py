@@ -1,0 +1,1 @@
+"""The model families. Each declares its parameters and the life of one animal."""

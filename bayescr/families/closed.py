@@ -1,0 +1,87 @@
+"""Closed populations (Worthington et al. 2018)."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from ..data.captures import Captures
+from ..errors import ModelError, require_one_of
+from ..parameters.derived import beta_binomial
+from ..parameters.links import LOGIT
+from ..parameters.spec import as_parameter
+from .life import Life
+from .model import Model
+from .setup import Setup
+
+
+class Closed(Model):
+    """N animals, all present throughout. Each starts in a state drawn from alpha, is caught with probability p, and
+    moves between occasions by psi.
+
+    Parameters
+    ----------
+    data : Captures
+    p : default "~ 1"
+        Over ``time``, ``c``, ``just_caught``, ``mixture`` and ``state``. M_tbh is ``"~ time + c + state"``.
+    psi : default "~ state:to"
+        Over ``time``, ``mixture``, ``previous``, ``state`` and ``to``.
+    alpha : default "~ state"
+    heterogeneity : {"beta", "binomial-beta"}, optional
+        Each animal has its own p, from a beta distribution with mean `p` and correlation ``rho = 1 / (a + b + 1)``;
+        or, with "binomial-beta", class 1 shares one p and class 2 is beta. For one state.
+    rho : default "~ 1"
+    N, **options
+        See `Model`.
+    """
+
+    def __init__(
+        self,
+        data: Captures,
+        *,
+        p: Any = None,
+        psi: Any = None,
+        alpha: Any = None,
+        heterogeneity: str | None = None,
+        rho: Any = None,
+        N: Any = None,
+        **options: Any,
+    ) -> None:
+        if heterogeneity == "binomial-beta" and options.setdefault("mixtures", 2) != 2:
+            raise ModelError("heterogeneity='binomial-beta' has two classes of its own, so leave out mixtures=.")
+        super().__init__(
+            data, {"p": p, "psi": psi, "alpha": alpha, "heterogeneity": heterogeneity, "rho": rho, "N": N}, options
+        )
+
+    def _declare(self, setup: Setup, *, p: Any, psi: Any, alpha: Any, heterogeneity: str | None, rho: Any) -> None:  # type: ignore[override]
+        setup.classes()
+        setup.shares("alpha", alpha, [setup.mixture, setup.state], "~ state")
+        setup.movement(psi, [setup.intervals()])
+        mean = setup.capture(p, [setup.occasions()], setup.trap_response())
+        if heterogeneity is None:
+            if rho is not None:
+                raise ModelError("rho belongs to heterogeneity='beta' or 'binomial-beta'.")
+            return
+        require_one_of("heterogeneity", heterogeneity, ["beta", "binomial-beta"])
+        if len(setup.states) > 1 or mean.formula.individual or any(axis.variable for axis in mean.axes):
+            raise ModelError(
+                "Beta heterogeneity is for one state and a p that does not change. Pool the states with data.pool_states(), "
+                "or use (1|id) in the formula for p, which goes with any other term."
+            )
+        spec = as_parameter(rho, "rho")
+        if heterogeneity == "binomial-beta":
+            spec = replace(
+                spec, fixed={"mixture == 1": 0, **({} if spec.fixed is None else {"mixture == 2": spec.fixed})}
+            )
+        setup.tables["p"] = beta_binomial(
+            mean, setup.number("rho", spec, LOGIT, [setup.mixture]), setup.data.n_occasions
+        )
+
+    def _live(self, life: Life) -> None:
+        life.weigh("pi")
+        life.arrive()
+        for is_last in life.occasions():
+            life.observe()
+            life.close_occasion()
+            if not is_last:
+                life.move()

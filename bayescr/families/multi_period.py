@@ -1,0 +1,158 @@
+"""Several primary periods: the multi-period stopover model (Worthington et al. 2019), and the robust design."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..data.captures import Captures
+from ..errors import ModelError, choices, require_count
+from .counting import STANDINGS
+from .life import GONE, WAITING, Life
+from .model import Model
+from .setup import Setup
+from .stopover import live_one_period
+
+UNRECRUITED, ALIVE, DEAD = range(3)  # `standing`
+
+
+class MultiPeriodStopover(Model):
+    """N animals are recruited in the primary periods with shares r, and survive from one to the next with probability
+    s. Within each period that it attends, an animal follows the `Stopover` model.
+
+    With free arrival and retention by ``age``, this is the open robust design.
+
+    Parameters
+    ----------
+    data : Captures
+    r : default "~ period"
+    s : default "~ 1"
+        Over ``period``, ``age`` (periods since recruitment, from 0), ``away``, ``mixture`` and ``last``.
+    beta : default "~ period:time"
+    phi, p, psi, alpha
+        As in `Stopover`, and, like beta, over ``period`` and ``tenure`` (periods since recruitment) too. alpha may
+        depend on ``last``, the state in which the animal ended its last period ("none" for a recruit).
+    gamma : optional
+        The probability of skipping the next period, over the same as s. ``"~ 1"`` is random temporary emigration, and
+        ``"~ away"`` Markovian. A recruit attends its first period.
+    max_stay : int or list of int, optional
+        The most occasions for which an animal is present, in each period: the paper's a'(t).
+    max_periods : int, optional
+        The most periods for which an animal is in the population: the paper's A'.
+    state_periods : dict, optional
+        For states that do not always exist, the periods in which they do: ``{"new": [2010, 2011]}``.
+    N, **options
+        See `Model`.
+    """
+
+    _has_periods = True
+    _is_open: ClassVar[bool] = True
+
+    def __init__(
+        self,
+        data: Captures,
+        *,
+        r: Any = None,
+        s: Any = None,
+        beta: Any = None,
+        phi: Any = None,
+        p: Any = None,
+        psi: Any = None,
+        alpha: Any = None,
+        gamma: Any = None,
+        max_stay: Any = None,
+        max_periods: int | None = None,
+        state_periods: Mapping[Any, Any] | None = None,
+        N: Any = None,
+        **options: Any,
+    ) -> None:
+        within = {"beta": beta, "phi": phi, "p": p, "psi": psi, "alpha": alpha, "max_stay": max_stay}
+        between = {"r": r, "s": s, "gamma": gamma, "max_periods": max_periods, "state_periods": state_periods}
+        super().__init__(data, {**between, **within, "N": N}, options)
+
+    def _declare(self, setup: Setup, **given: Any) -> None:
+        lengths, (period,) = setup.calendar.periods, setup.period
+        if not self._is_open and any(given[name] is not None for name in ("beta", "phi", "max_stay")):
+            raise ModelError(
+                "RobustDesign is closed within periods. For beta, phi and max_stay, use MultiPeriodStopover."
+            )
+        stays = list(given["max_stay"]) if np.iterable(given["max_stay"]) else [given["max_stay"]] * len(lengths)
+        if len(stays) != len(lengths):
+            raise ModelError(f"max_stay takes one number, or one for each of the {len(lengths)} periods.")
+        self._max_stay = [stay if stay is None else require_count("max_stay", stay) for stay in stays]
+        self._max_periods = (
+            given["max_periods"] if given["max_periods"] is None else require_count("max_periods", given["max_periods"])
+        )
+        self._remembers = ("standing", "away", *["age"] * any(self._max_stay), *["tenure"] * bool(self._max_periods))
+        n_ages = max(min(stay or length, length) for stay, length in zip(self._max_stay, lengths, strict=True))
+        n_tenures = min(self._max_periods or len(lengths), len(lengths))
+
+        last = setup.earlier_state("last")
+        away = [setup.counter("away", 2)] * (given["gamma"] is not None)
+        gap = [
+            replace(period, labels=period.labels[:-1]),
+            setup.counter("age", n_tenures - 1, variable="tenure"),
+            *away,
+        ]
+        setup.classes()
+        setup.shares("r", given["r"], [setup.mixture, period], "~ period")
+        setup.probability("s", given["s"], [*gap, setup.mixture, last])
+        if away:
+            setup.probability("gamma", given["gamma"], [*gap, setup.mixture, last])
+
+        season = [period, setup.counter("tenure", n_tenures)]
+        on, between = [*season, setup.occasions()], [*season, setup.intervals()]
+        arriving = [*(on if self._is_open else season), setup.mixture, last, setup.state]
+        setup.shares(
+            "alpha", given["alpha"], arriving, "~ state", rules=_absent("state", given["state_periods"], setup)
+        )
+        if self._is_open:
+            on, between = [*on, setup.counter("age", n_ages)], [*between, setup.counter("age", n_ages - 1)]
+            setup.arrival(given["beta"], season)
+            setup.probability("phi", given["phi"], [*between, setup.mixture, setup.state])
+        setup.movement(given["psi"], between, _absent("to", given["state_periods"], setup))
+        setup.capture(given["p"], on, setup.trap_response())
+
+    def _live(self, life: Life) -> None:
+        alive, dead = {"standing": ALIVE}, {"standing": DEAD, "tenure": 0, "away": 0, "last": 0}
+        life.weigh("pi")
+        for period, max_stay in enumerate(self._max_stay):
+            if period > 0:
+                if self._max_periods is not None:
+                    life.set({**alive, "tenure": self._max_periods - 1}, **dead)
+                life.chance("s", alive, otherwise=dead, power=life.interval)
+                if "gamma" in life.tables:
+                    life.chance("gamma", alive, then={"away": 1}, otherwise={"away": 0})
+                life.set(alive, tenure=life["tenure"] + 1)
+            life.clock["period"] = period
+            life.enter("r", {"standing": UNRECRUITED}, alive, last_chance=period == len(self._max_stay) - 1)
+            life.count(
+                "standing", period * len(STANDINGS) + life["standing"] + life["away"], {"standing": lambda s: s != DEAD}
+            )
+            life.set(status=GONE)
+            life.set({**alive, "away": 0}, status=WAITING)
+            life.step(cut=True)
+            live_one_period(life, period, max_stay)
+
+
+class RobustDesign(MultiPeriodStopover):
+    """The closed robust design: `MultiPeriodStopover` with everyone present throughout each period they attend.
+
+    It has no beta, phi or ``age`` within periods.
+    """
+
+    _is_open = False
+
+
+def _absent(variable: str, state_periods: Mapping[Any, Any] | None, setup: Setup) -> dict[str, float]:
+    """Conditions that close each state outside its periods."""
+    rules = {}
+    for state, periods in (state_periods or {}).items():
+        if str(state) not in setup.states:
+            raise ModelError(f"state_periods names {state!r}, which is not a state. {choices(state, setup.states)}")
+        listed = [str(label) for label in np.atleast_1d(periods).tolist()]
+        rules[f"{variable} == {str(state)!r} and period not in {listed!r}"] = 0.0
+    return rules

@@ -1,0 +1,63 @@
+"""Removal sampling (McCrea 2015, section 4)."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..data.captures import Captures
+from .life import DEPARTED, PRESENT, Life
+from .model import Model
+from .setup import Setup
+
+
+class Removal(Model):
+    """N animals start in a state drawn from alpha and move by psi. On each visit, one is caught with probability p and
+    taken away for good.
+
+    Parameters
+    ----------
+    data : Captures
+        From `Captures.from_removals`, or histories with one capture each.
+    p : default "~ 1"
+        Over ``time``, ``mixture`` and ``state``.
+    psi : default "~ state:to"
+    alpha : default "~ state"
+    beta : optional
+        If given, the animals arrive during the study with these shares: a formula, or a `LogisticCurve`.
+    N, **options
+        See `Model`. ``unobservable=["hidden"]`` gives the two-state model.
+    """
+
+    _removes = True
+
+    def __init__(
+        self,
+        data: Captures,
+        *,
+        p: Any = None,
+        psi: Any = None,
+        alpha: Any = None,
+        beta: Any = None,
+        N: Any = None,
+        **options: Any,
+    ) -> None:
+        super().__init__(data, {"p": p, "psi": psi, "alpha": alpha, "beta": beta, "N": N}, options)
+
+    def _declare(self, setup: Setup, *, p: Any, psi: Any, alpha: Any, beta: Any) -> None:  # type: ignore[override]
+        setup.classes()
+        if beta is not None:
+            setup.arrival(beta, [])
+        setup.shares("alpha", alpha, [setup.mixture, setup.state], "~ state")
+        setup.movement(psi, [setup.intervals()])
+        setup.capture(p, [setup.occasions()])
+
+    def _live(self, life: Life) -> None:
+        life.weigh("pi")
+        for is_last in life.occasions():
+            life.arrive(last_chance=is_last)
+            life.observe(then=DEPARTED)
+            if is_last:
+                life.count_by_state("left", PRESENT)
+            life.close_occasion()
+            if not is_last:
+                life.move()

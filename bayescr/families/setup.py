@@ -1,0 +1,198 @@
+"""The vocabulary in which a family declares its parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .. import limits
+from ..data.captures import Captures
+from ..data.codes import as_text
+from ..data.from_rows import names_list
+from ..errors import ModelError, listing, require_count, require_one_of
+from ..parameters import derived
+from ..parameters.cells import Cells, Derived
+from ..parameters.estimated import Estimated, Shares, fix_where
+from ..parameters.links import LOG, LOGIT, MULTINOMIAL_LOGIT, Link
+from ..parameters.regression import DEFAULT_SD_PRIOR
+from ..parameters.spec import Dwell, LogisticCurve, Parameter, as_parameter, from_table
+from ..parameters.variables import Axis, Variables, covariate_tables
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments that every family takes; `Model` documents them."""
+
+    mixtures: int = 1
+    pi: Any = None
+    unobservable: Any = None
+    covariates: Any = None
+    groups: Any = None
+    unknown: Any = None
+    delta: Any = None
+    misclassification: Any = None
+    dwell: Any = None
+    quadrature: int = 47
+    engine: str = "fast"
+
+
+class Setup:
+    """Collects a model's parameters, and the tables that its lives read under each role, such as "p"."""
+
+    def __init__(self, data: Captures, options: Options) -> None:
+        require_one_of("engine", options.engine, ["fast", "scan"])
+        self.data, self.options, self.calendar = data, options, data.calendar
+        self.groups = list(data.groups) if options.groups is None else names_list(options.groups)
+        self.variables = Variables(data, covariate_tables(options.covariates), self.groups)
+        hidden = [as_text(name) for name in names_list(options.unobservable)]
+        self.states = tuple(dict.fromkeys([*data.states, *hidden]))
+        if {"", "0", ".", data.unknown} & set(hidden) or len(self.states) > limits.STATES:
+            raise ModelError(f"unobservable={listing(hidden)} must be a few names of states, other than 0 and a dot.")
+        self.observable = ~np.isin(self.states, hidden)
+        n_classes = min(require_count("mixtures", options.mixtures), limits.CLASSES + 1)
+        self.mixture = Axis("mixture", tuple(range(1, n_classes + 1)))
+        self.state, self.to = Axis("state", self.states, "state"), Axis("to", self.states, "to")
+        self.period = [Axis("period", self.calendar.period_labels, "period")]
+        self.class_axes = [self.mixture]
+        self.estimated: dict[str, Estimated] = {}
+        self.derived: list[Derived] = []
+        self.tables: dict[str, Cells] = {}
+
+    def occasions(self, start: int = 0) -> Axis:
+        """Time, for what happens on an occasion."""
+        lengths = tuple(length - start for length in self.calendar.periods)
+        return Axis("time", self.calendar.time_labels[start:], "time", start, lengths=lengths)
+
+    def intervals(self) -> Axis:
+        """Time, for what happens between an occasion and the next."""
+        return Axis("time", self.calendar.time_labels[:-1], "time", lengths=tuple(n - 1 for n in self.calendar.periods))
+
+    def counter(self, name: str, stop: int, start: int = 0, variable: str | None = None) -> Axis:
+        """An age, or a flag if `stop` is 2."""
+        return Axis(name, tuple(range(start, stop)), variable or name, start)
+
+    def earlier_state(self, name: str) -> Axis:
+        """A state remembered from before, which a newcomer does not have."""
+        return Axis(name, ("none", *self.states), name, start=-1)
+
+    def number(self, name: str, spec: Any, link: Link, own: Sequence[Axis], default: str = "~ 1") -> Estimated:
+        """Declare a parameter with one value for each cell."""
+        return self._add(Estimated(name, as_parameter(spec, name), default, link, own, self.variables))
+
+    def _add(self, parameter: Estimated, *, by_animal: bool = False) -> Estimated:
+        if parameter.formula.individual and not by_animal:
+            raise ModelError(f"(1|id) is for p, phi and s; {parameter.name} cannot have it.")
+        self.estimated[parameter.name] = parameter
+        return parameter
+
+    def probability(self, name: str, spec: Any, own: Sequence[Axis], default: str = "~ 1") -> Estimated:
+        """Declare a probability that lives read, perhaps with an effect of each animal's own."""
+        parameter = Estimated(name, as_parameter(spec, name), default, LOGIT, own, self.variables)
+        self.tables[name] = self._add(parameter, by_animal=name in ("p", "phi", "s"))
+        if name == "p":
+            fix_where(parameter, self.state, ~self.observable, 0.0)
+        if parameter.formula.individual:
+            prior = parameter.prior.get("sd") if isinstance(parameter.prior, Mapping) else None
+            sd = self.number(f"{name}_sd_id", Parameter(prior=prior or DEFAULT_SD_PRIOR), LOG, [])
+            nodes = derived.normal_nodes(
+                name, min(require_count("quadrature", self.options.quadrature, 3), limits.CLASSES)
+            )
+            self.class_axes += nodes.axes
+            self.tables[nodes.name] = nodes
+            self.tables[name] = derived.logit_normal(parameter, sd, nodes.axes[0])
+        return parameter
+
+    def shares(self, name: str, spec: Any, own: Sequence[Axis], default: str, **how: Any) -> Shares:
+        """Declare shares over the last of their axes."""
+        parameter = Shares(
+            name, as_parameter(spec, name), default, MULTINOMIAL_LOGIT, own, self.variables, over=own[-1].name, **how
+        )
+        self.tables[name] = self._add(parameter)
+        return parameter
+
+    def classes(self, by: Sequence[Axis] = ()) -> None:
+        """Declare pi, the shares of the latent classes."""
+        self.shares("pi", self.options.pi, [*by, self.mixture], "~ mixture")
+
+    def arrival(self, spec: Any, by: Sequence[Axis]) -> None:
+        """Declare beta, the shares arriving on each occasion of a period."""
+        periods = [axis for axis in by if axis.name == "period"]
+        ragged = len(set(self.calendar.periods)) > 1
+        if isinstance(spec, Mapping) and {"intercept", "slope"} & set(spec):
+            spec = from_table(LogisticCurve, spec, "beta")
+        if not isinstance(spec, LogisticCurve):
+            own = [*by, self.mixture, self.occasions()]
+            self.shares("beta", spec, own, "~ period:time" if periods else "~ time", needs=["period"] * ragged)
+            return
+        own, length = [*by, self.mixture], max(self.calendar.periods)
+        slope = self.number("beta_slope", spec.slope, LOG, own)
+        given = as_parameter(spec.intercept, "beta_intercept")
+        intercept: Any = Estimated(
+            "beta_intercept", given, "~ 1", Link("identity", length, length / 2), own, self.variables
+        )
+        if (
+            given.prior is None
+            and given.fixed is None
+            and intercept.is_full_factorial
+            and set(slope.dims) <= set(intercept.dims)
+        ):
+            # The same model by its midpoint, which has a natural prior, and is far less correlated with the slope.
+            midpoint = self.number("beta_midpoint", given, Link("identity", length / 2, 0, (length + 1) / 2), own)
+            intercept = derived.intercept_from_midpoint("beta_intercept", midpoint, slope)
+            self.derived.append(intercept)
+        else:
+            self._add(intercept)
+        curve = derived.logistic_arrival("beta", intercept, slope, [*(periods if ragged else []), self.occasions()])
+        self.tables["beta"] = curve
+        self.derived.append(curve)
+
+    def movement(self, psi: Any, by: Sequence[Axis], closed_states: Mapping[str, float] | None = None) -> None:
+        """Declare psi, and the dwell times if movement is semi-Markov."""
+        dwell, rules = self.options.dwell, dict(closed_states or {})
+        if dwell is not None:
+            dwell = from_table(Dwell, dwell, "dwell") if isinstance(dwell, Mapping) else dwell
+            dwell = dwell if isinstance(dwell, Dwell) else Dwell(dwell)
+            if len(self.states) < 2 or rules:
+                raise ModelError("dwell= needs two or more states, all of which exist in every period.")
+            own = [*(axis for axis in by if axis.name == "period"), self.mixture, self.state]
+            mean = self.number("dwell_mean", dwell.mean, Link("log", 1.5, 1.0), own)
+            size = None if dwell.distribution == "poisson" else self.number("dwell_size", dwell.size, LOG, own)
+            self.tables["leaving"] = derived.leaving(mean, size, max(self.calendar.periods))
+            rules["state == to"] = 0.0
+        own = [*by, self.mixture, self.earlier_state("previous"), self.state, self.to]
+        self.shares("psi", psi, own, "~ state:to", stay="state", rules=rules)
+
+    def capture(self, p: Any, by: Sequence[Axis], history: Sequence[Axis] = ()) -> Estimated:
+        """Declare p, and how the state of a caught animal is recorded."""
+        own, options = [*by, self.mixture, self.state], self.options
+        default = "~ mixture" if len(self.mixture) > 1 and p is None and not self.uses("mixture") else "~ 1"
+        parameter = self.probability("p", p, [*by, *history, self.mixture, self.state], default)
+        own = [
+            self.occasions() if axis.name == "time" else axis for axis in own if axis.name != "age" or not axis.start
+        ]
+        if self.data.unknown is not None:
+            self.probability("delta", options.delta, own)
+        elif options.delta is not None:
+            raise ModelError(
+                "delta is the chance that a state is determined, so it needs unknown=, the code for one that is not."
+            )
+        if options.misclassification is not None and options.misclassification is not False:
+            spec = None if options.misclassification is True else options.misclassification
+            observed = Axis("observed", self.data.states, "observed")
+            self.shares("misclassification", spec, [*own, observed], "~ state:observed", stay="state")
+        return parameter
+
+    def trap_response(self) -> list[Axis]:
+        """What p may remember of earlier captures."""
+        return [self.counter("c", 2), self.counter("just_caught", 2)]
+
+    def uses(self, dim: str) -> bool:
+        """Whether any parameter so far, other than pi, varies over a dimension."""
+        return any(dim in cells.dims for name, cells in self.estimated.items() if name != "pi")
+
+    def as_factor(self, axis: Axis, name: str) -> Axis:
+        """The same labels under another name, read from a variable of that name."""
+        return replace(axis, name=name, variable=name, lengths=None)

@@ -1,0 +1,185 @@
+"""New data from a model, under the design of its own data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+
+from .. import limits
+from ..arrays import distinct
+from ..data.captures import Captures
+from ..data.codes import NOT_SAMPLED
+from ..data.origin import Origin
+from ..data.summaries import Events
+from ..engine.likelihood import Likelihood
+from ..engine.network import Histories
+from ..engine.trellis import ANY, ANY_CAPTURE
+from ..errors import ModelError
+from .counting import Counting
+from .life import first_captures
+from .setup import Setup
+from .strata import Strata
+
+
+@dataclass(frozen=True, eq=False)
+class Simulated:
+    """Every animal of one simulated study, seen or not."""
+
+    codes: np.ndarray  # (animals, occasions)
+    lost: np.ndarray
+    row: np.ndarray  # the row of the data whose covariates it has
+    stratum: np.ndarray
+    lane: np.ndarray
+    paths: np.ndarray  # (animals, steps): edges, and -1 after a loss
+
+    @property
+    def seen(self) -> np.ndarray:
+        return (self.codes > 0).any(axis=1)
+
+
+class Simulator:
+    """The design is the data's: its occasions, dots and covariates, the share of each catch that was lost, and, for a
+    model conditional on first capture, its releases."""
+
+    def __init__(
+        self, setup: Setup, strata: Strata, likelihood: Likelihood, counting: Counting, *, removes: bool
+    ) -> None:
+        self._data, self._setup, self._strata = setup.data, setup, strata
+        self._likelihood, self._counting, self._removes = likelihood, counting, removes
+        data, trellis = setup.data, likelihood.trellis
+        events = Events.of(data.codes, data.counts, data.lost, len(data.symbols))
+        self._loss_rate = events.table(~events.is_released).sum(axis=1) / np.maximum(events.table().sum(axis=1), 1)
+        if likelihood.priors is None:
+            codes = data.codes[strata.history_rows]
+            since_release = np.arange(data.n_occasions) - first_captures(codes)[:, None]
+            patterns = np.where((since_release > 0) & (codes != NOT_SAMPLED), ANY, codes)
+            if "alpha" in setup.tables:
+                patterns[since_release == 0] = ANY_CAPTURE
+            first, self._kind_of = distinct([strata.histories.stratum, *patterns.T], len(codes))
+            self._kinds = strata.histories.stratum[first], strata.history_rows[first], trellis.symbols(patterns[first])
+        else:
+            patterns = np.where(strata.unsampled == NOT_SAMPLED, NOT_SAMPLED, ANY)[strata.group_of]
+            self._kinds = np.arange(len(strata.rows)), strata.rows, trellis.symbols(patterns)
+
+    @property
+    def n_kinds(self) -> int:
+        """Kinds of animal to simulate: the strata, or the distinct releases."""
+        return len(self._kinds[0])
+
+    def _animals(self, animals: np.ndarray | None) -> np.ndarray:
+        return np.bincount(self._kind_of, self._strata.counts) if animals is None else animals
+
+    def expected_pairs(self, factors: np.ndarray, animals: np.ndarray | None) -> np.ndarray:
+        """What `Likelihood.expected_captures` gives for the study that `run` would simulate, without losses."""
+        strata, _, patterns = self._kinds
+        return self._likelihood.expected_captures(
+            factors, strata, patterns, self._animals(animals), len(self._data.symbols)
+        )
+
+    def population(self, factors: np.ndarray, sizes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Share each group's N among its strata: as a design lists them, or as the seen animals stand for them."""
+        strata = self._strata
+        if not strata.by_animal:
+            return sizes[strata.group_of]
+        if self._data.kind == "design":
+            weights = np.bincount(strata.histories.stratum[strata.history_of]).astype(float)
+        else:
+            weights = self._likelihood.seen() / (1 - np.asarray(self._likelihood.evaluate(factors)[1]))
+        animals = np.zeros(len(weights), np.int64)
+        for group, size in enumerate(sizes):
+            mine = strata.group_of == group
+            exact = self._data.kind == "design" and size == weights[mine].sum()
+            animals[mine] = weights[mine] if exact else rng.multinomial(size, weights[mine] / weights[mine].sum())
+        return animals
+
+    def run(self, factors: np.ndarray, animals: np.ndarray | None, rng: np.random.Generator) -> Simulated:
+        """Simulate `animals[kind]` animals, or, with None, the data's releases."""
+        trellis = self._likelihood.trellis
+        animals = self._animals(animals).astype(np.int64)
+        if animals.sum(dtype=float) * trellis.n_steps > limits.SIMULATED_CELLS:
+            raise ModelError(
+                f"Simulating {animals.sum():,} animals over {self._data.n_occasions} occasions is past the limit of "
+                f"{limits.SIMULATED_CELLS:,} cells. If N came from a fit, the data do not bound it: give it a bounded prior."
+            )
+        strata, rows, patterns = self._kinds
+        paths, lanes = self._likelihood.sample(factors, strata, patterns, animals, rng)
+        codes = trellis.symbol.astype(np.int8)[paths[:, trellis.occasion >= 0]]
+        lost = (codes > 0).any(axis=1) if self._removes else np.zeros(len(codes), bool)
+        if self._loss_rate.any() and not self._removes:
+            fatal = (codes > 0) & (rng.random(codes.shape) < self._loss_rate)
+            lost, when = fatal.any(axis=1), fatal.argmax(axis=1)
+            codes[lost[:, None] & (np.arange(codes.shape[1]) > when[:, None]) & (codes > 0)] = 0
+            paths[lost[:, None] & (np.arange(trellis.n_steps) > np.flatnonzero(trellis.occasion >= 0)[when, None])] = -1
+        return Simulated(codes, lost, np.repeat(rows, animals), np.repeat(strata, animals), lanes, paths)
+
+    def tallies(self, study: Simulated) -> np.ndarray:
+        """The true tallies, shape (bins, tallies)."""
+        trellis, bins = self._likelihood.trellis, self._counting.bins
+        totals = np.zeros((int(np.prod(self._counting.shape)), trellis.n_tallies + 1), np.int64)
+        bin_of = bins[study.stratum, study.lane]
+        for number in np.unique(bin_of):
+            taken = np.bincount(study.paths[bin_of == number].ravel() + 1, minlength=len(trellis.source) + 1)[1:]
+            np.add.at(totals[number], trellis.edge_tallies, taken[:, None])
+        return totals[:, :-1]
+
+    def matching_counts(self, factors: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """How often each of the data's distinct histories comes up in a new study, with N drawn given the animals seen."""
+        likelihood, animals = self._likelihood, None
+        if likelihood.priors is not None:
+            seen, p_missed = likelihood.seen(), np.asarray(likelihood.evaluate(factors)[1])
+            animals = seen + [
+                prior.draw_missed(rng, n, p[None])[0]
+                for prior, n, p in zip(likelihood.priors, seen, p_missed, strict=True)
+            ]
+        known = likelihood.histories
+        return self.likelihood_of(self.run(factors, animals, rng), with_data=True)[1][: len(known.stratum)]
+
+    def likelihood_of(self, study: Simulated, *, with_data: bool = False) -> tuple[Likelihood, np.ndarray]:
+        """The same model for a study's histories, and perhaps the data's with no animals; and each given one's count."""
+        known, old, seen = self._likelihood.histories, self._likelihood, study.seen
+        symbols = old.trellis.symbols(study.codes[seen], None if self._removes else study.lost[seen])
+        shown = (known.symbols > 0).any(axis=1) & with_data
+        symbols, stratum = (
+            np.vstack([known.symbols[shown], symbols]),
+            np.append(known.stratum[shown], study.stratum[seen]),
+        )
+        first, kind = distinct([stratum, *symbols.T], len(stratum))
+        counts = np.bincount(kind[shown.sum() :], minlength=len(first))
+        histories = Histories(symbols[first], stratum[first], known.missed)
+        return Likelihood(old.trellis, old.lanes, old.parameters, histories, counts.astype(float), old.priors), counts[
+            kind
+        ]
+
+    def captures(self, study: Simulated) -> Captures:
+        """The animals seen, with the truth about all."""
+        data, seen = self._data, np.flatnonzero(study.seen)
+        if not len(seen):
+            raise ModelError("No animal was caught in the simulation. Raise N or p.")
+        return replace(
+            data, codes=study.codes[seen], counts=np.ones(len(seen), np.int64), lost=study.lost[seen],
+            _covariates=data.covariates.iloc[study.row[seen]].reset_index(drop=True), origin=Origin(), kind="histories",
+            notes=(), simulated=True, truth=self._truth(study, np.argsort(~study.seen, kind="stable")),
+        )  # fmt: skip
+
+    def _truth(self, study: Simulated, order: np.ndarray) -> xr.Dataset:
+        trellis, states = self._likelihood.trellis, np.array(["", *self._setup.states])
+        state_of_tally = np.zeros(trellis.n_tallies + 1, np.int8)
+        numbers, places = trellis.tallies["present"]
+        state_of_tally[numbers] = places % len(self._setup.states) + 1
+        state_of_edge = np.append(state_of_tally[trellis.edge_tallies].max(axis=1), 0)
+        tallies = self.tallies(study)
+        abundance = self._counting.label(tallies, "occasion")
+        truth = {
+            "states": (("animal", "occasion"), states[state_of_edge[study.paths[order][:, trellis.occasion >= 0]]]),
+            "mixture": ("animal", self._likelihood.lanes.class_positions["mixture"][study.lane[order]] + 1),
+            "seen": ("animal", study.seen[order]),
+            "abundance": abundance,
+        }
+        if self._likelihood.priors is not None:
+            truth["N"] = self._strata.labelled(
+                np.bincount(self._strata.group_of[study.stratum], minlength=self._strata.n_groups)
+            )
+            truth["period_abundance"] = self._counting.label(tallies, "period").rename(period="primary_period")
+        return xr.Dataset(truth, attrs={"simulated": "yes"})
