@@ -1,0 +1,1 @@
+"""Fitting, and all that is computed from a fit."""

@@ -1,0 +1,230 @@
+"""Predictive checks: set the data beside replicates from the posterior, or from the prior."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .. import display
+from ..data.summaries import Events
+from ..errors import ModelError, require_count, warn
+from ..families.model import Model
+from . import statistics
+from .prior import draw_prior
+from .tables import DRAW_DIMS
+
+if TYPE_CHECKING:
+    from .fit import Fit
+
+TAIL = 0.01
+_MOST_CELLS = 3_000  # occasions times states, for the discrepancies
+_MOST_SIMULATED = 30_000_000  # animals times occasions, in one replicate
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    """The data against replicates of the study.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        For each statistic: its `observed` and `replicated` mean; `p_value`, the share of replicates at least as high as
+        the data, with ties halved; whether it is `flagged`, by a tail below 0.01; and then what to try, as `advice`.
+    observed, replicated : xarray.Dataset
+        Animals seen; `caught`, `first_caught` and `last_caught` by occasion and state; capture `frequencies`; the
+        `m_array`, and its margins `gaps` and `moves`.
+    abundance : xarray.Dataset
+        `conditional` is this population given its histories, as in `Fit.abundance`: the one to report. `replicated` is
+        a new population with the same parameters.
+    """
+
+    table: pd.DataFrame
+    observed: xr.Dataset
+    replicated: xr.Dataset
+    abundance: xr.Dataset
+    title: str
+
+    @property
+    def flagged(self) -> list[str]:
+        """The statistics that the model fails to reproduce."""
+        return self.table.index[self.table["flagged"]].tolist()
+
+    def plot(self, axes: Any = None) -> Any:
+        """Draw the observed counts over the replicates' intervals. Takes and returns six Matplotlib axes."""
+        from ..plots.checks import plot_check
+
+        return plot_check(self, axes)
+
+    def _rows(self) -> list[tuple[str, ...]]:
+        return [
+            (str(name), f"{row.observed:,.2f}", f"{row.replicated:,.2f}", f"{row.p_value:.3f}", row.advice)
+            for name, row in self.table.iterrows()
+        ]
+
+    @property
+    def _heading(self) -> str:
+        return f"{self.title}: {'misfit in ' + ', '.join(self.flagged) if self.flagged else 'no sign of misfit'}"
+
+    def __repr__(self) -> str:
+        return display.text_table(self._heading, [("", "observed", "replicated", "p", ""), *self._rows()])
+
+    def _repr_html_(self) -> str:
+        return display.html_table(self._heading, self._rows(), ("", "observed", "replicated", "p", "what to try"))
+
+
+class _Measurer:
+    """Computes what applies to one model's data."""
+
+    def __init__(self, model: Model) -> None:
+        self._model, self._timed = model, model.data.kind != "frequencies"
+
+    def events(self, codes: np.ndarray, counts: np.ndarray, lost: np.ndarray) -> Events:
+        return Events.of(codes, counts, lost | self._model._removes, len(self._model.data.symbols))
+
+    def tables(self, events: Events) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
+        return {
+            name: table
+            for name, table in statistics.count_tables(events).items()
+            if self._timed or name in ("animals_seen", "frequencies")
+        }
+
+    def numbers(self, events: Events, codes: np.ndarray, counts: np.ndarray) -> dict[str, float]:
+        found = {"heterogeneity": statistics.heterogeneity(events)}
+        if self._model._has_population:
+            found["animals seen"] = float(counts.sum())
+        if self._timed:
+            found["transience"], found["memory"] = statistics.transience(events), statistics.memory(events)
+            found["trap dependence"] = statistics.trap_dependence(codes, counts, self._model.data.calendar)
+            if self._model._has_population:
+                found["late first captures"] = statistics.mean_first_capture(events)
+        return found
+
+    def discrepancies(
+        self, factors: np.ndarray, animals: np.ndarray | None, *data_sets: Events
+    ) -> list[dict[str, float]]:
+        if not self._timed or data_sets[0].n_cells > _MOST_CELLS:
+            return [{} for _ in data_sets]
+        pairs = self._model._simulator.expected_pairs(factors, animals)
+        found = [statistics.discrepancies(events, pairs, first_captures=animals is not None) for events in data_sets]
+        return [dict(zip(["Pearson", "Freeman-Tukey"], pair, strict=True)) for pair in found]
+
+
+def _replicate(
+    model: Model,
+    draws: Iterable[tuple[np.ndarray, np.ndarray | None]],
+    coords: dict[str, Any],
+    rng: np.random.Generator,
+    title: str,
+) -> Check:
+    """`draws` gives coefficients, and the animals of each stratum."""
+    data, simulator, measure = model.data, model._simulator, _Measurer(model)
+    present = data.counts > 0
+    real = measure.events(data.codes[present], data.counts[present], data.lost[present])
+    real_numbers, real_tables = measure.numbers(real, data.codes[present], data.counts[present]), measure.tables(real)
+    observed, replicated, tables, tallies, n_capped = [], [], [], [], 0
+    for theta, animals in draws:
+        if animals is not None and (excess := animals.sum(dtype=float) * data.n_occasions / _MOST_SIMULATED) > 1:
+            animals, n_capped = (animals / excess).astype(np.int64), n_capped + 1
+        factors = model._likelihood.factors_at(theta)
+        study = simulator.run(factors, animals, rng)
+        codes, counts = study.codes[study.seen], np.ones(study.seen.sum(), np.int64)
+        events = measure.events(codes, counts, study.lost[study.seen])
+        of_real, of_replicate = measure.discrepancies(factors, animals, real, events)
+        observed.append(real_numbers | of_real)
+        replicated.append(measure.numbers(events, codes, counts) | of_replicate)
+        tables.append(measure.tables(events))
+        tallies.append(simulator.tallies(study))
+    if n_capped:
+        warn(
+            f"In {n_capped} replicates N was too large to simulate, and was scaled down. The check is unreliable if they are many."
+        )
+    shape = tuple(len(labels) for labels in coords.values())
+    labels = _labels(model)
+    stacked = {
+        name: ((*DRAW_DIMS, *dims), np.reshape([t[name][1] for t in tables], (*shape, *values.shape)))
+        for name, (dims, values) in real_tables.items()
+    }
+    seen, replicates = pd.DataFrame(observed), pd.DataFrame(replicated)
+    if "caught" in real_tables:
+        roots = np.sqrt([table["caught"][1] for table in tables])
+        seen["catch by occasion"] = ((np.sqrt(real_tables["caught"][1]) - roots.mean(axis=0)) ** 2).sum()
+        replicates["catch by occasion"] = ((roots - roots.mean(axis=0)) ** 2).sum(axis=(1, 2))
+    counts_by_state = model._counting.label(np.reshape(tallies, (*shape, *tallies[0].shape)), "occasion", DRAW_DIMS)
+    abundance = xr.Dataset({"replicated": counts_by_state}).assign_coords(coords)
+    return Check(
+        _verdicts(seen, replicates), _dataset(real_tables, labels), _dataset(stacked, labels | coords), abundance, title
+    )
+
+
+def _labels(model: Model) -> dict[str, Any]:
+    data = model.data
+    return data.calendar.coords() | {
+        "state": list(data.symbols), "next_state": list(data.symbols), "next_occasion": list(data.calendar.occasion_labels),
+        "times_caught": np.arange(1, data.n_occasions + 1), "gap": np.arange(1, data.n_occasions),
+    }  # fmt: skip
+
+
+def _dataset(tables: dict[str, Any], labels: dict[str, Any]) -> xr.Dataset:
+    dims = {dim for table_dims, _ in tables.values() for dim in table_dims}
+    return xr.Dataset(
+        tables,
+        {
+            name: values
+            for name, values in labels.items()
+            if name in dims or ("occasion" in dims and name in ("period", "time"))
+        },
+    )
+
+
+def _verdicts(observed: pd.DataFrame, replicated: pd.DataFrame) -> pd.DataFrame:
+    rows = {}
+    for statistic in (statistic for statistic in statistics.STATISTICS if statistic.name in observed):
+        real, made = observed[statistic.name], replicated[statistic.name]
+        known = real.notna() & made.notna()
+        if known.mean() < 0.5:
+            continue
+        ties = np.isclose(made[known], real[known], rtol=1e-9)
+        p_value = float(np.where(ties, 0.5, made[known] > real[known]).mean())
+        advice = statistic.high if p_value < TAIL else statistic.low if p_value > 1 - TAIL else None
+        rows[statistic.name] = real[known].mean(), made[known].mean(), p_value, advice is not None, advice or ""
+    columns = ["observed", "replicated", "p_value", "flagged", "advice"]
+    return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="statistic"), columns).astype({"flagged": bool})
+
+
+def posterior_check(fit: Fit, replicates: int, random_seed: Any) -> Check:
+    model, (n_chains, n_draws) = fit.model, fit._shape
+    per_chain = min(n_draws, -(-require_count("replicates", replicates, 20) // n_chains))
+    chosen = np.linspace(0, n_draws - 1, per_chain).astype(int)
+    numbers = (np.arange(n_chains)[:, None] * n_draws + chosen).ravel()
+    seen = model._likelihood.seen()
+    draws = ((fit._theta[number], seen + fit._missed(number) if model._has_population else None) for number in numbers)
+    coords = {"chain": np.arange(n_chains), "draw": chosen}
+    check = _replicate(model, draws, coords, np.random.default_rng(random_seed), "Posterior predictive check")
+    tallies = np.array([fit._tally(number) for number in numbers])
+    check.abundance["conditional"] = model._counting.label(
+        tallies.reshape(n_chains, per_chain, *tallies.shape[1:]), "occasion", DRAW_DIMS
+    )
+    return check
+
+
+def prior_check(model: Model, replicates: int, random_seed: Any) -> Check:
+    if model.data.kind == "design":
+        raise ModelError("A prior check compares with data. To see what a design gives, use model.simulate.")
+    rng, likelihood = np.random.default_rng(random_seed), model._likelihood
+    theta, seen = draw_prior(model, require_count("replicates", replicates, 20), rng), likelihood.seen()
+
+    def animals(row: np.ndarray) -> np.ndarray | None:
+        if likelihood.priors is None:
+            return None
+        cases = zip(likelihood.priors, seen, likelihood.p_missed(row), strict=True)
+        return np.array(
+            [prior.draw(rng) if prior.is_proper else n + prior.draw_missed(rng, n, p[None])[0] for prior, n, p in cases]
+        )
+
+    coords = {"chain": np.arange(1), "draw": np.arange(len(theta))}
+    return _replicate(model, ((row, animals(row)) for row in theta), coords, rng, "Prior predictive check")

@@ -1,0 +1,127 @@
+"""LOO and WAIC, by the animal, computed once for each distinct history."""
+
+from __future__ import annotations
+
+import tempfile
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from .. import stacks
+from ..errors import ModelError, warn
+from ..families.model import Model
+from .tables import DRAW_DIMS, convergence, flatten
+
+_IN_MEMORY = 30_000_000  # draws times histories
+_BLOCK = 4_000_000
+_WAIC_VARIANCE = 0.4
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """The expected log probability of a new animal's history, summed over the animals. Higher is better.
+
+    Attributes
+    ----------
+    ic : {"loo", "waic"}
+    elpd, se : float
+        The estimate, and its standard error over animals.
+    p : float
+        The effective number of parameters.
+    pointwise : ndarray
+        The score of one animal of each row of the data.
+    pareto_k : ndarray or None
+        For LOO, by row. Above `good_k`, that row's score is unreliable.
+    n_unreliable : int
+        Animals whose score is unreliable.
+    """
+
+    ic: str
+    elpd: float
+    se: float
+    p: float
+    pointwise: np.ndarray
+    pareto_k: np.ndarray | None
+    good_k: float
+    n_animals: int
+    n_unreliable: int
+
+    def __repr__(self) -> str:
+        doubt = f"; unreliable for {self.n_unreliable:,} of them" if self.n_unreliable else ""
+        return f"elpd_{self.ic} {self.elpd:.2f} (se {self.se:.2f}), p_{self.ic} {self.p:.2f}, from {self.n_animals:,} animals{doubt}"
+
+
+def pointwise_log_likelihood(model: Model, theta: np.ndarray) -> np.ndarray:
+    """log L_y - log(1 - L_0), shape (draws, distinct histories). A large one is kept on disk."""
+    shape = len(theta), len(model._strata.counts)
+    if shape[0] * shape[1] <= _IN_MEMORY:
+        table = np.empty(shape)
+    else:
+        with tempfile.TemporaryFile() as file:
+            table = np.memmap(file, float, "w+", shape=shape)
+    for draw, row in enumerate(theta):
+        table[draw] = model._likelihood.log_probs(row, given_seen=True)
+    return table
+
+
+def by_animal(model: Model, theta: np.ndarray, like: xr.Dataset) -> xr.Dataset:
+    """ArviZ's `log_likelihood` group."""
+    rows = np.repeat(np.arange(len(model.data.counts)), model.data.counts)
+    table = pointwise_log_likelihood(model, theta)[:, model._strata.history_of[rows]]
+    coords = {dim: like[dim] for dim in DRAW_DIMS} | {"animal": np.arange(len(rows))}
+    return xr.Dataset(
+        {"histories": ((*DRAW_DIMS, "animal"), table.reshape(like.sizes["chain"], -1, len(rows)))}, coords
+    )
+
+
+def relative_ess(posterior: xr.Dataset) -> float:
+    """As ArviZ takes it: the mean ESS over the posterior's scalars, as a share of the draws."""
+    draws = flatten(posterior, DRAW_DIMS)[1]
+    ess = convergence(draws[..., :: -(-draws.shape[-1] // 1000) or 1], "mean")[0]
+    return (
+        float(np.nanmean(ess)) / (draws.shape[0] * draws.shape[1]) if len(draws) > 1 and np.isfinite(ess).any() else 1.0
+    )
+
+
+def score(model: Model, theta: np.ndarray, posterior: xr.Dataset, ic: str) -> Score:
+    if len(theta) < 50:
+        raise ModelError(f"{ic.upper()} needs many more than {len(theta)} draws.")
+    strata, table = model._strata, pointwise_log_likelihood(model, theta)
+    fitted, elpd, doubt = np.zeros((3, table.shape[1]))
+    efficiency = relative_ess(posterior) if ic == "loo" else 1.0
+    present = np.flatnonzero(strata.counts)
+    for these in np.array_split(present, -(-len(present) * len(theta) // _BLOCK)):
+        block = np.ascontiguousarray(table[:, these].T)
+        fitted[these] = elpd[these] = special.logsumexp(block, axis=1) - np.log(len(theta))
+        # A history that no parameter bears on, such as a first capture on the last occasion, is scored exactly.
+        varies = np.ptp(block, axis=1) > 1e-9
+        these, block = these[varies], block[varies]
+        if ic == "waic":
+            doubt[these] = block.var(axis=1)
+            elpd[these] -= doubt[these]
+        elif len(these):
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # the warning below names the animals
+                log_weights, doubt[these] = stacks.smoothed_log_weights(block, efficiency)
+            elpd[these] = special.logsumexp(log_weights + block, axis=1) - special.logsumexp(log_weights, axis=1)
+    limit = min(1 - 1 / np.log10(len(theta)), 0.7) if ic == "loo" else _WAIC_VARIANCE
+    rows = np.flatnonzero(~(doubt <= limit)[strata.history_of] & (model.data.counts > 0))
+    n_unreliable = int(model.data.counts[rows].sum())
+    if n_unreliable:
+        measure = "Pareto k" if ic == "loo" else "The variance of the log-likelihood"
+        warn(
+            f"{measure} is above {limit:.2f} for {n_unreliable:,} animals ({model.data.origin.rows(rows)}), so {ic.upper()} may be "
+            "too high. Each of them sways some parameter on its own: check their records, or simplify the model."
+        )
+    return Score(
+        ic, float(strata.counts @ elpd), standard_error(elpd, strata.counts), float(strata.counts @ (fitted - elpd)),
+        elpd[strata.history_of], doubt[strata.history_of] if ic == "loo" else None, limit, model.data.n_animals, n_unreliable,
+    )  # fmt: skip
+
+
+def standard_error(values: np.ndarray, counts: np.ndarray) -> float:
+    """Of a sum over animals."""
+    return float(np.sqrt(counts @ (values - np.average(values, weights=counts)) ** 2))

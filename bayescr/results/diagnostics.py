@@ -1,0 +1,134 @@
+"""Reasons not to trust a result, in plain words."""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+import xarray as xr
+from scipy.sparse.csgraph import connected_components
+
+from ..errors import listing
+from ..families.life import first_captures
+from ..families.model import Model
+from .identifiability import Identifiability
+from .tables import DRAW_DIMS, convergence, flatten
+
+_WORST_RHAT, _LEAST_ESS = 1.01, 400
+_MOST_SCALARS = 3_000
+_WIDEST_N = 5  # the upper end of N's interval over its median
+
+
+def uninformed_groups(model: Model) -> dict[int, str]:
+    """The groups whose N the data cannot inform, with the reason."""
+    strata, data = model._strata, model.data
+    if model._priors is None or "p" not in model._parameters.estimated:
+        return {}
+    p = model._parameters.estimated["p"]
+    group_of = strata.group_of[strata.histories.stratum[strata.history_of]]
+    apart = any(axis.rows is not None for axis in p.axes) and p.is_full_factorial
+    reasons = {}
+    for group in range(strata.n_groups):
+        rows = group_of == group if apart else np.ones(len(group_of), bool)
+        codes, counts = data.codes[rows], data.counts[rows]
+        if strata.seen[group] == 0:
+            reasons[group] = "no animal was caught"
+        elif not model._removes and not data.lost[rows].all():
+            if not counts[(codes > 0).sum(axis=1) > 1].any():
+                reasons[group] = "no animal was caught twice"
+        elif "time" not in p.dims and "beta" not in model._setup.tables:
+            # With a constant p the likelihood has a maximum only if the mean removal comes before the middle visit.
+            visits = np.cumsum(codes >= 0, axis=1)
+            when = visits[np.arange(len(codes)), first_captures(codes)]
+            if counts @ when >= counts @ (visits[:, -1] + 1) / 2:
+                reasons[group] = "the removals do not decline"
+    return reasons
+
+
+def data_warnings(model: Model, rank: Identifiability | None) -> list[str]:
+    """What is wrong whatever the method of fitting."""
+    found = [
+        f"The data cannot inform N{model._strata.group_name(group)}: {reason}. Any figure for it rests on the priors alone."
+        for group, reason in uninformed_groups(model).items()
+    ]
+    if not model._has_population and not model.data.counts[(model.data.codes > 0).sum(axis=1) > 1].any():
+        found.append("No animal was caught twice, so the data cannot tell survival from capture.")
+    if rank is not None and rank.is_redundant:
+        found.append(f"The model is redundant. {rank} Only a prior separates these; simplify a formula, or fix a cell.")
+    return found
+
+
+def quadrature_warnings(model: Model, values: xr.Dataset) -> list[str]:
+    """Check each (1|id) against a finer grid, at values where its spread is large."""
+    nodes = model._setup.options.quadrature
+    if len(model._setup.class_axes) != 2 or set(model._parameters.estimated) - set(values.data_vars):
+        return []
+    finer = model.update(quadrature=2 * nodes - 1)
+    change = (
+        np.abs(finer.evaluate(values)["log_prob"] - model.evaluate(values)["log_prob"])
+        .values[model.data.counts > 0]
+        .max()
+    )
+    return (
+        [f"The integral over (1|id) is off by up to {change:.1%}. Raise quadrature= above {nodes}."]
+        if change > 0.01
+        else []
+    )
+
+
+def posterior_warnings(model: Model, posterior: xr.Dataset, statistics: xr.Dataset) -> list[str]:
+    """What the draws themselves show."""
+    found = []
+    if divergences := int(statistics["diverging"].sum()):
+        found.append(
+            f"{divergences:,} of {statistics['diverging'].size:,} draws ended in a divergence, so part of the posterior may be "
+            "missing. Fit again with target_accept=0.99, or simplify the model."
+        )
+    names, draws = flatten(posterior, DRAW_DIMS)
+    step = -(-len(names) // _MOST_SCALARS) or 1
+    names, draws = names[::step], draws[..., ::step]
+    rhat, ess = convergence(draws, "rhat", "bulk")
+    unmixed = np.argsort(-np.nan_to_num(rhat))[: (rhat > _WORST_RHAT).sum()]
+    if len(unmixed):
+        modes = _modes(draws[..., unmixed[:5]], statistics) if rhat[unmixed[0]] > 1.1 else None
+        cause = modes or "The chains have not mixed. Fit again with more draws and tune, or simplify the model."
+        found.append(f"R-hat is up to {rhat[unmixed[0]]:.3f}, for {listing((names[i] for i in unmixed), 4)}. {cause}")
+    few = np.argsort(np.nan_to_num(ess, nan=np.inf))[: (ess < _LEAST_ESS).sum()]
+    if len(few):
+        found.append(
+            f"The effective sample size (ESS) is as low as {ess[few[0]]:.0f}, for {listing((names[i] for i in few), 4)}, so "
+            "intervals are imprecise. Fit again with more draws."
+        )
+    elif draws.shape[1] < 8:
+        found.append("There are too few draws to judge convergence (R-hat, ESS).")
+    if "N" in posterior:
+        median, upper = np.quantile(posterior["N"].values.reshape(-1, model._strata.n_groups), [0.5, 0.975], axis=0)
+        found += [
+            f"The data put little upper bound on N{model._strata.group_name(group)}: its median is {median[group]:,.0f}, and its "
+            f"interval reaches {upper[group]:,.0f}. Report the interval, not the mean; see fit.prior_sensitivity()."
+            for group in np.flatnonzero(upper > _WIDEST_N * np.maximum(median, 1))
+        ]
+    return found
+
+
+def _modes(draws: np.ndarray, statistics: xr.Dataset) -> str | None:
+    """Chains that each agree with themselves, but not with each other, are in different modes."""
+
+    def worst(*chains: int) -> float:
+        return float(np.nan_to_num(convergence(draws[list(chains)], "rhat")[0], nan=np.inf).max())
+
+    if len(draws) < 2 or max(worst(chain) for chain in range(len(draws))) > 1.1:
+        return None
+    agree = np.eye(len(draws), dtype=bool)
+    for pair in itertools.combinations(range(len(draws)), 2):
+        agree[pair] = worst(*pair) < 1.1
+    n_modes, mode_of = connected_components(agree, directed=False)
+    density = statistics["lp"].mean("draw").values
+    modes = [
+        f"chains {listing(np.flatnonzero(mode_of == m))} (mean log density {density[mode_of == m].mean():.1f})"
+        for m in range(n_modes)
+    ]
+    return None if n_modes == 1 else (
+        f"The chains are stuck in different modes: {'; '.join(modes)}. The summary mixes them in arbitrary shares. "
+        "Look at each with fit.posterior.sel(chain=...), and use fewer classes or fixed cells to tell them apart."
+    )  # fmt: skip

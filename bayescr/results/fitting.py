@@ -1,0 +1,85 @@
+"""The steps of `Model.fit`."""
+
+from __future__ import annotations
+
+import time
+from typing import Any
+
+import numpy as np
+
+from .. import __version__
+from ..errors import ModelError, require_count, require_one_of, warn
+from ..families.model import Model
+from . import diagnostics, sampling
+from .fit import Fit
+from .identifiability import identifiability
+from .labels import Relabeller
+from .posterior import draw_population, parameter_values, with_population
+from .tables import DRAW_DIMS
+
+_MOST_FOR_RANK = 1_500  # coefficients; past this the check would take longer than users expect
+
+
+def require_data(model: Model) -> None:
+    if model.data.kind == "design" or model.data.n_animals == 0:
+        raise ModelError(
+            "There are no captures to fit. From a design, simulate some first: model.update(model.simulate(values))."
+        )
+
+
+def fit(
+    model: Model,
+    draws: int,
+    tune: int,
+    chains: int,
+    random_seed: Any,
+    cores: int | None,
+    target_accept: float | None,
+    sampler: str,
+    progressbar: bool,
+) -> Fit:
+    require_data(model)
+    require_one_of("sampler", sampler, ["nutpie", "pymc"])
+    if target_accept is not None and not 0 < target_accept < 1:
+        raise ModelError(f"target_accept must lie between 0 and 1, not {target_accept!r}.")
+    sampler_seed, seed = np.random.default_rng(random_seed).integers(2**31, size=2).tolist()
+    chains = require_count("chains", chains)
+    settings = sampling.Settings(
+        require_count("draws", draws), require_count("tune", tune), chains,
+        min(chains, sampling.available_cores()) if cores is None else require_count("cores", cores),
+        target_accept or sampling.TARGET_ACCEPT, sampler, progressbar, sampler_seed,
+    )  # fmt: skip
+    problems = diagnostics.data_warnings(
+        model, identifiability(model) if model._parameters.size <= _MOST_FOR_RANK else None
+    )
+    for problem in problems:  # before the wait, so that the user can stop
+        warn(problem)
+    started = time.perf_counter()
+    theta, statistics = sampling.sample(model, settings)
+    attrs = {
+        "bayescr_version": __version__,
+        "sampler": sampler,
+        "tune": tune,
+        "sampling_time": time.perf_counter() - started,
+        "seed": seed,
+    }
+
+    shape, relabeller = theta.shape[:2], Relabeller(model)
+    flat = theta.reshape(shape[0] * shape[1], theta.shape[2])
+    if relabeller.n_classes > 1:
+        flat = relabeller.relabel(flat, int(statistics["lp"].values.argmax()) if "lp" in statistics else 0)
+        attrs["class_order"] = relabeller.description
+    sizes = draw_population(model, flat, seed)
+    values = parameter_values(model, flat.reshape(theta.shape), DRAW_DIMS)
+    posterior = with_population(
+        model, values, None if sizes is None else sizes.reshape(*shape, -1), DRAW_DIMS
+    ).assign_attrs(attrs)
+    statistics = statistics.assign_coords(chain=posterior["chain"], draw=posterior["draw"])
+
+    later = diagnostics.posterior_warnings(model, posterior, statistics)
+    for name in (name for name in values.data_vars if str(name).endswith("_sd_id")):
+        wide = np.unravel_index(np.argsort(values[name].values, axis=None)[int(0.95 * (len(flat) - 1))], shape)
+        later += diagnostics.quadrature_warnings(model, values.isel(dict(zip(DRAW_DIMS, wide, strict=True))))
+    for problem in later:
+        warn(problem)
+    return Fit(model, posterior, statistics, [*problems, *later])

@@ -1,0 +1,109 @@
+"""Find the maximum of the likelihood, with N continuous and profiled out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize, special
+
+from ..engine.likelihood import Likelihood
+from ..families.model import Model
+from ..parameters.population import BOUNDED
+
+_HOPELESS = 1e30
+_MOST_MISSED = 1e7  # for each animal seen; N is then as good as infinite
+
+
+def best_missed(seen: float, log_missed: float) -> float:
+    """The N - n that maximises N!/(N-n)! L0^(N-n)."""
+
+    def slope(missed: float) -> float:
+        return special.digamma(seen + missed + 1) - special.digamma(missed + 1) + log_missed
+
+    most = _MOST_MISSED * max(seen, 1)
+    return (
+        0.0 if slope(0) <= 0 else most if slope(most) >= 0 else optimize.brentq(slope, 0, most, xtol=1e-12, rtol=1e-14)
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    theta: np.ndarray
+    log_likelihood: float
+    converged: bool
+
+
+class Objective:
+    """The log-likelihood of a model's histories, perhaps with other counts, or of other histories under the model."""
+
+    def __init__(
+        self, model: Model, conditional: bool, counts: np.ndarray | None = None, likelihood: Likelihood | None = None
+    ) -> None:
+        self.model, self._likelihood = model, likelihood or model._likelihood
+        self.seen = self._likelihood.seen(counts)
+        self._weights = self._likelihood.weights(counts, conditional=True)
+        self.profiles = model._has_population and not conditional
+        priors = self._likelihood.priors or []
+        self.known = {
+            s: prior.a
+            for s, prior in enumerate(priors)
+            if self.profiles and prior.kind == BOUNDED and prior.a == prior.b
+        }
+        if self.profiles:
+            self._weights[self._likelihood.network.n_outputs :] = 0
+
+    def missed(self, theta: np.ndarray) -> np.ndarray:
+        """The estimate of the animals missed in each stratum: the maximum, or Horvitz-Thompson."""
+        log_missed = self._likelihood.log_outputs(theta)[self._likelihood.network.missed]
+        if not self.profiles:
+            with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+                return self.seen / np.expm1(-log_missed)
+        cases = enumerate(zip(self.seen.tolist(), log_missed.tolist(), strict=True))
+        return np.array(
+            [
+                self.known[s] - n if s in self.known else best_missed(n, log) if log == log else np.nan
+                for s, (n, log) in cases
+            ]
+        )
+
+    def __call__(self, theta: np.ndarray) -> tuple[float, np.ndarray]:
+        """At the best N the slope in N is zero, so the gradient is that of the rest."""
+        if not self.profiles:
+            return self._likelihood.density(theta, self._weights)
+        missed, weights = self.missed(theta), self._weights.copy()
+        weights[self._likelihood.network.missed] = missed
+        value, gradient = self._likelihood.density(theta, weights)
+        seen = self.seen > 0
+        return value + (
+            special.gammaln(self.seen[seen]) - special.betaln(self.seen[seen], missed[seen] + 1)
+        ).sum(), gradient
+
+    def hessian(self, theta: np.ndarray) -> np.ndarray:
+        """Of minus the log-likelihood."""
+        rows = np.array([(self(theta - step)[1] - self(theta + step)[1]) / 2e-5 for step in 1e-5 * np.eye(len(theta))])
+        return np.nan_to_num(rows + rows.T).reshape(len(theta), len(theta)) / 2
+
+    def climb(self, start: np.ndarray, *, gently: bool = True) -> Optimum:
+        """From one start. A gentle pull to the centre at first keeps it off the flat ground at probabilities 0 and 1."""
+        centre = self.model._parameters.centre
+
+        def loss(theta: np.ndarray, pull: float) -> tuple[float, np.ndarray]:
+            value, gradient = self(theta)
+            if not np.isfinite(value + gradient.sum()):
+                return _HOPELESS, np.zeros(len(theta))
+            return pull / 2 * ((theta - centre) ** 2).sum() - value, pull * (theta - centre) - gradient
+
+        theta = start
+        for pull, tolerance in [(0.05, 1e-8)] * gently + [(0.0, 1e-14)] * 2 if len(start) else []:
+            options = {"ftol": tolerance, "gtol": 1e-7, "maxcor": 30, "maxiter": 5000, "maxfun": 20_000}
+            theta = optimize.minimize(loss, theta, args=(pull,), jac=True, method="L-BFGS-B", options=options).x
+        value, gradient = self(theta)
+        flat = np.abs(gradient).max(initial=0) < 1e-3 * max(1, np.sqrt(self.seen.sum()))
+        return Optimum(theta, value if np.isfinite(value) else -np.inf, bool(flat and np.isfinite(value)))
+
+    def search(self, starts: int, rng: np.random.Generator) -> Optimum:
+        """The best of several climbs: from the centre, and from random points."""
+        centre = self.model._parameters.centre
+        points = [centre + (0.1 if number == 0 else 1.2) * rng.normal(size=len(centre)) for number in range(starts)]
+        return max(map(self.climb, points), key=lambda optimum: optimum.log_likelihood)

@@ -1,0 +1,81 @@
+"""From coefficients to what users see: labelled probabilities, and N."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from ..engine.tape_kernels import run
+from ..families.model import Model
+from ..parameters.collection import padded, shared_labels
+from ..parameters.tape import Tape
+
+
+def parameter_values(
+    model: Model, theta: np.ndarray, leading: Sequence[str] = (), only: str | None = None
+) -> xr.Dataset:
+    """Every parameter, for coefficients whose other axes are `leading`; or just one, however large."""
+    tape = Tape(model._parameters.size)
+    reports = [
+        report for report in model._parameters.reports(tape, everything=only is not None) if only in (None, report.name)
+    ]
+    labels = shared_labels(reports)
+    tables = [padded(report, labels) for report in reports]
+    flat = run(tape.finish(tape.join(tables)), theta.reshape(int(np.prod(theta.shape[:-1])), theta.shape[-1]))
+    stops = np.cumsum([0, *(table.registers.size for table in tables)])
+    variables = {
+        report.name: (
+            (*leading, *(axis.name for axis in report.axes)),
+            flat[:, start:stop].reshape((*theta.shape[:-1], *table.registers.shape)),
+        )
+        for report, table, start, stop in zip(reports, tables, stops, stops[1:], strict=False)
+    }
+    return xr.Dataset(
+        variables, labels | {dim: np.arange(size) for dim, size in zip(leading, theta.shape, strict=False)}
+    )
+
+
+def with_population(
+    model: Model, values: xr.Dataset, sizes: np.ndarray | None, leading: Sequence[str] = ()
+) -> xr.Dataset:
+    """Put N, whose last axis is the groups, in front of the other parameters."""
+    if sizes is None:
+        return values
+    population = {"N": model._strata.labelled(sizes, *leading)}
+    if model._strata.group_axis is not None:
+        population["N_total"] = xr.DataArray(sizes.sum(axis=-1), dims=leading)
+    return xr.Dataset(population | dict(values.data_vars), values.coords, values.attrs)
+
+
+def missed_by_stratum(model: Model, theta: np.ndarray, seed: int, draw: int) -> np.ndarray:
+    """With individual covariates: the missed animals that each stratum stands for, in one draw.
+
+    They are too many to store, so they are made again from the seed. RandomState's stream is frozen across NumPy
+    versions, which keeps a saved fit's abundance in step with its N.
+    """
+    assert model._priors is not None
+    likelihood = model._likelihood
+    return model._priors[0].draw_missed(
+        np.random.RandomState([seed, draw]), likelihood.seen(), likelihood.p_missed(theta)
+    )
+
+
+def draw_population(model: Model, theta: np.ndarray, seed: int) -> np.ndarray | None:
+    """N for each group, drawn exactly given each row of coefficients; shape (draws, groups)."""
+    strata, rng = model._strata, np.random.default_rng(seed)
+    if model._priors is None:
+        return None
+    if strata.by_animal:
+        missed = np.array(
+            [strata.by_group(missed_by_stratum(model, row, seed, draw)) for draw, row in enumerate(theta)]
+        )
+    else:
+        p_missed, missed = (
+            np.array([model._likelihood.p_missed(row) for row in theta]),
+            np.zeros((len(theta), strata.n_groups)),
+        )
+        for stratum, group in enumerate(strata.group_of):
+            missed[:, group] = model._priors[group].draw_missed(rng, strata.seen[group], p_missed[:, stratum])
+    return strata.seen + missed.astype(np.int64)

@@ -1,0 +1,118 @@
+"""Run NUTS, and return the coefficients' draws."""
+
+from __future__ import annotations
+
+import logging
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+from .. import stacks
+from ..errors import ModelError, warn
+from ..families.model import Model
+
+_STATISTICS = {
+    "lp": ("logp", "lp"), "diverging": ("diverging",), "energy": ("energy",), "step_size": ("step_size",),
+    "n_steps": ("n_steps",), "tree_depth": ("depth", "tree_depth"), "acceptance_rate": ("mean_tree_accept", "acceptance_rate"),
+}  # fmt: skip
+TARGET_ACCEPT = 0.9
+_MOST_FOR_LOW_RANK = 500  # coefficients; past this, adapting the correlations costs more than it saves
+
+
+@dataclass(frozen=True)
+class Settings:
+    draws: int
+    tune: int
+    chains: int
+    cores: int
+    target_accept: float
+    sampler: str
+    progressbar: bool
+    seed: int
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def sample(model: Model, settings: Settings) -> tuple[np.ndarray, xr.Dataset]:
+    """Coefficients of shape (chains, draws, size), and the sampler's statistics."""
+    shape = settings.chains, settings.draws
+    if model._parameters.size == 0 and not model._pymc_model_was_edited:
+        return np.zeros((*shape, 0)), xr.Dataset({"diverging": (("chain", "draw"), np.zeros(shape, bool))})
+    stacks.arviz()
+    with threadpool_limits(1):
+        trace = _with_pymc(model, settings) if settings.sampler == "pymc" else _with_nutpie(model, settings)
+    posterior, found = stacks.group(trace, "posterior"), stacks.group(trace, "sample_stats")
+    if "coefficients" not in posterior:
+        raise KeyboardInterrupt
+    theta = posterior["coefficients"].values
+    statistics = {
+        name: (("chain", "draw"), found[alias].values)
+        for name, aliases in _STATISTICS.items()
+        for alias in aliases
+        if alias in found
+    }
+    chains, draws = _finished(np.isfinite(theta).all(axis=-1).sum(axis=1), settings)
+    return theta[chains, :draws], xr.Dataset(statistics).isel(chain=chains, draw=slice(draws))
+
+
+def _finished(lengths: np.ndarray, settings: Settings) -> tuple[np.ndarray, int]:
+    """After Ctrl-C, chains have different lengths: keep the largest block of chains by draws."""
+    if not lengths.any():
+        raise KeyboardInterrupt("Stopped during warm-up, so there are no draws to keep.")
+    draws = int(max(lengths, key=lambda length: length * (lengths >= length).sum()))
+    chains = np.flatnonzero(lengths >= draws)
+    if len(chains) < settings.chains or draws < settings.draws:
+        warn(f"Sampling was stopped early. The fit has {len(chains)} chains of {draws:,} draws.")
+    return chains, draws
+
+
+def _with_nutpie(model: Model, settings: Settings) -> Any:
+    import nutpie
+
+    if model._parameters.needs_pymc or model._setup.options.engine == "scan" or model._pymc_model_was_edited:
+        compiled = nutpie.compile_pymc_model(model.pymc_model, var_names=["coefficients"])
+    else:
+        compiled = _without_compiling(model)
+    adaptation = stacks.low_rank_adaptation() if model._parameters.size <= _MOST_FOR_LOW_RANK else {}
+    return nutpie.sample(
+        compiled, draws=settings.draws, tune=settings.tune, chains=settings.chains, cores=settings.cores, seed=settings.seed,
+        target_accept=settings.target_accept, progress_bar=settings.progressbar, save_warmup=False, **adaptation,
+    )  # fmt: skip
+
+
+def _without_compiling(model: Model) -> Any:
+    """The same log density as `model.pymc_model`, up to a constant, with the priors on the kernel's tape."""
+    from ..engine.callbacks import for_nutpie
+
+    likelihood, program = model._likelihood, model._likelihood.posterior_program
+    centre = model._parameters.centre
+    if not np.isfinite(likelihood.density(centre, likelihood.weights(), program)[0]):
+        raise ModelError(
+            "The posterior density is zero where sampling starts. Check that the fixed cells leave animals a way to be "
+            "caught, and, if N must exceed the number seen, a way to be missed."
+        )
+    return for_nutpie(
+        likelihood, program, lambda seed: centre + np.random.default_rng(seed).uniform(-1, 1, len(centre))
+    )
+
+
+def _with_pymc(model: Model, settings: Settings) -> Any:
+    import pymc as pm
+
+    logger = logging.getLogger("pymc")
+    level = logger.level
+    logger.setLevel(logging.WARNING)  # its summary names variables that users never see
+    try:
+        return pm.sample(
+            settings.draws, tune=settings.tune, chains=settings.chains, cores=settings.cores, random_seed=settings.seed,
+            target_accept=settings.target_accept, progressbar=settings.progressbar, nuts_sampler="pymc",
+            var_names=["coefficients"], compute_convergence_checks=False, model=model.pymc_model,
+        )  # fmt: skip
+    finally:
+        logger.setLevel(level)

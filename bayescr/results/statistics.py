@@ -1,0 +1,167 @@
+"""Statistics of a set of histories, on which real and replicated data are compared."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import distinct
+from ..data.calendar import Calendar
+from ..data.summaries import Events
+
+_FULL_M_ARRAY = 120  # occasions times states
+_M_ARRAY_BY_OCCASION = 150
+
+
+@dataclass(frozen=True)
+class Statistic:
+    """A number that a wrong model gets wrong, with what to try if the data's is too high, or too low."""
+
+    name: str
+    high: str
+    low: str | None = None  # None: only a high value is a misfit
+
+
+_GENERAL = "Let p, survival or movement vary more (time, state, age), and see the other rows."
+STATISTICS = (
+    Statistic("Pearson", _GENERAL),
+    Statistic("Freeman-Tukey", _GENERAL),
+    Statistic("animals seen", "Check the prior on N.", "Check the prior on N."),
+    Statistic(
+        "catch by occasion",
+        "Catches vary more than the model allows: add time, period or state to p, or a covariate for effort.",
+    ),
+    Statistic(
+        "heterogeneity",
+        "Some animals are caught far more often than others: try mixtures=2, (1|id) in p, or a covariate.",
+        "Animals are caught more evenly than the model allows: try c in p, for trap shyness.",
+    ),
+    Statistic(
+        "late first captures",
+        "New animals keep turning up: try an open model, or c or time in p.",
+        "New animals run out early: try c or time in p.",
+    ),
+    Statistic(
+        "transience",
+        "New animals are seen again less than old ones: try I(age == 0) in phi or s, or mixtures=2.",
+        "New animals are seen again more than old ones: try Age in phi or s.",
+    ),
+    Statistic(
+        "trap dependence",
+        "A capture makes the next more likely: try just_caught or c in p, heterogeneity, or an unobservable state.",
+        "A capture makes the next less likely: try just_caught or c in p.",
+    ),
+    Statistic(
+        "memory",
+        "Animals return to the state they were in before: try psi='~ previous:state:to', or mixtures=2.",
+        "Animals avoid the state they were in before: try psi='~ previous:state:to', or dwell=.",
+    ),
+)
+
+
+def count_tables(events: Events) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
+    """Named tables with their dimensions. The m-array is summed over states, or left out, where it would be huge."""
+    cell, (n_occasions, n_states) = ("occasion", "state"), events.shape
+    before = np.flatnonzero(~events.is_last)
+    weight, (start, end) = events.weight[before], (events.occasion[before], events.occasion[before + 1])
+    moves = np.bincount(events.state[before].astype(int) * n_states + events.state[before + 1], weight, n_states**2)
+    tables = {
+        "animals_seen": ((), events.weight[events.is_first].sum()),
+        "caught": (cell, events.table()),
+        "first_caught": (cell, events.table(events.is_first)),
+        "last_caught": (cell, events.table(events.is_last)),
+        "frequencies": (("times_caught",), events.frequencies()),
+        "gaps": (("gap",), np.bincount(end - start - 1, weight, n_occasions - 1)),
+        "moves": (("state", "next_state"), moves.reshape(n_states, n_states)),
+    }
+    if events.n_cells <= _FULL_M_ARRAY:
+        tables["m_array"] = (*cell, "next_occasion", "next_state"), events.pairs().reshape(events.shape * 2)
+    elif n_occasions <= _M_ARRAY_BY_OCCASION:
+        pairs = np.bincount(start * n_occasions + end, weight, n_occasions**2)
+        tables["m_array"] = ("occasion", "next_occasion"), pairs.reshape(n_occasions, -1)
+    return {name: (dims, np.asarray(values).astype(np.int32)) for name, (dims, values) in tables.items()}
+
+
+def discrepancies(events: Events, pairs: np.ndarray, *, first_captures: bool) -> tuple[float, float]:
+    """Pearson and Freeman-Tukey, on the sufficient statistics z, n and v.
+
+    Each release is followed by one next capture or by none, and each animal seen has one first capture. So the counts
+    are multinomial, with chances from the expected `pairs`, and the empty cells need not be visited.
+    """
+    none = events.n_cells
+    released = events.is_released
+    start = events.cell[released]
+    end = np.where(events.is_last, none, np.roll(events.cell, -1))[released]
+    weight = events.weight[released]
+    if first_captures:
+        first = events.is_first
+        start, end = np.append(start, np.full(first.sum(), none)), np.append(end, events.cell[first])
+        weight = np.append(weight, events.weight[first])
+    one, kind = distinct([start, end], len(start))
+    observed, start, end = np.bincount(kind, weight, len(one)), start[one], end[one]
+    totals = np.append(pairs[:-1].sum(axis=1), pairs[-1, :-1].sum())
+    expected = np.bincount(start, observed, none + 1)[start] * pairs[start, end] / np.maximum(totals[start], 1e-300)
+    pearson = (observed**2 / np.maximum(expected, 1e-300)).sum() - observed.sum()
+    return float(pearson), float(2 * (observed.sum() - np.sqrt(observed * expected).sum()))
+
+
+def _association(stratum: np.ndarray, exposed: np.ndarray, outcome: np.ndarray, weight: np.ndarray) -> float:
+    """The Mantel-Haenszel z of a 2 by 2 table in each stratum; NaN if no table has information."""
+    total, n_exposed, n_outcome, both = (
+        np.bincount(stratum, weight * which) for which in (1, exposed, outcome, exposed & outcome)
+    )
+    size = np.maximum(total, 2)
+    variance = (n_exposed * n_outcome * (total - n_exposed) * (total - n_outcome) / (size**2 * (size - 1))).sum()
+    return (
+        float((both - n_exposed * n_outcome / np.maximum(total, 1)).sum() / np.sqrt(variance))
+        if variance > 0
+        else np.nan
+    )
+
+
+def transience(events: Events) -> float:
+    """Among animals released together, whether the new ones are less often seen again (after TEST 3.SR)."""
+    released = events.is_released
+    return _association(
+        events.cell[released], events.is_first[released], events.is_last[released], events.weight[released]
+    )
+
+
+def trap_dependence(codes: np.ndarray, counts: np.ndarray, calendar: Calendar) -> float:
+    """Among animals known to be there, whether those just caught are more often caught next (after TEST 2.CT)."""
+    caught = codes > 0
+    marked, seen_later = (
+        np.logical_or.accumulate(caught, axis=1),
+        np.logical_or.accumulate(caught[:, ::-1], axis=1)[:, ::-1],
+    )
+    sampled = (codes[:, :-1] >= 0) & (codes[:, 1:] >= 0) & (np.diff(calendar.period_of) == 0)
+    row, occasion = np.nonzero(marked[:, :-1] & seen_later[:, 1:] & sampled)
+    return _association(occasion, caught[row, occasion], caught[row, occasion + 1], counts[row])
+
+
+def memory(events: Events) -> float:
+    """Among animals caught together, whether they go next to where they were before (after the WBWA test)."""
+    middle = np.flatnonzero(~events.is_first & ~events.is_last)
+    before, after, n_states = events.state[middle - 1], events.state[middle + 1], events.shape[1]
+    states = np.arange(n_states)[:, None]
+    stratum = (events.cell[middle] * n_states + states).ravel()
+    return _association(
+        stratum, (before == states).ravel(), (after == states).ravel(), np.tile(events.weight[middle], n_states)
+    )
+
+
+def heterogeneity(events: Events) -> float:
+    """The variance of the times that an animal was caught, over the mean number of its recaptures."""
+    animals, recaptures = events.frequencies(), np.arange(events.shape[0])
+    if not animals[1:].any():
+        return np.nan
+    mean = np.average(recaptures, weights=animals)
+    return float(np.average((recaptures - mean) ** 2, weights=animals) / mean)
+
+
+def mean_first_capture(events: Events) -> float:
+    first = events.is_first
+    return (
+        float(np.average(events.occasion[first] + 1, weights=events.weight[first])) if events.weight.any() else np.nan
+    )
