@@ -1,0 +1,133 @@
+"""The `bayescr` command."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+import tomllib
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from . import __version__, display
+from .data.read import read
+from .errors import DataError, DataWarning, FitWarning, ModelError
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="bayescr", description="Bayesian multistate capture-recapture.", allow_abbrev=False
+    )
+    parser.add_argument("--version", action="version", version=f"bayescr {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    fit = commands.add_parser("fit", help="fit the model in a TOML file", allow_abbrev=False)
+    fit.set_defaults(run=_fit)
+    fit.add_argument("model", type=Path, metavar="MODEL.toml")
+    fit.add_argument(
+        "--data",
+        type=Path,
+        nargs="+",
+        default=[],
+        metavar="FILE",
+        help="in place of the file's data; several are one for each period",
+    )
+    fit.add_argument("--out", type=Path, metavar="DIR", help="write the fit, CSV tables and an HTML report here")
+    for name in ("draws", "tune", "chains", "seed"):
+        fit.add_argument(f"--{name}", type=int, metavar="N", help="in place of the file's [fit] setting")
+
+    describe = commands.add_parser("describe", help="show how a file is read", allow_abbrev=False)
+    describe.set_defaults(run=_describe)
+    describe.add_argument(
+        "files", type=Path, nargs="+", metavar="FILE", help="data, one file for each period; or a model file"
+    )
+    for name in ("id", "time", "state", "period"):
+        describe.add_argument(f"--{name}", metavar="COLUMN", help="for one row per capture")
+    describe.add_argument(
+        "--option", "-o", action="append", default=[], metavar="NAME=VALUE", help="any other option of bayescr.read"
+    )
+    return parser
+
+
+def _option(text: str) -> tuple[str, Any]:
+    """A value is read as in TOML, or else as plain text."""
+    name, _, value = text.partition("=")
+    try:
+        return name, tomllib.loads(f"value = {value.lower() if value in ('True', 'False') else value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return name, value
+
+
+def _describe(arguments: argparse.Namespace) -> None:
+    warnings.simplefilter("ignore", DataWarning)  # they are among the notes that are printed
+    if arguments.files[0].suffix.lower() == ".toml":
+        from .storage.model_file import ModelFile
+
+        model = ModelFile.open(arguments.files[0]).build(arguments.files[1:])
+        print(f"{model.data}\n\n{model}")
+        return
+    columns = {name: getattr(arguments, name) for name in ("id", "time", "state", "period")}
+    print(read(arguments.files, **(columns | dict(map(_option, arguments.option)))))
+
+
+def _fit(arguments: argparse.Namespace) -> None:
+    from .results.tables import tidy
+    from .storage.model_file import ModelFile
+
+    file = ModelFile.open(arguments.model)
+    model = file.build(arguments.data)
+    if arguments.out:
+        arguments.out.mkdir(parents=True, exist_ok=True)
+    print(f"{file.title}\n\n{model.data}\n\n{model}\n", flush=True)
+    given = {
+        "draws": arguments.draws,
+        "tune": arguments.tune,
+        "chains": arguments.chains,
+        "random_seed": arguments.seed,
+    }
+    fit = model.fit(
+        **({"progressbar": sys.stderr.isatty()} | file.fit | {k: v for k, v in given.items() if v is not None})
+    )
+    summary = fit.summary()
+    print(f"{fit}\n")
+    divergences = int(fit._groups["sample_stats"]["diverging"].sum())
+    print(
+        f"Highest R-hat {summary['r_hat'].max():.3f}, lowest ESS {summary['ess_bulk'].min():,.0f}, {divergences} divergences\n"
+    )
+    tables: dict[str, Any] = {}
+    if len(model.data.periods) > 1:
+        tables["Abundance by period"] = "period"
+        if len(model._setup.states) > 1:
+            tables["Abundance by period and state of arrival"] = ["period", "state"]
+    if (
+        model._has_population
+        and model.data.kind != "frequencies"
+        and model.data.n_occasions * len(model._setup.states) <= 60
+    ):
+        tables["Abundance by occasion and state"] = "occasion"
+    for title, by in tables.items():
+        print(f"{title}\n{display.rounded(tidy(fit.abundance(by))).to_string(index=False)}\n")
+    if arguments.out:
+        from .storage.report import write_folder
+
+        print(
+            f"{write_folder(fit, arguments.out, file.title)}\n\nWrote the fit, its tables and {arguments.out / 'report.html'}"
+        )
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command; the result is its exit status."""
+    arguments = _parser().parse_args(argv)
+    with warnings.catch_warnings():
+        for category in (DataWarning, FitWarning):
+            warnings.simplefilter("always", category)
+        warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)  # type: ignore[assignment]
+        try:
+            arguments.run(arguments)
+        except (DataError, ModelError, OSError) as error:
+            print(f"bayescr: {error}", file=sys.stderr)
+            return 1
+        except KeyboardInterrupt:
+            return 130
+    return 0

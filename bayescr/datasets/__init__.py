@@ -1,0 +1,129 @@
+"""Data to try the package on: published counts, simulated studies, and real histories fetched on demand."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from ..data.captures import Captures
+from ..data.read import read
+from ..errors import DataError, choices
+from . import designs, download
+from .designs import Scenario
+
+__all__ = ["catalogue", "load", "scenario"]
+
+
+@dataclass(frozen=True)
+class _Real:
+    source: str
+    files: tuple[str, ...]
+    options: dict[str, Any]
+
+    @property
+    def licence(self) -> str:
+        repository = download.REPOSITORIES[download.FILES[self.files[0]].repository]
+        return f"{repository.licence} (github.com/{repository.name})"
+
+
+_SHEARWATERS = "Sooty shearwaters. Richdale; Scofield et al. 2001"
+_REAL = {
+    "dippers": _Real("European dippers. Marzolin 1988", ("ed.inp",), {"groups": ["male", "female"]}),
+    "geese": _Real("Canada geese. Hestbeck, Nichols & Malecki 1991", ("geese.inp",), {}),
+    "shearwaters": _Real(_SHEARWATERS, ("titis.csv",), {}),
+    "shearwaters_uncertain": _Real(
+        f"{_SHEARWATERS}; uncertainty added artificially by Gimenez et al. 2012",
+        ("titis_with_uncertainty.csv",),
+        {"unknown": "3"},
+    ),
+    "marbled_newts": _Real("Marbled newts. Guérin et al. 2017", ("newt-stopover.txt",), {}),
+    "salamanders": _Real(
+        "Spotted salamanders, males. Davis et al., Ecosphere, doi:10.1002/ecs2.4345",
+        tuple(f"salamanders/state{year}_12ponds_males.txt" for year in range(2014, 2020)),
+        {},
+    ),
+}
+_COUNTS: dict[str, tuple[str, Callable[[], Captures]]] = {
+    "cottontails": (
+        "Cottontail rabbits, of a known 135. Edwards & Eberhardt 1967",
+        partial(Captures.from_frequencies, [43, 16, 8, 6, 0, 2, 1], 18),
+    ),
+    "hares": ("Snowshoe hares. Burnham and Cushwa", partial(Captures.from_frequencies, [25, 22, 13, 5, 1, 2], 6)),
+    "brook_trout": ("Brook trout, sample 1. Schnute 1983", partial(Captures.from_removals, [45, 11, 18, 8])),
+}
+_LOOK_ALIKE = (
+    "A look-alike, not the real newts and no reproduction of their results: from the estimates of Worthington et al."
+)
+_SIMULATED: dict[str, tuple[str, Callable[[], Scenario]]] = {
+    **{
+        f"simulated_closed_{n}_{mobility}": (
+            f"The design of Worthington et al. 2018: {n} states, {mobility} mobility",
+            partial(designs.closed, n, mobility),
+        )
+        for n in (2, 3)
+        for mobility in ("low", "high")
+    },
+    **{
+        f"simulated_multi_period_{n}": (
+            f"The design of Worthington et al. 2019: N = {n}",
+            partial(designs.multi_period, n),
+        )
+        for n in (100, 1000)
+    },
+    "simulated_partial_migration": ("The design of Conn et al.: partial migration", designs.partial_migration),
+    "simulated_divergent_migration": ("The design of Conn et al.: divergent migration", designs.divergent_migration),
+    "simulated_overlapping": ("The design of Conn et al.: overlapping subpopulations", designs.overlapping),
+    "simulated_hidden_removal": ("After McCrea 2015: removals with an unobservable state", designs.hidden_removal),
+    **{
+        f"simulated_newts_{year}": (f"{_LOOK_ALIKE} 2018 for {year}", partial(designs.newts_closed, year))
+        for year in (2010, 2013)
+    },
+    "simulated_newts_multi_period": (f"{_LOOK_ALIKE} 2019", designs.newts_multi_period),
+}
+
+
+def catalogue() -> pd.DataFrame:
+    """Every data set, with its kind, its source and, for those that are downloaded, its licence."""
+    rows = {name: ("published counts", source, "") for name, (source, _) in _COUNTS.items()}
+    rows |= {name: ("simulated", source, "") for name, (source, _) in _SIMULATED.items()}
+    rows |= {name: ("real, downloaded", real.source, real.licence) for name, real in _REAL.items()}
+    return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="name"), ["kind", "source", "licence"])
+
+
+def scenario(name: str) -> Scenario:
+    """What a simulated data set is drawn from: a `model` of its design, the true `values`, and `N`."""
+    if name not in _SIMULATED:
+        raise DataError(f"There is no simulated data set {name!r}. {choices(name, _SIMULATED)}")
+    return _SIMULATED[name][1]()
+
+
+def load(name: str, random_seed: Any = 1) -> Captures:
+    """One of the data sets in `catalogue`. Printing it shows its source.
+
+    Real histories are looked for in the folder that the environment variable BAYESCR_DATA names, and else downloaded
+    once, pinned by commit and checksum. The rest need no network.
+
+    Parameters
+    ----------
+    name : str
+    random_seed : int
+        For a simulated data set.
+    """
+    if not isinstance(name, str) or name not in (*_COUNTS, *_SIMULATED, *_REAL):
+        raise DataError(f"There is no data set {name!r}. {choices(name, catalogue().index)}")
+    if name in _COUNTS:
+        data, credit = _COUNTS[name][1](), f"Source: {_COUNTS[name][0]}."
+    elif name in _SIMULATED:
+        truth = scenario(name)
+        data, credit = truth.model.simulate(truth.values, truth.N, random_seed), f"Simulated. {_SIMULATED[name][0]}."
+    else:
+        real = _REAL[name]
+        data, credit = (
+            read([download.locate(file) for file in real.files], **real.options),
+            f"Source: {real.source}. Licence: {real.licence}.",
+        )
+    return replace(data, notes=(*data.notes, credit))

@@ -1,0 +1,1 @@
+"""Many fits at once: candidate models, bootstraps and simulation studies."""

@@ -1,0 +1,162 @@
+"""One replicate of a simulation study: simulate, fit each model, and set the estimates beside the truth."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..data.captures import Captures
+from ..engine.tape_kernels import run
+from ..families.model import Model
+from ..parameters.tape import Tape
+from ..results.labels import Relabeller
+from ..results.mle import MaximumLikelihood
+from ..results.tables import DRAW_DIMS, cell_names, tails
+from .candidates import fit_one
+from .tasks import Failure
+
+
+@dataclass(frozen=True)
+class Plan:
+    """All that a replicate depends on, but its number."""
+
+    truth: Model
+    values: Mapping[str, Any]
+    N: Any
+    models: Mapping[str, Any]
+    method: str
+    abundance: Any
+    interval: float
+    seed: list[int]
+    options: Mapping[str, Any]
+
+    def model_of(self, name: str, data: Captures) -> Model:
+        spec = self.models[name]
+        if isinstance(spec, Mapping):
+            return self.truth.update(data, **spec)
+        return spec.update(data) if isinstance(spec, Model) else spec(data)
+
+
+def true_values(model: Model, values: Mapping[str, Any]) -> dict[str, xr.DataArray]:
+    """The given values laid out over the model's cells, with those that follow from them."""
+    parameters, tape = model._parameters, Tape(0)
+    known = parameters.known(tape, values)
+    table, found = parameters.tables(tape, known), {}
+    for name, cells in (parameters.derived | parameters.estimated).items():
+        if name in known or (name in parameters.derived and not {"beta"} & set(known)):
+            flat = run(tape.finish(tape.join([table(cells).yes])), np.zeros(0)).reshape(cells.shape)
+            found[name] = xr.DataArray(
+                np.where(cells.shown, flat, np.nan), {a.name: list(a.labels) for a in cells.axes}, cells.dims
+            )
+    return found
+
+
+def _estimates(result: Any, plan: Plan) -> dict[str, xr.DataArray]:
+    """Each quantity's estimate, lower bound and upper bound, along "bound"."""
+    arrays = {str(name): array for name, array in result._values.data_vars.items()}
+    if plan.abundance is not None and (not isinstance(result, MaximumLikelihood) or np.isfinite(arrays["N"]).all()):
+        arrays["abundance"] = result.abundance(plan.abundance)
+    if not isinstance(result, MaximumLikelihood):
+        quantiles = [0.5, *tails(plan.interval)]
+        return {
+            name: array.isel(dict.fromkeys(DRAW_DIMS, 0), drop=True)
+            .expand_dims(bound=3)
+            .copy(data=np.quantile(array.values, quantiles, axis=(0, 1), method="inverted_cdf"))
+            for name, array in arrays.items()
+        }
+    table = result.summary(interval=plan.interval).iloc[:, 2:]
+    bounds = {
+        name: table.reindex(cell_names(array.rename(name), list(map(str, array.dims)))).to_numpy().T
+        for name, array in arrays.items()
+    }
+    return {
+        name: array.expand_dims(bound=3).copy(
+            data=np.vstack([array.values.ravel(), bounds[name]]).reshape(3, *array.shape)
+        )
+        for name, array in arrays.items()
+    }
+
+
+def _paired(
+    estimates: Mapping[str, xr.DataArray], truth: Mapping[str, xr.DataArray]
+) -> dict[str, tuple[xr.DataArray, xr.DataArray]]:
+    """The quantities that have a truth: the fitted model may vary them more than it does, but not less."""
+    pairs = {}
+    for name, estimate in estimates.items():
+        true = truth.get(name)
+        if name == "N" and true is not None and estimate.ndim == 1:
+            true = true.sum()
+        if (
+            true is not None
+            and set(true.dims) <= set(estimate.dims)
+            and all(set(estimate[d].values) & set(true[d].values) for d in true.dims)
+        ):
+            if "mixture" not in true.dims or true.sizes["mixture"] == estimate.sizes["mixture"]:
+                pairs[name] = (
+                    estimate.rename(name),
+                    true.reindex_like(estimate).broadcast_like(estimate[0]).transpose(*estimate.dims[1:]),
+                )
+    return pairs
+
+
+def _with_true_labels(
+    pairs: dict[str, tuple[xr.DataArray, xr.DataArray]], model: Model
+) -> dict[str, tuple[xr.DataArray, xr.DataArray]]:
+    """Number the fitted classes so that they lie closest to the true ones."""
+    alike = Relabeller(model).alike
+    by_class = [name for name, (estimate, _) in pairs.items() if "mixture" in estimate.dims]
+    orders = (
+        [list(order) for order in itertools.permutations(range(len(alike))) if (alike[list(order)] == alike).all()]
+        if len(alike) < 7
+        else [[]]
+    )
+
+    def reordered(name: str, order: list[int]) -> xr.DataArray:
+        return pairs[name][0].isel(mixture=order).assign_coords(mixture=pairs[name][0]["mixture"])
+
+    if not by_class or len(orders) < 2:
+        return pairs
+    best = min(
+        orders,
+        key=lambda order: sum(float(((reordered(name, order)[0] - pairs[name][1]) ** 2).sum()) for name in by_class),
+    )
+    return pairs | {name: (reordered(name, best), pairs[name][1]) for name in by_class}
+
+
+def run_replicate(plan: Plan, number: int) -> dict[str, Any]:
+    """For each model: `rows` of parameter, truth, estimate, lower and upper, with its `warnings`; or its `error`."""
+    data = plan.truth.simulate(plan.values, plan.N, random_seed=[*plan.seed, number])
+    assert data.truth is not None
+    truth = true_values(plan.truth, plan.values)
+    if "N" in data.truth:
+        truth |= {"N": data.truth["N"], "N_total": data.truth["N"].sum()}
+    if plan.abundance == "period":
+        truth["abundance"] = data.truth["period_abundance"].rename(primary_period="period")
+    elif plan.abundance == "occasion":
+        truth["abundance"] = data.truth["abundance"]
+    outcomes = {}
+    for name in plan.models:
+        try:
+            result = fit_one(plan.model_of(name, data), plan.method, [*plan.seed, number, 1], plan.options)
+            pairs = _with_true_labels(_paired(_estimates(result, plan), truth), result.model)
+        except Exception as error:  # the other models of this replicate still count
+            outcomes[name] = {"error": Failure.of(error).message}
+            continue
+        rows = [
+            [cell, true, *bounds]
+            for estimate, actual in pairs.values()
+            for cell, true, bounds in zip(
+                cell_names(estimate, list(map(str, estimate.dims[1:]))),
+                actual.values.ravel().tolist(),
+                estimate.values.reshape(3, -1).T.tolist(),
+                strict=True,
+            )
+            if not np.isnan(true)
+        ]
+        outcomes[name] = {"rows": rows, "warnings": result.warnings}  # type: ignore[dict-item]
+    return outcomes

@@ -1,0 +1,184 @@
+"""Simulation studies: how well would this design, and these models, recover the truth?"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.exact import describe_study
+from ..errors import ModelError, listing, require_count, require_one_of, warn
+from ..families.model import Model
+from ..output import replacing
+from ..results.tables import tails
+from ..storage.declaration import declaration, plain
+from .replicates import Plan, run_replicate
+from .tasks import Failure, run_all
+
+_KEYS = ["design", "model", "parameter"]
+
+
+def study(
+    truth: Model | Mapping[Any, Model],
+    values: Mapping[str, Any],
+    N: Any = None,
+    *,
+    models: Mapping[str, Any] | None = None,
+    replicates: int = 200,
+    method: str = "mle",
+    abundance: str | None = None,
+    interval: float = 0.95,
+    random_seed: int = 0,
+    executor: Any = None,
+    directory: str | Path | None = None,
+    summarise: bool = True,
+    **options: Any,
+) -> pd.DataFrame:
+    """Simulate from given values many times, fit one or more models, and measure their errors.
+
+    The result depends on `random_seed` alone, not on the workers.
+
+    Parameters
+    ----------
+    truth : Model or dict
+        The model to simulate from, usually of a `Captures.design`. A dict of them compares designs, such as numbers of
+        visits.
+    values, N
+        As in `Model.simulate`.
+    models : dict, optional
+        Names to the models to fit. Each is a dict of changes to `truth`, a model whose data are replaced, or a function
+        from a `Captures` to a model. The default is `truth` itself.
+    replicates : int
+    method : {"mle", "nuts"}
+        The estimate is the maximum with its Wald interval, or the posterior median with its equal-tailed one.
+    abundance : {"period", "occasion"}, optional
+        Also score abundance against each replicate's true numbers.
+    interval : float
+    random_seed : int
+    executor : concurrent.futures.Executor, dask.distributed.Client or "serial", optional
+        The default is one local process for each core.
+    directory : path, optional
+        Each finished replicate is kept here, and the same call takes up an interrupted study where it stopped.
+    summarise : bool
+        False returns one row for each replicate, with `truth`, `estimate`, `lower` and `upper`.
+    **options
+        For `Model.fit` or `Model.mle`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By `design`, `model` and `parameter`: `truth`; the `mean` and `median` of the estimates; `bias` and its Monte
+        Carlo error `bias_se`; `rmse`; `coverage`; the intervals' median `width`; and the `replicates` that gave an
+        estimate, those that `failed` to, and those that `warned`. `attrs["failures"]` counts the reasons.
+    """
+    require_one_of("method", method, ["mle", "nuts"])
+    require_one_of("abundance", abundance, [None, "period", "occasion"])
+    tails(interval)
+    replicates, seed = require_count("replicates", replicates), require_count("random_seed", random_seed, 0)
+    designs = dict(truth) if isinstance(truth, Mapping) else {1: truth}
+    plans = [
+        Plan(model, values, N, models or {"true": {}}, method, abundance, interval, [seed, i], options)
+        for i, model in enumerate(designs.values())
+    ]
+    for plan in plans:  # a slip in the values should show at once, not as a thousand failures
+        plan.truth._likelihood.factors_from(values)
+    folder = None if directory is None else _open_folder(Path(directory), plans)
+    files = {
+        (i, number): folder and folder / f"{i + 1}-{number + 1}.json"
+        for i in range(len(plans))
+        for number in range(replicates)
+    }
+    outcomes = {key: found for key, path in files.items() if path and (found := _read(path)) is not None}
+    pending = [key for key in files if key not in outcomes]
+    for place, outcome in run_all(run_replicate, [(plans[i], number) for i, number in pending], executor):
+        key = pending[place]
+        if isinstance(outcome, Failure):  # not kept on disk, so that a lost worker's replicate is tried again
+            outcome = {name: {"error": outcome.message} for name in plans[0].models}
+        elif path := files[key]:
+            with replacing(path) as temporary:
+                temporary.write_text(json.dumps(list(outcome.values())))
+        outcomes[key] = list(outcome.values())
+    return _tabulate({key: outcomes[key] for key in files}, list(designs), list(plans[0].models), replicates, summarise)
+
+
+def _read(path: Path) -> Any:
+    try:
+        return json.loads(path.read_text())
+    except (OSError, ValueError):
+        return None
+
+
+def _open_folder(folder: Path, plans: list[Plan]) -> Path:
+    """Refuse to mix the replicates of different studies."""
+
+    def described(thing: Any) -> Any:
+        if isinstance(thing, Model):
+            return [declaration(thing)[0], describe_study(thing.data), thing.data.to_frame().to_csv()]
+        return getattr(thing, "__qualname__", type(thing).__name__) if callable(thing) else plain(thing, [])
+
+    text = json.dumps(
+        [
+            [
+                described(plan.truth),
+                {str(name): described(spec) for name, spec in plan.models.items()},
+                plain(
+                    [dict(plan.values), plan.N, plan.method, plan.abundance, plan.interval, plan.seed, plan.options], []
+                ),
+            ]
+            for plan in plans
+        ]
+    )
+    record, fingerprint = folder / "study.json", {"format": 1, "study": hashlib.sha256(text.encode()).hexdigest()}
+    folder.mkdir(parents=True, exist_ok=True)
+    if record.exists() and _read(record) != fingerprint:
+        raise ModelError(f"{folder} holds a study with another design, values, models or seed. Use another directory.")
+    with replacing(record) as temporary:
+        temporary.write_text(json.dumps(fingerprint))
+    return folder
+
+
+def _tabulate(
+    outcomes: Mapping[tuple[int, int], list[Any]],
+    designs: list[Any],
+    names: list[str],
+    replicates: int,
+    summarise: bool,
+) -> pd.DataFrame:
+    rows, failures = [], Counter[str]()
+    for (design, number), by_model in outcomes.items():
+        for name, outcome in zip(names, by_model, strict=True):
+            if "error" in outcome:
+                failures[f"{name}: {outcome['error']}"] += 1
+            rows += [
+                [designs[design], name, row[0], number + 1, *row[1:], bool(outcome["warnings"])]
+                for row in outcome.get("rows", [])
+            ]
+    if failures:
+        problem = f"{failures.total():,} fits failed: {listing((f'{text} ({n:,} times)' for text, n in failures.most_common()), 3, '; ')}"
+        if not rows:
+            raise ModelError(f"All {failures.total():,} fits failed. {failures.most_common(1)[0][0]}")
+        warn(problem)
+    table = pd.DataFrame(rows, columns=[*_KEYS, "replicate", "truth", "estimate", "lower", "upper", "warned"])
+    if summarise:
+        table = table.groupby(_KEYS, sort=False).apply(_errors).reset_index()
+        table.insert(table.shape[1] - 1, "failed", replicates - table["replicates"])
+        table = table.astype(dict.fromkeys(["replicates", "failed", "warned"], int))
+    table.attrs["failures"] = dict(failures)
+    return table
+
+
+def _errors(rows: pd.DataFrame) -> pd.Series:
+    good = rows[np.isfinite(rows["estimate"])]
+    error, bounded = good["estimate"] - good["truth"], good.dropna(subset=["lower", "upper"])
+    covered = (bounded["lower"] <= bounded["truth"] + 1e-9) & (bounded["truth"] - 1e-9 <= bounded["upper"])
+    return pd.Series({
+        "truth": rows["truth"].mean(), "mean": good["estimate"].mean(), "median": good["estimate"].median(), "bias": error.mean(),
+        "bias_se": error.sem(), "rmse": np.sqrt((error**2).mean()), "coverage": covered.mean(),
+        "width": (bounded["upper"] - bounded["lower"]).median(), "replicates": len(good), "warned": rows["warned"].sum(),
+    })  # fmt: skip

@@ -1,0 +1,44 @@
+"""A table of compared models."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from . import style
+
+
+def plot_comparison(table: pd.DataFrame, ax: Any = None) -> Any:
+    """Draw how far each model is behind the best, with two standard errors of that gap for LOO and WAIC.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        From `compare`.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    (ax,) = style.panels(ax, size=(7, 1.1 + 0.35 * len(table)))
+    y, by_aic = np.arange(len(table)), "delta_aic" in table
+    ax.errorbar(
+        table["delta_aic" if by_aic else "elpd_diff"],
+        y,
+        xerr=None if by_aic else 2 * table["dse"],
+        fmt="o",
+        color=style.BLUE,
+    )
+    ax.axvline(0, color="0.6", linestyle=":", zorder=0)
+    ax.set_yticks(y, [style.literal(name) for name in table.index])
+    ax.set_ylim(len(table) - 0.5, -0.5)
+    ax.set_xlabel(
+        "AIC above the best" if by_aic else f"elpd ({table.attrs.get('ic', 'loo').upper()}) below the best, ± 2 se"
+    )
+    weights = ax.secondary_yaxis("right")
+    weights.set_yticks(y, [f"{weight:.2f}" for weight in table["weight"]])
+    weights.set_ylabel("weight")
+    return ax

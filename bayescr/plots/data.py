@@ -1,0 +1,58 @@
+"""Capture histories."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..data.captures import Captures
+from ..data.summaries import events
+from . import style
+
+_MOST_ANIMALS = 300
+
+
+def plot_histories(data: Captures, ax: Any) -> Any:
+    found, (ax,) = events(data), style.panels(ax, size=(8, 5))
+    first, last = found.occasion[found.is_first], found.occasion[found.is_last]
+    rows = found.row[found.is_first][np.lexsort((last, first))]
+    # Evenly spaced animals, so that a large study keeps its proportions.
+    places = np.unique(np.linspace(0, data.n_animals - 1, min(data.n_animals, _MOST_ANIMALS)).astype(np.int64))
+    rows = rows[np.searchsorted(np.cumsum(data.counts[rows]), places, side="right")]
+    codes, y = data.codes[rows], places + 1
+    ends = (codes > 0).argmax(axis=1), data.n_occasions - 1 - (codes[:, ::-1] > 0).argmax(axis=1)
+    ax.hlines(y, *ends, color="0.8", linewidth=0.5, zorder=1)
+    size = np.clip(2500 / max(len(rows), 1), 7, 30)
+    for code, (symbol, colour) in enumerate(zip(data.symbols, style.colours(len(data.symbols)), strict=True), 1):
+        animal, occasion = np.nonzero(codes == code)
+        marker = style.MARKERS[(code - 1) % len(style.MARKERS)]
+        ax.scatter(
+            occasion,
+            y[animal],
+            size,
+            color=colour,
+            marker=marker,
+            linewidths=0,
+            zorder=2,
+            label=style.literal(symbol) if len(data.symbols) > 1 else None,
+        )
+    if data.lost[rows].any():
+        ax.scatter(
+            ends[1][data.lost[rows]],
+            y[data.lost[rows]],
+            size * 1.5,
+            color=style.BLACK,
+            marker="x",
+            linewidths=0.7,
+            zorder=3,
+            label="lost",
+        )
+    style.occasion_axis(ax, data.calendar)
+    ax.yaxis.set_inverted(True)
+    shown = f" ({len(rows)} of {data.n_animals:,} shown)" if len(rows) < data.n_animals else ""
+    ax.set_ylabel(f"{'simulated ' * data.simulated}animals, by first capture{shown}")
+    style.legend(ax, "state" if len(data.symbols) > 1 else None, 20)
+    for handle in ax.get_legend().legend_handles if ax.get_legend() else []:
+        handle.set_sizes([30])
+    return ax

@@ -1,0 +1,195 @@
+"""Parameters: against time, age or a covariate; arrival and retention; movement."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..errors import ModelError, choices, listing
+from ..parameters.expressions import Factor
+from ..results.fit import Fit
+from ..results.posterior import parameter_values
+from ..results.tables import DRAW_DIMS
+from . import style
+
+_AXIS_LABELS = {"age": "age", "time": "occasion", "mixture": "class", "tenure": "periods since recruitment"}
+_MOST_VALUES = 20_000_000
+
+
+def _draws(fit: Fit, name: str) -> xr.DataArray:
+    """A parameter along "draw", thinned if it has very many cells."""
+    cells = fit.model._parameters.estimated.get(name)
+    if cells is None:
+        return (
+            fit.parameter(name)
+            .stack(sample=DRAW_DIMS, create_index=False)
+            .drop_vars(DRAW_DIMS)
+            .rename(sample="draw")
+            .transpose("draw", ...)
+        )
+    step = -(-len(fit._theta) * cells.fixed.size // _MOST_VALUES)
+    return parameter_values(fit.model, fit._theta[::step], ["draw"], name)[name]
+
+
+def _series(values: xr.DataArray, along: str) -> Iterator[tuple[str, np.ndarray]]:
+    """For each combination of the other dimensions that has values: its label, and draws of shape (draws, along)."""
+    others = [str(dim) for dim in values.dims if dim not in ("draw", along)]
+    for place in np.ndindex(*(values.sizes[dim] for dim in others)):
+        part = values.isel(dict(zip(others, place, strict=True))).transpose("draw", along)
+        if part.notnull().any():
+            yield style.literal(", ".join(str(part[dim].item()) for dim in others)), part.values
+
+
+def _others(values: xr.DataArray, along: str) -> str:
+    return ", ".join(_AXIS_LABELS.get(str(dim), str(dim)) for dim in values.dims if dim not in ("draw", along))
+
+
+def plot_parameter(fit: Fit, name: str, against: str | None, ax: Any) -> Any:
+    values, cells = _draws(fit, name), fit.model._parameters.all.get(name)
+    dims = [str(dim) for dim in values.dims if dim != "draw"]
+    covariates = [v for v in (cells.formula.variables if cells else ()) if v.lower() not in dims and v not in dims]
+    measured = [dim for dim in dims if values[dim].dtype.kind == "f"]
+    against = against.lower() if against and against.istitle() and against.lower() in dims else against
+    against = against or next(
+        iter(
+            [
+                *measured,
+                *covariates * ("animal" in dims),
+                *(d for d in ("time", "age", "period") if d in dims),
+                *dims[::-1],
+            ]
+        ),
+        None,
+    )
+    if against is not None and against not in (*dims, *covariates):
+        raise ModelError(f"{name} does not vary with {against!r}. {choices(against, [*dims, *covariates])}")
+    (ax,) = style.panels(ax)
+    if against in covariates:
+        _against_covariate(ax, values, cells, str(against))
+    else:
+        values, against = (values.expand_dims({"": [name]}, 1), "") if against is None else (values, against)
+        series, labels = list(_series(values, against)), values[against].values.tolist()
+        for number, ((label, draws), colour) in enumerate(zip(series, style.colours(len(series)), strict=True)):
+            bands, marker = np.quantile(draws, style.QUANTILES, axis=0), style.MARKERS[number % len(style.MARKERS)]
+            if against in measured:
+                style.line_with_band(ax, labels, bands, colour, label or None)
+            else:
+                x = np.arange(len(labels)) + 0.6 * (number - (len(series) - 1) / 2) / max(len(series), 3)
+                style.points_with_intervals(ax, x, bands, colour, label or None, marker)
+        if against not in measured:
+            style.label_ticks(ax, labels)
+            ax.set_xlim(-0.6, len(labels) - 0.4)
+        style.legend(ax, _others(values, against))
+    ax.set(xlabel=style.literal(_AXIS_LABELS.get(str(against), against)), ylabel=f"{name} (median, 95%)")
+    if cells is not None and cells.link.name.endswith("logit"):
+        ax.set_ylim(0, min(1.0, 1.15 * ax.get_ylim()[1]))
+    return ax
+
+
+def _against_covariate(ax: Any, values: xr.DataArray, cells: Any, name: str) -> None:
+    """One point for each cell that the formula models; so for psi, not for staying."""
+    modelled = cells.free[cells.cells.design_row >= 0]
+    modelled = modelled[:: -(-len(modelled) // 600)]
+    x = cells.column(modelled)(name)
+    bands = np.quantile(values.values.reshape(len(values), -1)[:, modelled], style.QUANTILES, axis=0)
+    style.points_with_intervals(ax, x.codes if isinstance(x, Factor) else x, bands, style.BLUE)
+    if isinstance(x, Factor):
+        style.label_ticks(ax, x.labels)
+
+
+def _curves(ax: Any, values: xr.DataArray, along: str, x: np.ndarray) -> None:
+    series = list(_series(values, along))
+    for number, ((label, draws), colour) in enumerate(zip(series, style.colours(len(series)), strict=True)):
+        style.line_with_band(
+            ax,
+            x,
+            np.quantile(draws, style.QUANTILES, axis=0),
+            colour,
+            label or None,
+            style.MARKERS[number % len(style.MARKERS)],
+        )
+    ax.set_ylim(0, 1.02)
+    style.legend(ax, _others(values, along))
+
+
+def plot_arrival(fit: Fit, ax: Any) -> Any:
+    if "beta" not in fit.model._setup.tables:
+        raise ModelError("This model has no beta: all its animals are there from the start.")
+    beta, (ax,) = _draws(fit, "beta"), style.panels(ax)
+    _curves(ax, beta.cumsum("time", skipna=False), "time", np.arange(beta.sizes["time"]))
+    style.label_ticks(ax, beta["time"].values.tolist())
+    ax.set(xlabel="occasion", ylabel="share arrived (median, 95%)")
+    return ax
+
+
+def plot_retention(fit: Fit, ax: Any) -> Any:
+    """For an animal that arrives on the first occasion, and stays in its state."""
+    model = fit.model
+    if "phi" not in model._setup.tables:
+        raise ModelError("This model has no phi: its animals stay throughout.")
+    phi, calendar = _draws(fit, "phi"), model.data.calendar
+    phi = phi.isel({"cohort": 0} if "cohort" in phi.dims else {}, drop=True)
+    longest = int(np.argmax(calendar.periods))
+    n_steps = min([calendar.periods[longest] - 1, *(phi.sizes[dim] for dim in ("time", "age") if dim in phi.dims)])
+    step = xr.DataArray(np.arange(n_steps), dims="step")
+    gaps = np.ones((len(calendar.periods), n_steps))
+    for period, row in enumerate(gaps):
+        own = calendar.intervals[calendar.starts[period] :][: min(calendar.periods[period] - 1, n_steps)]
+        row[: len(own)] = own
+    power = (
+        xr.DataArray(gaps, dims=("period", "step"))
+        if "period" in phi.dims
+        else xr.DataArray(gaps[longest], dims="step")
+    )
+    phi = phi.isel({dim: step for dim in ("time", "age") if dim in phi.dims}).drop_vars(
+        ["time", "age"], errors="ignore"
+    )
+    stays = np.max([stay or np.inf for stay in np.atleast_1d(np.array(model._arguments.get("max_stay"), object))])
+    staying = (phi**power * (step + 1 < stays)).cumprod("step", skipna=False).pad(step=(1, 0), constant_values=1)
+    (ax,) = style.panels(ax)
+    _curves(ax, staying, "step", np.arange(n_steps + 1))
+    style.label_ticks(ax, list(range(n_steps + 1)))
+    start = " on the first" * ("time" in model._parameters.all["phi"].dims)
+    ax.set(
+        xlabel=f"occasions since {'arrival' if model._has_population else 'release'}{start}",
+        ylabel="share still present (median, 95%)",
+    )
+    return ax
+
+
+def plot_transitions(fit: Fit, ax: Any, where: Mapping[str, Any]) -> Any:
+    if len(fit.model._setup.states) < 2:
+        raise ModelError("There is one state, so there are no transitions.")
+    psi = _draws(fit, "psi").mean("draw", skipna=False)
+    for dim, label in where.items():
+        options = [str(item) for item in psi[dim].values] if dim in psi.dims[:-2] else []
+        if str(label) not in options:
+            raise ModelError(f"psi has no matrix with {dim}={label!r}. {choices(label, options or psi.dims[:-2])}")
+        psi = psi.isel({dim: options.index(str(label))})
+    averaged, states = list(psi.dims[:-2]), [style.literal(state) for state in psi["state"].values]
+    matrix, side = psi.mean(averaged).values, min(3.2 + 0.33 * len(states), 10)
+    (ax,) = style.panels(ax, size=(side + 1, side))
+    image = ax.imshow(matrix, cmap="Blues", vmin=0, vmax=1)
+    for (row, column), value in np.ndenumerate(matrix if len(states) <= 20 else np.zeros((0, 0))):
+        if value >= 0.0005:
+            text = f"{value:.2f}" if len(states) < 6 else f"{value:.3f}".lstrip("0")
+            ax.text(
+                column,
+                row,
+                text,
+                ha="center",
+                va="center",
+                color="white" if value > 0.55 else "black",
+                fontsize=10 if len(states) < 6 else 8,
+            )
+    ax.set_xticks(range(len(states)), states, rotation=35 if max(map(len, states)) > 6 else 0)
+    ax.set_yticks(range(len(states)), states)
+    chosen = [f"{dim} {label}" for dim, label in where.items()] + [f"averaged over {listing(averaged)}"] * bool(
+        averaged
+    )
+    ax.set(xlabel="to", ylabel="from", title=style.literal(", ".join(["psi", *chosen])))
+    ax.figure.colorbar(image, ax=ax, shrink=0.7, label="posterior mean")
+    return ax

@@ -1,0 +1,1 @@
+"""Model files, saved fits and reports."""

@@ -1,0 +1,92 @@
+"""A model as plain tables, lists, numbers and text: the `[model]` table of a model file, and of a saved fit."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..data.captures import Captures
+from ..errors import ModelError, choices
+from ..families.arnason_schwarz import CJS, ArnasonSchwarz
+from ..families.closed import Closed
+from ..families.model import Model
+from ..families.multi_period import MultiPeriodStopover, RobustDesign
+from ..families.removal import Removal
+from ..families.stopover import JollySeber, Stopover
+from ..parameters.priors import Prior
+from ..parameters.spec import Parameter
+
+FAMILIES: dict[str, Any] = {
+    family.__name__: family
+    for family in (Closed, ArnasonSchwarz, CJS, Stopover, JollySeber, MultiPeriodStopover, RobustDesign, Removal)
+}
+
+
+def plain(value: Any, unstored: list[Prior]) -> Any:
+    """A value as JSON and TOML hold it. Priors that have no text are added to `unstored`."""
+    if isinstance(value, Prior):
+        unstored += [value] * (value.text is None)
+        return value.stored
+    if dataclasses.is_dataclass(value):
+        return {name: plain(field, unstored) for name, field in vars(value).items() if field is not None}
+    if isinstance(value, xr.DataArray):
+        coords = {dim: value[dim].values.tolist() for dim in value.dims if dim in value.coords}
+        return {"dims": list(value.dims), "data": value.values.tolist(), "coords": coords}
+    if isinstance(value, pd.DataFrame):
+        return {name: _column(column) for name, column in value.items()}
+    if isinstance(value, Mapping):
+        return {str(key): plain(item, unstored) for key, item in value.items()}
+    if hasattr(value, "owner"):
+        return plain(Prior.of(value), unstored)
+    if isinstance(value, np.ndarray | np.generic | pd.Series | pd.Index):
+        return value.tolist()
+    return [plain(item, unstored) for item in value] if isinstance(value, list | tuple | range | set) else value
+
+
+def _column(values: pd.Series) -> Any:
+    def cell(value: Any) -> Any:
+        if pd.isna(value):
+            return None
+        return (
+            value
+            if isinstance(value, int | float | str)
+            else str(value.date() if isinstance(value, pd.Timestamp) else value)
+        )
+
+    cells = [cell(value) for value in values.tolist()]
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return {"values": cells, "levels": [cell(level) for level in values.cat.categories.tolist()]}
+    return cells
+
+
+def declaration(model: Model) -> tuple[dict[str, Any], list[Prior]]:
+    """The model's table, and the priors that could not go in it."""
+    if FAMILIES.get(type(model).__name__) is not type(model):
+        raise ModelError(f"{type(model).__name__} is not one of the package's families, so it cannot be stored.")
+    arguments, unstored = dict(model._arguments), list[Prior]()
+    if model._priors is not None and "N" in arguments:
+        given = arguments["N"]
+        arguments["N"] = (
+            {key: _population(spec) for key, spec in given.items()}
+            if isinstance(given, Mapping)
+            else _population(given)
+        )
+    return {"family": type(model).__name__, **plain(arguments, unstored)}, unstored
+
+
+def _population(spec: Any) -> Any:
+    return (spec.prior if spec.fixed is None else spec.fixed) if isinstance(spec, Parameter) else spec
+
+
+def build(table: Mapping[str, Any], data: Captures) -> Model:
+    """The model that a table declares."""
+    arguments = dict(table)
+    family = arguments.pop("family", None)
+    if not isinstance(family, str) or family not in FAMILIES:
+        raise ModelError(f"The model needs a family, and {family!r} is not one. {choices(family, FAMILIES)}")
+    return FAMILIES[family](data, **arguments)
