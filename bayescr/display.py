@@ -34,18 +34,17 @@ def html_list(items: Sequence[str]) -> str:
 def _number(value: float, column: str) -> str:
     if pd.isna(value):
         return ""
-    if column == "r_hat":
-        return f"{value:.3f}"
-    if column.startswith(("ess", "effective")) or abs(value) >= 1e4 or (float(value).is_integer() and abs(value) > 1):
+    size = abs(value)
+    if column.startswith(("ess", "effective")) or size >= 1000 or (float(value).is_integer() and size > 1):
         return f"{value:,.0f}"
-    return (
-        f"{value:.1f}" if abs(value) >= 20 else f"{value:.3f}" if abs(value) >= 0.01 or value == 0 else f"{value:.2g}"
-    )
+    if size >= 1 and column != "r_hat":
+        return f"{value:.1f}" if size >= 10 else f"{value:.2f}"
+    return f"{value:.3f}" if size >= 0.01 or value == 0 else f"{value:.4f}" if size >= 1e-4 else f"{value:.1e}"
 
 
 def rounded(frame: pd.DataFrame) -> pd.DataFrame:
-    """Numbers as text, with the digits that a reader needs for probabilities and for counts alike."""
-    numeric = frame.select_dtypes("floating").columns
+    """Estimates as text, with the digits that a reader needs for probabilities and for counts alike."""
+    numeric = [name for name in frame if frame[name].dtype.kind == "f" or name.endswith("%")]
     return frame.assign(**{name: [_number(value, name) for value in frame[name]] for name in numeric})
 
 

@@ -11,7 +11,18 @@ _FOR_RECORDS = (
     "state", "period", "bin", "surveys", "surveys_where", "dayfirst", "date_format", "time_unit", "period_unit",
     "conflicts", "changes", "untagged",
 )  # fmt: skip
-_FOR_HISTORIES = ("history", "occasions", "count", "header", "blank", "pad_to", "periods", "times", "drop_unseen")
+_FOR_HISTORIES = (
+    "history",
+    "occasions",
+    "count",
+    "header",
+    "blank",
+    "pad_to",
+    "periods",
+    "times",
+    "drop_unseen",
+    "removals",
+)
 _CHOICES: dict[str, list[Any]] = {
     "bin": ["day", "week", "month", "year"],
     "blank": ["missed", "not sampled"],
@@ -19,6 +30,8 @@ _CHOICES: dict[str, list[Any]] = {
     "untagged": ["drop"],
     "decimal": [".", ","],
     "header": [True, False],
+    "removals": [True, False],
+    "drop_unseen": [True, False],
     "dayfirst": [True, False],
 }
 
@@ -48,6 +61,7 @@ class ReadOptions:
     periods: Any = None
     times: Any = None
     drop_unseen: Any = None
+    removals: Any = None
     lost: Any = None
     covariates: Any = None
     groups: Any = None

@@ -21,7 +21,7 @@ from .options import ReadOptions
 from .origin import Notes, Origin
 from .records import read_records
 from .table import Column, Table
-from .wide import read_wide
+from .wide import read_removals, read_wide
 
 
 def read(path: Any, **options: Any) -> Captures:
@@ -65,6 +65,8 @@ def read(path: Any, **options: Any) -> Captures:
         Restore the leading zeros that a spreadsheet took from the histories.
     drop_unseen : bool
         Leave out rows with no capture.
+    removals : bool
+        The table holds the numbers removed: one row for each site, named in `id`, and a column for each visit.
     covariates : list of str
         The columns to carry; the default is all. For an .inp file, the names of its covariates.
     groups : list of str or int
@@ -82,6 +84,8 @@ def read(path: Any, **options: Any) -> Captures:
     sources = _sources(path)
     if settings.time is not None:
         return _from_records(sources, settings, notes)
+    if settings.removals:
+        return _removals(list(sources.values()), settings)
     parts = [_histories(source, settings, notes, alone=len(sources) == 1) for source in sources.values()]
     if isinstance(parts[0], Captures):
         if given := [f"{name}=" for name, value in options.items() if value is not None]:
@@ -172,6 +176,15 @@ def _histories(
     return rows, {"times": times}
 
 
+def _removals(sources: list[Any], settings: ReadOptions) -> Captures:
+    if len(sources) > 1:
+        raise DataError("Removals are read from one table, with a row for each site.")
+    notes = Notes()
+    table = _named_table(sources[0], settings, notes, [])
+    data = Captures.from_removals(read_removals(table, settings, notes), times=settings.times)
+    return replace(data, origin=Origin(table.origin.file), notes=tuple(notes.remarks))
+
+
 def open_table(source: Path | pd.DataFrame, settings: ReadOptions, notes: Notes, wanted: list[str]) -> Table:
     """Delimited text, a DataFrame, or the sheet that has the wanted headings."""
     content = _open(source, settings, notes, wanted)
@@ -186,7 +199,7 @@ def _named_table(source: Path | pd.DataFrame, settings: ReadOptions, notes: Note
     content = open_table(source, settings, notes, wanted)
     if content.names is not None:
         return content
-    row = content.find_header(wanted)
+    row = content.find_header(wanted) if wanted else None
     return content.from_row(content.likely_header() if row is None else row, notes, header=True)
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 from ..errors import DataError, listing, require_count
 from . import cell_values
 from .codes import Marks, check_size, fold, marks_from_histories
-from .from_rows import Rows, names_list
+from .from_rows import Rows, names_list, whole_counts
 from .options import ReadOptions
 from .origin import Notes
 from .table import Column, Table
@@ -20,7 +20,7 @@ from .table import Column, Table
 HISTORY_NAMES = ("ch", "history", "capture history", "capture_history", "encounter history", "encounter_history")
 TAG_NAMES = ("id", "tag", "ring", "band", "animal", "individual", "ind", "tag_id", "animal_id")
 COUNT_NAMES = ("freq", "frequency", "count", "counts", "n")
-_ASK = "Name them with occasions=[...], or a column of histories with history=. For one row per capture, give id= and time=."
+_ASK = "Name them with occasions=[...], or a column of histories with history=. For one row per capture, give id= and time=; for numbers removed, removals=True."
 
 
 def read_wide(table: Table, options: ReadOptions, notes: Notes) -> tuple[Rows, list[str] | None]:
@@ -56,6 +56,8 @@ def read_wide(table: Table, options: ReadOptions, notes: Notes) -> tuple[Rows, l
         occasions = _occasion_columns(table, rest, options, has_names, notes)
         check_size(len(table), len(occasions), origin)
         marks = cell_values.marks_of([table.columns[i] for i in occasions])
+        if options.states is None:
+            _refuse_counts(marks, table)
         labels = _labels([names[i] for i in occasions]) if has_names else None
         rest = [i for i in rest if i not in occasions]
     carried = (
@@ -76,6 +78,58 @@ def read_wide(table: Table, options: ReadOptions, notes: Notes) -> tuple[Rows, l
         names_list(options.groups),
         notes,
     ), labels
+
+
+def _refuse_counts(marks: Marks, table: Table) -> None:
+    """Many scattered numbers in few rows are more likely to be catches than states."""
+    numbers = [int(text) for text in marks.texts if text.isdecimal() and len(text) < 10]
+    if len(numbers) > max(6, len(table)) and max(numbers) > 2 * len(numbers):
+        raise table.origin.error(
+            f"the occasions hold {len(numbers)} different numbers, up to {max(numbers)}, in {len(table)} rows. If they are "
+            "numbers removed, say removals=True; if they are states, list them in states=."
+        )
+
+
+def read_removals(table: Table, options: ReadOptions, notes: Notes) -> dict[str, np.ndarray] | np.ndarray:
+    """The series of each site. An empty cell is a visit that was not made only if the user says so."""
+    names, site = table.names or [], table.optional(options.id, "id", ["site", "site number", "sample", "id"])
+    if options.occasions is not None:
+        visits = [table.position(name, "occasions") for name in _listed(options.occasions)]
+    else:
+        visits = [i for i in range(len(names)) if i != site]
+        if (
+            len({re.sub("[0-9]+", "#", fold(names[i])) for i in visits}) != 1
+            or names[visits[0]].isdecimal()
+            and names[visits[0]] != "1"
+        ):
+            raise table.origin.error(
+                f"say with occasions=[...] which columns are the visits, among {listing(names)}. The table needs a header."
+            )
+    table.refuse_short_rows()
+    series = []
+    for i in visits:
+        column = table.columns[i]
+        gaps = np.array([fold(text) in cell_values.MISSING for text in column.texts])[column.index]
+        if gaps.any() and options.blank is None:
+            raise table.origin.error(
+                f"{names[i]!r} is empty. Say blank='missed' for none removed, or blank='not sampled'.",
+                np.flatnonzero(gaps),
+            )
+        dots = (column.values == ".") | (gaps & (options.blank == "not sampled"))
+        counts = np.where(gaps | dots, 0, cell_values.counts(column, names[i], table, options.decimal))
+        series.append(np.where(dots, np.nan, whole_counts(counts, len(table), table.origin)))
+    if site is None and len(table) == 1:
+        return np.ravel(series)
+    sites = [str(row + 1) for row in range(len(table))] if site is None else table.columns[site].values.tolist()
+    if len(set(sites)) < len(sites) or "" in sites:
+        raise table.origin.error(
+            "each row needs a site of its own.",
+            np.flatnonzero(pd.Index(sites).duplicated(keep=False) | (np.array(sites) == "")),
+        )
+    notes.remarks.append(
+        f"Each row was read as the removals at one site, on the visits {listing(names[i] for i in visits)}."
+    )
+    return dict(zip(sites, np.transpose(series), strict=True))
 
 
 def _listed(names: object) -> list[object]:

@@ -14,7 +14,7 @@ from ..families.closed import Closed
 from ..families.model import Model
 from ..families.multi_period import MultiPeriodStopover
 from ..families.removal import Removal
-from ..parameters.spec import LogisticCurve, Parameter
+from ..parameters.spec import LogisticCurve
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,12 +85,12 @@ def hidden_removal() -> Scenario:
 
 
 def newts_closed(year: int) -> Scenario:
-    """The estimates of M_h^2 in Worthington et al. 2018, table 1."""
+    """The estimates of M_h^2 in Worthington et al. 2018, table 1. State 1 is the old ponds, and 2 the new."""
     N, p, (out, back), old = {
         2010: (34, [0.82, 0.33], (0.31, 0.03), 0.48),
         2013: (46, [0.36, 0.41], (0.05, 0.08), 0.33),
     }[year]
-    model = Closed(Captures.design(6, states=["old", "new"]), p="~ state")
+    model = Closed(Captures.design(6, states=2), p="~ state")
     return Scenario(model, {"alpha": [old, 1 - old], "psi": [[1 - out, out], [back, 1 - back]], "p": p}, N)
 
 
@@ -101,9 +101,9 @@ def newts_multi_period() -> Scenario:
     """
     years = list(range(2002, 2014))
     model = MultiPeriodStopover(
-        Captures.design(periods=dict(zip(years, [20] * 11 + [21], strict=True)), states=["old", "new"]),
-        beta=LogisticCurve(intercept="~ 1", slope="~ period"), phi="~ period:Age", p=Parameter("~ period:state"),
-        alpha="~ period:state", psi="~ period:state:to", state_periods={"new": years[-4:]},
+        Captures.design(periods=dict(zip(years, [20] * 11 + [21], strict=True)), states=2),
+        beta=LogisticCurve(intercept="~ 1", slope="~ period"), phi="~ period:Age", p="~ period:state",
+        alpha="~ period:state", psi="~ period:state:to", state_periods={"2": years[-4:]},
     )  # fmt: skip
     old = np.array([1] * 8 + [0.69, 0.28, 0.48, 0.33])
     out, back = np.array([0] * 8 + [0.11, 0.17, 0.26, 0.14]), np.array([1] * 8 + [0.06, 0.10, 0.17, 0.10])

@@ -314,7 +314,7 @@ class Model:
         cores : int, optional
             The default is one for each chain, as far as the machine allows.
         target_accept : float, optional
-            Raise it towards 1 to cure divergences.
+            Raise it towards 1 to cure divergences. The default is 0.9, or 0.95 with hidden classes or states, or a curve.
         sampler : {"nutpie", "pymc"}
         progressbar : bool
         """
@@ -330,7 +330,7 @@ class Model:
         conditional : bool
             Condition on being seen, and estimate N by Horvitz-Thompson. With individual covariates it always does.
         starts : int, optional
-            Starting points. The default is 3, or 20 for a mixture.
+            Random starting points. The default is from 3 to 20, the most for a mixture.
         random_seed : int
             For the starting points.
         """

@@ -68,9 +68,16 @@ class Parameters:
         return table
 
     def log_prior(self, tape: Tape) -> Vector:
-        """The log prior density of the coefficients, up to a constant."""
-        schemes = [(cells.scheme, self.slices[name]) for name, cells in self.estimated.items() if cells.scheme]
-        return tape.join([scheme.log_prior(tape.inputs[place]) for scheme, place in schemes]).total()
+        """The log prior density of the coefficients, up to a constant.
+
+        A prior that only PyMC can compute has a wide normal in its place, which serves to find starting points.
+        """
+        parts = []
+        for name, cells in self.estimated.items():
+            assert cells.scheme is not None
+            theta = tape.inputs[self.slices[name]]
+            parts.append((theta * theta).total(-0.02) if cells.scheme.needs_pymc else cells.scheme.log_prior(theta))
+        return tape.join(parts).total()
 
     def draw_prior(self, rng: np.random.Generator, n: int) -> np.ndarray:
         """Coefficients from the prior, shape (n, size)."""

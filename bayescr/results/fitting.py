@@ -11,6 +11,7 @@ from .. import __version__
 from ..errors import ModelError, require_count, require_one_of, warn
 from ..families.model import Model
 from . import diagnostics, sampling
+from .climbing import may_have_modes
 from .fit import Fit
 from .identifiability import identifiability
 from .labels import Relabeller
@@ -47,7 +48,7 @@ def fit(
     settings = sampling.Settings(
         require_count("draws", draws), require_count("tune", tune), chains,
         min(chains, sampling.available_cores()) if cores is None else require_count("cores", cores),
-        target_accept or sampling.TARGET_ACCEPT, sampler, progressbar, sampler_seed,
+        target_accept or (0.95 if may_have_modes(model) else 0.9), sampler, progressbar, sampler_seed,
     )  # fmt: skip
     problems = diagnostics.data_warnings(
         model, identifiability(model) if model._parameters.size <= _MOST_FOR_RANK else None

@@ -20,7 +20,8 @@ from .coefficients import coefficients
 from .fitting import require_data
 from .identifiability import Identifiability, identifiability
 from .labels import Relabeller
-from .optimiser import Objective, Optimum
+from .climbing import curvature, find_peaks
+from .objective import Objective, Optimum
 from .posterior import parameter_values, with_population
 from .result import Result
 from .tables import cell_names, chosen, flatten, tails
@@ -32,10 +33,6 @@ _STEP = 1e-5
 _UNBOUNDED = 10_000  # animals missed for each one seen
 
 
-def default_starts(model: Model) -> int:
-    return 20 if len(model._setup.mixture) > 1 else 3
-
-
 def maximise(model: Model, conditional: bool, starts: int | None, random_seed: Any) -> MaximumLikelihood:
     require_data(model)
     if model._parameters.has_random_effects:
@@ -44,8 +41,10 @@ def maximise(model: Model, conditional: bool, starts: int | None, random_seed: A
         )
     conditional = model._has_population and (conditional or model._strata.by_animal)
     with threadpool_limits(1):
-        starts = default_starts(model) if starts is None else require_count("starts", starts)
-        optimum = Objective(model, conditional).search(starts, np.random.default_rng(random_seed))
+        objective, starts = Objective(model, conditional), starts if starts is None else require_count("starts", starts)
+        optimum = objective.at(
+            find_peaks(model, objective, objective.ascend, starts, np.random.default_rng(random_seed))[0][0]
+        )
         if not np.isfinite(optimum.log_likelihood):
             raise ModelError(
                 "The likelihood is zero at every start. Check that the fixed cells, and a known N, allow these data."
@@ -137,9 +136,9 @@ class MaximumLikelihood(Result):
     @cached_property
     def _axes_of_error(self) -> tuple[np.ndarray, np.ndarray]:
         """Directions of the coefficients, as rows, and their standard errors. Those of a redundancy are left out."""
-        curvature, directions = np.linalg.eigh(self._objective.hessian(self._optimum.theta))
-        kept = np.argsort(np.abs(curvature))[self._rank.n_parameters - self._rank.rank :]
-        return directions.T[kept], 1 / np.sqrt(np.maximum(curvature[kept], 1e-7))
+        bends, directions = np.linalg.eigh(curvature(self._objective, self._optimum.theta))
+        kept = np.argsort(np.abs(bends))[self._rank.n_parameters - self._rank.rank :]
+        return directions.T[kept], 1 / np.sqrt(np.maximum(bends[kept], 1e-7))
 
     def _delta_method(self, function: Callable[[np.ndarray], Any]) -> Any:
         """The variance of a function that maps rows of coefficients to an array or Dataset with those along "point"."""

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import logging
 import os
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,14 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from .. import stacks
-from ..errors import ModelError, warn
+from ..errors import warn
 from ..families.model import Model
+from .modes import starting_points
 
 _STATISTICS = {
     "lp": ("logp", "lp"), "diverging": ("diverging",), "energy": ("energy",), "step_size": ("step_size",),
     "n_steps": ("n_steps",), "tree_depth": ("depth", "tree_depth"), "acceptance_rate": ("mean_tree_accept", "acceptance_rate"),
 }  # fmt: skip
-TARGET_ACCEPT = 0.9
 _MOST_FOR_LOW_RANK = 500  # coefficients; past this, adapting the correlations costs more than it saves
 
 
@@ -46,7 +47,8 @@ def sample(model: Model, settings: Settings) -> tuple[np.ndarray, xr.Dataset]:
         return np.zeros((*shape, 0)), xr.Dataset({"diverging": (("chain", "draw"), np.zeros(shape, bool))})
     stacks.arviz()
     with threadpool_limits(1):
-        trace = _with_pymc(model, settings) if settings.sampler == "pymc" else _with_nutpie(model, settings)
+        run = _with_pymc if settings.sampler == "pymc" else _with_nutpie
+        trace = run(model, settings, starting_points(model, settings.seed))
     posterior, found = stacks.group(trace, "posterior"), stacks.group(trace, "sample_stats")
     if "coefficients" not in posterior:
         raise KeyboardInterrupt
@@ -72,13 +74,33 @@ def _finished(lengths: np.ndarray, settings: Settings) -> tuple[np.ndarray, int]
     return chains, draws
 
 
-def _with_nutpie(model: Model, settings: Settings) -> Any:
+def _initial_values(model: Model, theta: np.ndarray) -> dict[str, np.ndarray]:
+    """For PyMC. Under a default prior, a variable is the coefficients themselves; the rest start where PyMC likes."""
+    variables = {variable.name: variable for variable in model.pymc_model.free_RVs}
+    return {
+        f"{name}_link": theta[place][: variables[f"{name}_link"].type.shape[0]]
+        for name, place in model._parameters.slices.items()
+        if f"{name}_link" in variables
+    }
+
+
+def _with_nutpie(model: Model, settings: Settings, start: Callable[[int], np.ndarray]) -> Any:
     import nutpie
 
     if model._parameters.needs_pymc or model._setup.options.engine == "scan" or model._pymc_model_was_edited:
-        compiled = nutpie.compile_pymc_model(model.pymc_model, var_names=["coefficients"])
+        initial = _initial_values(model, start(settings.seed))
+        compiled = nutpie.compile_pymc_model(
+            model.pymc_model, var_names=["coefficients"], initial_points=initial, jitter_rvs=set()
+        )
+        first = compiled.initial_point_func(settings.seed)
+        compiled = replace(
+            compiled, initial_point_func=lambda seed: first + np.random.default_rng(seed).uniform(-0.2, 0.2, len(first))
+        )
     else:
-        compiled = _without_compiling(model)
+        from ..engine.callbacks import for_nutpie
+
+        # The same log density as the PyMC model's, up to a constant, with the priors on the kernel's own tape.
+        compiled = for_nutpie(model._likelihood, model._likelihood.posterior_program, start)
     adaptation = stacks.low_rank_adaptation() if model._parameters.size <= _MOST_FOR_LOW_RANK else {}
     return nutpie.sample(
         compiled, draws=settings.draws, tune=settings.tune, chains=settings.chains, cores=settings.cores, seed=settings.seed,
@@ -86,23 +108,7 @@ def _with_nutpie(model: Model, settings: Settings) -> Any:
     )  # fmt: skip
 
 
-def _without_compiling(model: Model) -> Any:
-    """The same log density as `model.pymc_model`, up to a constant, with the priors on the kernel's tape."""
-    from ..engine.callbacks import for_nutpie
-
-    likelihood, program = model._likelihood, model._likelihood.posterior_program
-    centre = model._parameters.centre
-    if not np.isfinite(likelihood.density(centre, likelihood.weights(), program)[0]):
-        raise ModelError(
-            "The posterior density is zero where sampling starts. Check that the fixed cells leave animals a way to be "
-            "caught, and, if N must exceed the number seen, a way to be missed."
-        )
-    return for_nutpie(
-        likelihood, program, lambda seed: centre + np.random.default_rng(seed).uniform(-1, 1, len(centre))
-    )
-
-
-def _with_pymc(model: Model, settings: Settings) -> Any:
+def _with_pymc(model: Model, settings: Settings, start: Callable[[int], np.ndarray]) -> Any:
     import pymc as pm
 
     logger = logging.getLogger("pymc")
@@ -112,6 +118,7 @@ def _with_pymc(model: Model, settings: Settings) -> Any:
         return pm.sample(
             settings.draws, tune=settings.tune, chains=settings.chains, cores=settings.cores, random_seed=settings.seed,
             target_accept=settings.target_accept, progressbar=settings.progressbar, nuts_sampler="pymc",
+            initvals=[_initial_values(model, start(settings.seed + chain)) for chain in range(settings.chains)], init="adapt_diag",
             var_names=["coefficients"], compute_convergence_checks=False, model=model.pymc_model,
         )  # fmt: skip
     finally:

@@ -114,4 +114,5 @@ def tidy(array: xr.DataArray, interval: float = 0.95) -> pd.DataFrame:
         if table.dims
         else table.expand_dims("row").to_dataframe().reset_index(drop=True)
     )
-    return frame[[*(name for name in frame if name not in table.data_vars), *table.data_vars]].dropna(subset="median")
+    labels = sorted((name for name in frame if name not in table.data_vars), key=lambda name: name in ("state", "to"))
+    return frame[[*labels, *table.data_vars]].dropna(subset="median")

@@ -74,7 +74,8 @@ class ModelFile:
     def captures(self, instead: Sequence[Path] = ()) -> Captures:
         """The data that the file names, or other files read in the same way."""
         options = dict(self.data)
-        source = {key: options.pop(key) for key in _SOURCES if key in options}
+        # `removals = true` is an option for reading a file; a list or table is the counts themselves.
+        source = {key: options.pop(key) for key in _SOURCES if not isinstance(options.get(key, True), bool)}
         period, pooling = (options.pop(key, None) for key in _STEPS)
         if len(source) != 1 and not instead:
             raise ModelError(

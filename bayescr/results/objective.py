@@ -1,4 +1,4 @@
-"""Find the maximum of the likelihood, with N continuous and profiled out."""
+"""The likelihood to maximise, with N continuous and profiled out."""
 
 from __future__ import annotations
 
@@ -10,9 +10,10 @@ from scipy import optimize, special
 from ..engine.likelihood import Likelihood
 from ..families.model import Model
 from ..parameters.population import BOUNDED
+from .climbing import climb
 
-_HOPELESS = 1e30
 _MOST_MISSED = 1e7  # for each animal seen; N is then as good as infinite
+_PULL = 0.05
 
 
 def best_missed(seen: float, log_missed: float) -> float:
@@ -79,31 +80,17 @@ class Objective:
             special.gammaln(self.seen[seen]) - special.betaln(self.seen[seen], missed[seen] + 1)
         ).sum(), gradient
 
-    def hessian(self, theta: np.ndarray) -> np.ndarray:
-        """Of minus the log-likelihood."""
-        rows = np.array([(self(theta - step)[1] - self(theta + step)[1]) / 2e-5 for step in 1e-5 * np.eye(len(theta))])
-        return np.nan_to_num(rows + rows.T).reshape(len(theta), len(theta)) / 2
-
-    def climb(self, start: np.ndarray, *, gently: bool = True) -> Optimum:
-        """From one start. A gentle pull to the centre at first keeps it off the flat ground at probabilities 0 and 1."""
+    def ascend(self, start: np.ndarray) -> np.ndarray:
+        """A gentle pull to the centre at first keeps the search off the flat ground at probabilities 0 and 1."""
         centre = self.model._parameters.centre
 
-        def loss(theta: np.ndarray, pull: float) -> tuple[float, np.ndarray]:
+        def pulled(theta: np.ndarray) -> tuple[float, np.ndarray]:
             value, gradient = self(theta)
-            if not np.isfinite(value + gradient.sum()):
-                return _HOPELESS, np.zeros(len(theta))
-            return pull / 2 * ((theta - centre) ** 2).sum() - value, pull * (theta - centre) - gradient
+            return value - _PULL / 2 * ((theta - centre) ** 2).sum(), gradient - _PULL * (theta - centre)
 
-        theta = start
-        for pull, tolerance in [(0.05, 1e-8)] * gently + [(0.0, 1e-14)] * 2 if len(start) else []:
-            options = {"ftol": tolerance, "gtol": 1e-7, "maxcor": 30, "maxiter": 5000, "maxfun": 20_000}
-            theta = optimize.minimize(loss, theta, args=(pull,), jac=True, method="L-BFGS-B", options=options).x
+        return climb(self, climb(pulled, start, 1e-2), 1e-9)
+
+    def at(self, theta: np.ndarray) -> Optimum:
         value, gradient = self(theta)
         flat = np.abs(gradient).max(initial=0) < 1e-3 * max(1, np.sqrt(self.seen.sum()))
         return Optimum(theta, value if np.isfinite(value) else -np.inf, bool(flat and np.isfinite(value)))
-
-    def search(self, starts: int, rng: np.random.Generator) -> Optimum:
-        """The best of several climbs: from the centre, and from random points."""
-        centre = self.model._parameters.centre
-        points = [centre + (0.1 if number == 0 else 1.2) * rng.normal(size=len(centre)) for number in range(starts)]
-        return max(map(self.climb, points), key=lambda optimum: optimum.log_likelihood)

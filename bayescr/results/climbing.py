@@ -1,0 +1,120 @@
+"""Find the maxima of a log density over a model's coefficients."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import optimize
+
+from ..engine.tape_kernels import run
+from ..families.life import first_captures
+from ..families.model import Model
+from ..parameters.tape import Tape
+from ..parameters.variables import spread
+
+Density = Callable[[np.ndarray], tuple[float, np.ndarray]]  # a log density, and its gradient
+_SLOPES = (0.2, 1.0, 4.0)  # arrival that trickles on, that takes some occasions, and that is all but sudden
+
+
+def climb(density: Density, start: np.ndarray, tolerance: float) -> np.ndarray:
+    """The nearest maximum, to within about `tolerance` in the log density."""
+    theta, height = start, density(start)[0]
+
+    def loss(point: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = density(point)
+        # Measured from the start, so that the tolerance is absolute; and a step into the void is only a little worse.
+        return (height - value, -gradient) if np.isfinite(value + gradient.sum()) else (1e3, np.zeros(len(point)))
+
+    # Each round forgets the curvature, which frees a search that has stalled.
+    for _ in range(10 if len(start) and np.isfinite(height) else 0):
+        options = {"ftol": tolerance / 100, "gtol": 1e-7, "maxcor": 30, "maxiter": 500}
+        result = optimize.minimize(loss, theta, jac=True, method="L-BFGS-B", options=options)
+        theta, height = result.x, height - result.fun
+        if -result.fun < 100 * tolerance:
+            break
+    return theta
+
+
+def curvature(density: Density, theta: np.ndarray) -> np.ndarray:
+    """Minus the Hessian, by differences of the exact gradient."""
+    rows = np.array(
+        [(density(theta - step)[1] - density(theta + step)[1]) / 2e-5 for step in 1e-5 * np.eye(len(theta))]
+    )
+    return np.nan_to_num(rows + rows.T).reshape(len(theta), len(theta)) / 2
+
+
+def may_have_modes(model: Model) -> bool:
+    """Whether the model has any of the parts that are known for minor modes and hard geometry."""
+    setup = model._setup
+    hidden = len(setup.mixture) > 1 or not setup.observable.all() or "misclassification" in setup.tables
+    return hidden or "beta" in model._parameters.derived
+
+
+def find_peaks(
+    model: Model,
+    density: Density,
+    ascend: Callable[[np.ndarray], np.ndarray],
+    n_starts: int | None,
+    rng: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Climb from scattered starts, and from each shape of each arrival curve. Returns peaks and heights, best first."""
+    parameters, peaks, heights = model._parameters, [], []
+
+    def climb_from(start: np.ndarray) -> None:
+        peaks.append(ascend(start))
+        heights.append(np.nan_to_num(density(peaks[-1])[0], nan=-np.inf, neginf=-np.inf))
+
+    if n_starts is None:
+        n_starts = 20 if len(model._setup.mixture) > 1 else 6 if may_have_modes(model) else 3
+    for number in range(n_starts):
+        climb_from(parameters.centre + (1.2 if number else 0.1) * rng.normal(size=parameters.size))
+    if "beta" in parameters.derived:
+        curves = _Curves(model)
+        for slope in _SLOPES:
+            climb_from(curves.reshaped(peaks[np.argmax(heights)], slope))
+        # Each period's curve has modes of its own, so random starts would rarely get them all right at once.
+        for period in range(len(model.data.periods)) if "period" in curves.dims else ():
+            for slope in _SLOPES[::2]:
+                climb_from(curves.reshaped(peaks[np.argmax(heights)], slope, period))
+    order = np.argsort(heights)[::-1]
+    return np.array(peaks)[order], np.array(heights)[order]
+
+
+class _Curves:
+    """Sets the coefficients of arrival curves, as nearly as their formulas allow, to pass through the median first capture."""
+
+    def __init__(self, model: Model) -> None:
+        self._parameters, data = model._parameters, model.data
+        self._cells = [cells for name, cells in model._parameters.estimated.items() if name.startswith("beta_")]
+        self.dims = {dim for cells in self._cells for dim in cells.dims}
+        self._midpoints = np.ones(len(data.periods))
+        for period in range(len(data.periods)):
+            codes = data.codes[:, data.calendar.occasions(period)]
+            caught = np.bincount(first_captures(codes), data.counts * (codes > 0).any(axis=1))
+            self._midpoints[period] = np.searchsorted(np.cumsum(caught), caught.sum() / 2) + 0.5
+
+    def reshaped(self, theta: np.ndarray, slope: float, period: int | None = None) -> np.ndarray:
+        """With the given slope in one period, or in all."""
+        theta = theta.copy()
+        for cells in self._cells:
+            assert cells.scheme is not None
+            periods = [axis for axis in cells.axes if axis.name == "period"]
+            of_cell = (
+                np.broadcast_to(spread(np.arange(len(periods[0])), periods, cells.axes), cells.shape).ravel()[
+                    cells.free
+                ]
+                if periods
+                else None
+            )
+            midpoint = self._midpoints.mean() if of_cell is None else self._midpoints[of_cell]
+            wanted = {"beta_slope": np.log(slope), "beta_midpoint": midpoint, "beta_intercept": -slope * midpoint}[
+                cells.name
+            ]
+            chosen = True if period is None else of_cell == period
+            tape, place = Tape(cells.size), self._parameters.slices[cells.name]
+            predictor = tape.finish(cells.scheme.predictor(tape.inputs))  # type: ignore[union-attr]
+            now = run(predictor, theta[place])
+            slopes = run(predictor, theta[place] + np.eye(cells.size)) - now
+            theta[place] += np.linalg.lstsq(slopes.T, np.where(chosen, wanted - now, 0))[0]
+        return theta

@@ -1,0 +1,43 @@
+import warnings
+from contextlib import contextmanager
+from pathlib import Path
+
+import bayescr as cr
+
+ROOT = Path(__file__).parents[1]
+
+
+@contextmanager
+def unwarned():
+    """For tests that are not about the warnings of short or hard fits."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", cr.FitWarning)
+        yield
+
+
+def fit(model, **options):
+    with unwarned():
+        return model.fit(**{"draws": 500, "tune": 500, "chains": 2, "random_seed": 1, "progressbar": False, **options})
+
+
+def mle(model, **options):
+    with unwarned():
+        return model.mle(**options)
+
+
+def simulated(design_model, values, N=None, seed=1):
+    """The same model, of data simulated from it."""
+    return design_model.update(design_model.simulate(values, N, random_seed=seed))
+
+
+def scenario_model(name, seed=1):
+    scenario = cr.datasets.scenario(name)
+    return simulated(scenario.model, scenario.values, scenario.N, seed)
+
+
+def within_monte_carlo_error(draws, mean, slack=0.0):
+    """Whether the mean of draws (chain, draw) is within 4 Monte Carlo errors, and rounding, of a known value."""
+    from bayescr.results.tables import convergence
+
+    ess = convergence(draws.values[..., None].astype(float), "mean")[0][0]
+    return abs(draws.mean().item() - mean) <= 4 * draws.std().item() / ess**0.5 + slack
