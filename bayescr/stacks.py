@@ -27,7 +27,14 @@ def _is_arviz_1() -> bool:
 
 def inference_data(groups: Mapping[str, xr.Dataset]) -> Any:
     """What the installed ArviZ takes: an `InferenceData`, or a `DataTree`."""
-    return xr.DataTree.from_dict(dict(groups)) if _is_arviz_1() else arviz().InferenceData(**groups)
+    if not _is_arviz_1():
+        return arviz().InferenceData(**groups)
+    # Dimensions are named after the user's columns, and a tree reads a slash as a path.
+    renamed = {
+        key: g.rename({name: str(name).replace("/", "_") for name in g.variables if "/" in str(name)})
+        for key, g in groups.items()
+    }
+    return xr.DataTree.from_dict(renamed)
 
 
 def group(idata: Any, name: str) -> xr.Dataset:
@@ -52,11 +59,16 @@ def smoothed_log_weights(log_likelihood: np.ndarray, relative_ess: float) -> tup
     return arviz().psislw(-log_likelihood, reff=relative_ess)
 
 
+def loo_ddof() -> int:
+    """What ArviZ takes from the number of animals in the variance behind LOO's standard error."""
+    return int(_is_arviz_1())
+
+
 def low_rank_adaptation() -> dict[str, Any]:
     """The arguments that give nutpie a mass matrix with correlations."""
-    import nutpie
+    from nutpie.sample import sample
 
-    if "adaptation" in inspect.signature(nutpie.sample).parameters:
+    if "adaptation" in inspect.signature(sample).parameters:
         return {"adaptation": "low_rank"}
     return {"low_rank_modified_mass_matrix": True}
 

@@ -9,7 +9,7 @@ from ..errors import DataError, choices, listing, require_one_of
 
 _FOR_RECORDS = (
     "state", "period", "bin", "surveys", "surveys_where", "dayfirst", "date_format", "time_unit", "period_unit",
-    "conflicts", "changes", "untagged",
+    "conflicts", "changes", "untagged", "similar_tags",
 )  # fmt: skip
 _FOR_HISTORIES = (
     "history",
@@ -28,6 +28,7 @@ _CHOICES: dict[str, list[Any]] = {
     "blank": ["missed", "not sampled"],
     "conflicts": ["first", "last", "unknown"],
     "untagged": ["drop"],
+    "similar_tags": ["merge", "keep"],
     "decimal": [".", ","],
     "header": [True, False],
     "removals": [True, False],
@@ -52,6 +53,7 @@ class ReadOptions:
     conflicts: Any = None
     changes: Any = None
     untagged: Any = None
+    similar_tags: Any = None
     history: Any = None
     occasions: Any = None
     count: Any = None

@@ -54,6 +54,8 @@ def read(path: Any, **options: Any) -> Captures:
         For a covariate that changes.
     untagged : {"drop"}
         For captures without a tag.
+    similar_tags : {"merge", "keep"}
+        For tags that differ only in case, spaces or leading zeros. The default keeps them apart, with a warning.
     history, count, lost : str
         For one row per history: the columns, if not called ``ch``, ``freq`` and ``lost``. False says there is none.
     occasions : list

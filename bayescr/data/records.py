@@ -26,9 +26,11 @@ def read_records(
     table: Table, surveys: Table | None, options: ReadOptions, notes: Notes
 ) -> tuple[Rows, Occasions, tuple[str, ...]]:
     """One row for each animal, in the order of their first rows; the occasions; and the states."""
+    if table.separator == " ":  # an empty cell would shift the rest of its row
+        table.refuse_short_rows()
     occasions = find_occasions(table, surveys, options, notes)
-    table, kept = _with_tags(table, options, notes)
-    tags, occasion = table.columns[table.position(options.id, "id")], occasions.of_capture[kept]
+    table, tags, kept = _with_tags(table, options, notes)
+    occasion = occasions.of_capture[kept]
     check_size(len(tags.texts), len(occasions.times), table.origin)
     table = replace(table, origin=replace(table.origin, ids=tags.values))
     code, states = _states(table, options, notes)
@@ -52,10 +54,10 @@ def read_records(
     )
 
 
-def _with_tags(table: Table, options: ReadOptions, notes: Notes) -> tuple[Table, np.ndarray]:
-    tags = table.columns[table.position(options.id, "id")]
+def _with_tags(table: Table, options: ReadOptions, notes: Notes) -> tuple[Table, Column, np.ndarray]:
+    tags = table.columns[table.position(options.id, "id")].as_tags()
     cell_values.refuse_rounded(tags, "tag", table.origin)
-    folded = [text.casefold() for text in tags.texts]
+    folded = [text.casefold().rstrip() for text in tags.texts]
     untagged = np.array([text in _NO_TAG for text in folded], bool)[tags.index]
     if untagged.any() and (options.untagged is None or untagged.all()):
         raise table.origin.error(
@@ -66,21 +68,28 @@ def _with_tags(table: Table, options: ReadOptions, notes: Notes) -> tuple[Table,
         raise table.origin.error(
             "the tag runs over several lines. Look for a quote that is not closed.", tags.rows_with(text)
         )
-    # Kept apart, since only the user can say; but worth a look.
-    bare = pd.Series([text.replace(" ", "").lstrip("0") for text in folded], dtype=object)
+    bare = pd.Series(["".join(text.split()).lstrip("0") for text in folded], dtype=object)
     alike = bare.duplicated(keep=False).to_numpy() & np.array([text not in _NO_TAG for text in folded], bool)
     if alike.any():
-        examples = tags.texts[alike][np.argsort(bare[alike].to_numpy(), kind="stable")]
-        notes.doubts.append(
-            f"Some tags differ only in case, spaces or leading zeros, and count as different animals: {listing(map(repr, examples), 6)}."
-        )
+        examples = listing(map(repr, tags.texts[alike][np.argsort(bare[alike].to_numpy(), kind="stable")]), 6)
+        problem = f"Some tags differ only in case, spaces or leading zeros: {examples}."
+        if options.similar_tags == "merge":
+            spelling = dict(zip(bare[::-1], tags.texts[::-1], strict=True))
+            tags = tags.mapped(
+                {text: spelling[key].rstrip() for text, key in zip(tags.texts, bare, strict=True)}.__getitem__
+            )
+            notes.remarks.append(f"{problem} They were merged.")
+        else:
+            (notes.remarks if options.similar_tags else notes.doubts).append(
+                f"{problem} They count as different animals; if they are not, say similar_tags='merge'."
+            )
     kept = np.flatnonzero(~untagged)
     if untagged.any():
         notes.doubts.append(
             f"{untagged.sum():,} captures without a tag were left out: {table.origin.rows(np.flatnonzero(untagged))}."
         )
-        table = table.take(kept)
-    return table, kept
+        table, tags = table.take(kept), tags.take(kept)
+    return table, tags, kept
 
 
 def _states(table: Table, options: ReadOptions, notes: Notes) -> tuple[np.ndarray, tuple[str, ...]]:

@@ -31,11 +31,25 @@ class Column:
 
     index: np.ndarray
     texts: np.ndarray
+    untrimmed: Column | None = None  # only where trimming made different texts equal
 
     @classmethod
     def of(cls, cells: Any) -> Column:
         index, values = pd.factorize(cells, use_na_sentinel=False)
-        return cls(index, np.asarray(values, object)).mapped(_clean)
+        raw = cls(index, np.asarray(values, object))
+        clean = raw.mapped(_clean)
+        return clean if len(clean.texts) == len(values) else replace(clean, untrimmed=raw)
+
+    def as_tags(self) -> Column:
+        """Tags that differ only in a space at the end stay apart, as any others do, until the user says otherwise."""
+        if self.untrimmed is None:
+            return self
+        tags = self.untrimmed.mapped(
+            lambda cell: _clean(cell) + (cell[len(cell.rstrip()) :] if isinstance(cell, str) and cell.strip() else "")
+        )
+        shared = pd.Index([text.rstrip() for text in tags.texts]).duplicated(keep=False)
+        kept = set(tags.texts[shared])
+        return tags.mapped(lambda text: text if text in kept else text.rstrip())
 
     def mapped(self, change: Callable[[Any], str]) -> Column:
         """Change each text, merging those that become equal."""
@@ -46,7 +60,9 @@ class Column:
     def take(self, rows: np.ndarray) -> Column:
         index = self.index[rows]
         present = np.bincount(index, minlength=len(self.texts)) > 0
-        return Column((np.cumsum(present) - 1)[index], self.texts[present])
+        return Column(
+            (np.cumsum(present) - 1)[index], self.texts[present], self.untrimmed and self.untrimmed.take(rows)
+        )
 
     @property
     def values(self) -> np.ndarray:

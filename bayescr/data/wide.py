@@ -232,11 +232,7 @@ def _occasion_columns(table: Table, rest: list[int], options: ReadOptions, has_n
     for i in rest if has_names else []:
         if re.search("[0-9]", names[i]):
             series[re.sub("[0-9]+", "#", fold(names[i]))].append(i)
-    found = [
-        members
-        for members in series.values()
-        if len(members) > 1 and 2 * len(set(members) & set(gappy)) >= len(members)
-    ]
+    found = [members for members in series.values() if len(members) > 1 and set(members) & set(gappy)]
     if len(found) > 1:  # time-varying covariates have gaps too, but few zeros
         found = [members for members in found if any("0" in table.columns[i].texts for i in members)] or found
     if len(found) == 1 and not [

@@ -157,7 +157,7 @@ def _own_csv(study: dict[str, Any], body: str, name: str) -> tuple[Any, ...]:
     found = table.from_text(body, name, ",").from_row(0, Notes(), header=True)
     n_own = len(found.columns) - len(study["covariates"])
     own = dict(zip(found.names or [], found.columns[:n_own], strict=False))
-    origin = Origin(name, found.origin.lines, own["id"].values if "id" in own else None)
+    origin = Origin(name, found.origin.lines, own["id"].as_tags().values if "id" in own else None)
     covariates = {}
     for (key, kind), column in zip(study["covariates"].items(), found.columns[n_own:], strict=True):
         levels = {str(level): level for level in (kind if isinstance(kind, list) else [True, False] * (kind == "flag"))}

@@ -101,7 +101,7 @@ def forward(likelihood: Likelihood, factors: Any) -> tuple[Any, Any]:
         for column in range(1, trellis.edge_factors.shape[1]):
             weight = weight * values[:, edge_factors[:, column]]
         flow = alpha[:, source] * weight[lane] * pt.eq(shown[:, None], symbol[None, :])
-        alpha = (flow @ pt.eq(target[:, None], np.arange(n_states)).astype("float64")) * viable
+        alpha = pt.zeros((len(lane), n_states))[:, target].inc(flow) * viable
         # The scale cancels exactly, so no derivative needs to pass through it. A class that has died out stays at zero.
         total = disconnected_grad(alpha.sum(axis=1))
         scale = pt.switch(total > 0, total, 1.0)

@@ -61,7 +61,7 @@ def _resample(mle: MaximumLikelihood, seed: int, number: int, include_missed: bo
 
 def _refit_resample(number: int, mle: MaximumLikelihood, seed: int, include_missed: bool) -> Any:
     objective = Objective(mle.model, mle.conditional, _resample(mle, seed, number, include_missed))
-    optimum = objective.at(objective.ascend(mle._theta[0]))
+    optimum = objective.from_nearby(mle._theta[0])
     return (optimum.theta, population_estimate(objective, optimum.theta)) if optimum.converged else None
 
 
@@ -165,7 +165,7 @@ def _refit_replicate(number: int, mle: MaximumLikelihood, seed: int) -> float | 
         )
     study = model._simulator.run(factors, animals, rng)
     objective = Objective(model, mle.conditional, likelihood=model._simulator.likelihood_of(study)[0])
-    optimum = objective.at(objective.ascend(theta))
+    optimum = objective.from_nearby(theta)
     return (
         _chi_squared(objective, optimum.theta, study.codes, np.ones(len(study.codes)), study.lost)
         if optimum.converged

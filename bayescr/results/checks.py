@@ -21,7 +21,7 @@ from .tables import DRAW_DIMS
 if TYPE_CHECKING:
     from .fit import Fit
 
-TAIL = 0.01
+LEVEL = 0.01  # of each statistic's test; a two-sided one has half in each tail
 _MOST_CELLS = 3_000  # occasions times states, for the discrepancies
 _MOST_SIMULATED = 30_000_000  # animals times occasions, in one replicate
 
@@ -34,7 +34,7 @@ class Check:
     ----------
     table : pandas.DataFrame
         For each statistic: its `observed` and `replicated` mean; `p_value`, the share of replicates at least as high as
-        the data, with ties halved; whether it is `flagged`, by a tail below 0.01; and then what to try, as `advice`.
+        the data, with ties halved; whether it is `flagged`, at the 1% level; and then what to try, as `advice`.
     observed, replicated : xarray.Dataset
         Animals seen; `caught`, `first_caught` and `last_caught` by occasion and state; capture `frequencies`; the
         `m_array`, and its margins `gaps` and `moves`.
@@ -190,7 +190,8 @@ def _verdicts(observed: pd.DataFrame, replicated: pd.DataFrame) -> pd.DataFrame:
             continue
         ties = np.isclose(made[known], real[known], rtol=1e-9)
         p_value = float(np.where(ties, 0.5, made[known] > real[known]).mean())
-        advice = statistic.high if p_value < TAIL else statistic.low if p_value > 1 - TAIL else None
+        tail = LEVEL if statistic.low is None else LEVEL / 2
+        advice = statistic.high if p_value < tail else statistic.low if p_value > 1 - tail else None
         rows[statistic.name] = real[known].mean(), made[known].mean(), p_value, advice is not None, advice or ""
     columns = ["observed", "replicated", "p_value", "flagged", "advice"]
     return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="statistic"), columns).astype({"flagged": bool})

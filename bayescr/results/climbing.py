@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import optimize
@@ -10,11 +11,16 @@ from scipy import optimize
 from ..engine.tape_kernels import run
 from ..families.life import first_captures
 from ..families.model import Model
+from ..parameters.estimated import Estimated
+from ..parameters.own_values import OwnShares
 from ..parameters.tape import Tape
 from ..parameters.variables import spread
+from .diagnostics import is_swapped
+from .posterior import parameter_values
 
 Density = Callable[[np.ndarray], tuple[float, np.ndarray]]  # a log density, and its gradient
 _SLOPES = (0.2, 1.0, 4.0)  # arrival that trickles on, that takes some occasions, and that is all but sudden
+_SWAPPED = 20.0  # how much higher a peak must be to count, if its states have swapped their meanings
 
 
 def climb(density: Density, start: np.ndarray, tolerance: float) -> np.ndarray:
@@ -24,7 +30,11 @@ def climb(density: Density, start: np.ndarray, tolerance: float) -> np.ndarray:
     def loss(point: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = density(point)
         # Measured from the start, so that the tolerance is absolute; and a step into the void is only a little worse.
-        return (height - value, -gradient) if np.isfinite(value + gradient.sum()) else (1e3, np.zeros(len(point)))
+        return (
+            (height - value, -gradient)
+            if np.isfinite(value) and np.isfinite(gradient).all()
+            else (1e3, np.zeros(len(point)))
+        )
 
     # Each round forgets the curvature, which frees a search that has stalled.
     for _ in range(10 if len(start) and np.isfinite(height) else 0):
@@ -54,7 +64,6 @@ def may_have_modes(model: Model) -> bool:
 def find_peaks(
     model: Model,
     density: Density,
-    ascend: Callable[[np.ndarray], np.ndarray],
     n_starts: int | None,
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -62,13 +71,15 @@ def find_peaks(
     parameters, peaks, heights = model._parameters, [], []
 
     def climb_from(start: np.ndarray) -> None:
-        peaks.append(ascend(start))
+        peaks.append(climb(density, start, 1e-3))
         heights.append(np.nan_to_num(density(peaks[-1])[0], nan=-np.inf, neginf=-np.inf))
 
     if n_starts is None:
         n_starts = 20 if len(model._setup.mixture) > 1 else 6 if may_have_modes(model) else 3
     for number in range(n_starts):
-        climb_from(parameters.centre + (1.2 if number else 0.1) * rng.normal(size=parameters.size))
+        climb_from(
+            _mostly_right(model, parameters.centre + (1.2 if number else 0.1) * rng.normal(size=parameters.size))
+        )
     if "beta" in parameters.derived:
         curves = _Curves(model)
         for slope in _SLOPES:
@@ -77,6 +88,9 @@ def find_peaks(
         for period in range(len(model.data.periods)) if "period" in curves.dims else ():
             for slope in _SLOPES[::2]:
                 climb_from(curves.reshaped(peaks[np.argmax(heights)], slope, period))
+    if "misclassification" in parameters.estimated:
+        tables = parameter_values(model, np.array(peaks), ["peak"], "misclassification")["misclassification"]
+        heights = (heights - _SWAPPED * is_swapped(tables, ["peak"])).tolist()
     order = np.argsort(heights)[::-1]
     return np.array(peaks)[order], np.array(heights)[order]
 
@@ -98,7 +112,6 @@ class _Curves:
         """With the given slope in one period, or in all."""
         theta = theta.copy()
         for cells in self._cells:
-            assert cells.scheme is not None
             periods = [axis for axis in cells.axes if axis.name == "period"]
             of_cell = (
                 np.broadcast_to(spread(np.arange(len(periods[0])), periods, cells.axes), cells.shape).ravel()[
@@ -111,10 +124,27 @@ class _Curves:
             wanted = {"beta_slope": np.log(slope), "beta_midpoint": midpoint, "beta_intercept": -slope * midpoint}[
                 cells.name
             ]
-            chosen = True if period is None else of_cell == period
-            tape, place = Tape(cells.size), self._parameters.slices[cells.name]
-            predictor = tape.finish(cells.scheme.predictor(tape.inputs))  # type: ignore[union-attr]
-            now = run(predictor, theta[place])
-            slopes = run(predictor, theta[place] + np.eye(cells.size)) - now
-            theta[place] += np.linalg.lstsq(slopes.T, np.where(chosen, wanted - now, 0))[0]
+            place = self._parameters.slices[cells.name]
+            theta[place] = _aimed(cells, theta[place], wanted, True if period is None else of_cell == period)
         return theta
+
+
+def _aimed(cells: Estimated, theta: np.ndarray, wanted: Any, chosen: Any = True) -> np.ndarray:
+    """Coefficients that bring some cells' link values as near as they can to `wanted`, and leave the rest."""
+    tape = Tape(cells.size)
+    predictor = tape.finish(cells.scheme.predictor(tape.inputs))  # type: ignore[union-attr]
+    now = run(predictor, theta)
+    slopes = run(predictor, theta + np.eye(cells.size)) - now
+    return theta + np.linalg.lstsq(slopes.T, np.where(chosen, wanted - now, 0))[0]
+
+
+def _mostly_right(model: Model, theta: np.ndarray) -> np.ndarray:
+    """The same start, but with states seldom misread. Swapping the meanings of the states would fit as well."""
+    cells = model._parameters.estimated.get("misclassification")
+    if cells is not None:
+        place, is_right = model._parameters.slices[cells.name], cells.cells.design_row < 0
+        if isinstance(cells.scheme, OwnShares):
+            theta[place] = cells.scheme.encode(np.where(is_right, 10.0 * cells.shape[-1], 1.0)[None])[0]
+        else:
+            theta[place] = _aimed(cells, theta[place], np.where(is_right, 0, -3.0))
+    return theta

@@ -124,7 +124,7 @@ def _by_elpd(fits: Mapping[Any, Fit], ic: str) -> pd.DataFrame:
         "se": [score.se for score in scores],
         "p": [score.p for score in scores],
         "elpd_diff": [best.elpd - score.elpd for score in scores],
-        "dse": [standard_error(best.pointwise - score.pointwise, counts) for score in scores],
+        "dse": [standard_error(best.pointwise - score.pointwise, counts, ic) for score in scores],
         "weight": _stacking(np.column_stack([score.pointwise for score in scores]), counts),
         "unreliable": [score.n_unreliable for score in scores],
     }

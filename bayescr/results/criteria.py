@@ -117,11 +117,12 @@ def score(model: Model, theta: np.ndarray, posterior: xr.Dataset, ic: str) -> Sc
             "too high. Each of them sways some parameter on its own: check their records, or simplify the model."
         )
     return Score(
-        ic, float(strata.counts @ elpd), standard_error(elpd, strata.counts), float(strata.counts @ (fitted - elpd)),
+        ic, float(strata.counts @ elpd), standard_error(elpd, strata.counts, ic), float(strata.counts @ (fitted - elpd)),
         elpd[strata.history_of], doubt[strata.history_of] if ic == "loo" else None, limit, model.data.n_animals, n_unreliable,
     )  # fmt: skip
 
 
-def standard_error(values: np.ndarray, counts: np.ndarray) -> float:
+def standard_error(values: np.ndarray, counts: np.ndarray, ic: str) -> float:
     """Of a sum over animals."""
-    return float(np.sqrt(counts @ (values - np.average(values, weights=counts)) ** 2))
+    n, ddof = counts.sum(), stacks.loo_ddof() * (ic == "loo")
+    return float(np.sqrt(counts @ (values - np.average(values, weights=counts)) ** 2 * n / max(n - ddof, 1)))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
@@ -27,21 +28,24 @@ def uninformed_groups(model: Model) -> dict[int, str]:
     p = model._parameters.estimated["p"]
     group_of = strata.group_of[strata.histories.stratum[strata.history_of]]
     apart = any(axis.rows is not None for axis in p.axes) and p.is_full_factorial
+    # Only the fall in first captures informs N if no animal is released, or if recapture has a probability of its own.
+    by_first_captures = "c" not in p.dims or (p.is_full_factorial or len(p.formula.variables) < 2)
+    is_depletion = by_first_captures and "time" not in p.dims and not {"beta", "r"} & set(model._setup.tables)
     reasons = {}
     for group in range(strata.n_groups):
         rows = group_of == group if apart else np.ones(len(group_of), bool)
         codes, counts = data.codes[rows], data.counts[rows]
         if strata.seen[group] == 0:
             reasons[group] = "no animal was caught"
-        elif not model._removes and not data.lost[rows].all():
+        elif not (model._removes or data.lost[rows].all() or "c" in p.dims):
             if not counts[(codes > 0).sum(axis=1) > 1].any():
                 reasons[group] = "no animal was caught twice"
-        elif "time" not in p.dims and "beta" not in model._setup.tables:
+        elif is_depletion:
             # With a constant p the likelihood has a maximum only if the mean removal comes before the middle visit.
             visits = np.cumsum(codes >= 0, axis=1)
             when = visits[np.arange(len(codes)), first_captures(codes)]
             if counts @ when >= counts @ (visits[:, -1] + 1) / 2:
-                reasons[group] = "the removals do not decline"
+                reasons[group] = f"the {'first captures' if 'c' in p.dims else 'removals'} do not decline"
     return reasons
 
 
@@ -56,6 +60,22 @@ def data_warnings(model: Model, rank: Identifiability | None) -> list[str]:
     if rank is not None and rank.is_redundant:
         found.append(f"The model is redundant. {rank} Only a prior separates these; simplify a formula, or fix a cell.")
     return found
+
+
+def is_swapped(misclassification: xr.DataArray, leading: Sequence[str]) -> np.ndarray:
+    """Whether some state is more often recorded as another than as itself."""
+    right = misclassification.where(misclassification["state"] == misclassification["observed"]).max("observed")
+    wrong = right < misclassification.max("observed")
+    return wrong.any([dim for dim in wrong.dims if dim not in leading]).values
+
+
+def swap_warnings(values: xr.Dataset, leading: Sequence[str] = ()) -> list[str]:
+    if "misclassification" not in values or is_swapped(values["misclassification"], leading).mean() < 0.025:
+        return []
+    return [
+        "Some state may be recorded wrongly more often than rightly, so the states could have swapped their meanings. "
+        "Give misclassification a prior or fixed cells that keep errors rare."
+    ]
 
 
 def quadrature_warnings(model: Model, values: xr.Dataset) -> list[str]:
@@ -78,7 +98,7 @@ def quadrature_warnings(model: Model, values: xr.Dataset) -> list[str]:
 
 def posterior_warnings(model: Model, posterior: xr.Dataset, statistics: xr.Dataset) -> list[str]:
     """What the draws themselves show."""
-    found = []
+    found = swap_warnings(posterior, DRAW_DIMS)
     if divergences := int(statistics["diverging"].sum()):
         found.append(
             f"{divergences:,} of {statistics['diverging'].size:,} draws ended in a divergence, so part of the posterior may be "

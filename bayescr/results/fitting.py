@@ -41,8 +41,10 @@ def fit(
 ) -> Fit:
     require_data(model)
     require_one_of("sampler", sampler, ["nutpie", "pymc"])
-    if target_accept is not None and not 0 < target_accept < 1:
+    if target_accept is not None and not (isinstance(target_accept, float) and 0 < target_accept < 1):
         raise ModelError(f"target_accept must lie between 0 and 1, not {target_accept!r}.")
+    if isinstance(random_seed, int | float | str):
+        require_count("random_seed", random_seed, 0)
     sampler_seed, seed = np.random.default_rng(random_seed).integers(2**31, size=2).tolist()
     chains = require_count("chains", chains)
     settings = sampling.Settings(

@@ -20,7 +20,7 @@ from .coefficients import coefficients
 from .fitting import require_data
 from .identifiability import Identifiability, identifiability
 from .labels import Relabeller
-from .climbing import curvature, find_peaks
+from .climbing import curvature
 from .objective import Objective, Optimum
 from .posterior import parameter_values, with_population
 from .result import Result
@@ -41,10 +41,8 @@ def maximise(model: Model, conditional: bool, starts: int | None, random_seed: A
         )
     conditional = model._has_population and (conditional or model._strata.by_animal)
     with threadpool_limits(1):
-        objective, starts = Objective(model, conditional), starts if starts is None else require_count("starts", starts)
-        optimum = objective.at(
-            find_peaks(model, objective, objective.ascend, starts, np.random.default_rng(random_seed))[0][0]
-        )
+        starts = starts if starts is None else require_count("starts", starts)
+        optimum = Objective(model, conditional).search(starts, np.random.default_rng(random_seed))
         if not np.isfinite(optimum.log_likelihood):
             raise ModelError(
                 "The likelihood is zero at every start. Check that the fixed cells, and a known N, allow these data."
@@ -101,7 +99,7 @@ class MaximumLikelihood(Result):
         if sizes is not None:
             sizes = self._without_false_confidence(sizes)
         self.estimates = self._values = with_population(model, values, sizes)
-        self.warnings += diagnostics.quadrature_warnings(model, values)
+        self.warnings += diagnostics.quadrature_warnings(model, values) + diagnostics.swap_warnings(values)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return MaximumLikelihood, (self.model, self._optimum, self.conditional, self._rank)
@@ -115,7 +113,7 @@ class MaximumLikelihood(Result):
                 continue
             if group in uninformed or name in self._rank.confounded:
                 sizes[group] = np.inf if group in uninformed and strata.seen[group] else np.nan
-            elif not errors[group] < sizes[group]:
+            elif not errors[group] < sizes[group] < np.inf:
                 self.warnings.append(
                     f"The likelihood is flat in N{strata.group_name(group)}, so the data put no useful upper bound on it. "
                     "Simplify the model, or use fit() with a bounded prior."

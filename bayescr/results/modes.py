@@ -12,10 +12,11 @@ import numpy as np
 
 from ..errors import ModelError
 from ..families.model import Model
-from .climbing import climb, curvature, find_peaks
+from .climbing import curvature, find_peaks
 
 _NEGLIGIBLE = 10.0  # log of the posterior mass, below the best mode's
 _FAR_BELOW = 60.0  # log density; no difference in width makes up for this
+_APART = 0.3  # in some coefficient
 _MOST_FOR_LAPLACE = 500  # coefficients
 
 
@@ -27,20 +28,22 @@ def starting_points(model: Model, seed: int) -> Callable[[int], np.ndarray]:
     def density(theta: np.ndarray) -> tuple[float, np.ndarray]:
         return likelihood.density(theta, weights, program)
 
-    peaks, heights = find_peaks(model, density, lambda start: climb(density, start, 1e-3), None, rng)
+    peaks, heights = find_peaks(model, density, None, rng)
     if not np.isfinite(heights.max()):
         raise ModelError(
             "The posterior density is zero wherever sampling could start. Check that the fixed cells leave animals a "
             "way to be caught, and, if N must exceed the number seen, a way to be missed."
         )
-    near = heights[heights > heights[0] - _FAR_BELOW]
-    different = np.flatnonzero(np.diff(near, prepend=np.inf) < -0.05)
+    different = np.zeros(1, int)
+    for number in np.flatnonzero(heights > heights[0] - _FAR_BELOW):
+        if (np.abs(peaks[different] - peaks[number]).max(axis=1) > _APART).all():
+            different = np.append(different, number)
     masses = heights[different]
     if len(different) > 1 and len(peaks[0]) <= _MOST_FOR_LAPLACE:
         widths = [np.log(np.maximum(np.linalg.eigvalsh(curvature(density, peaks[i])), 0.1)).sum() for i in different]
         masses = masses - np.array(widths) / 2
     modes = [peaks[i] for i in different[masses > masses.max() - _NEGLIGIBLE]]
-    jitter = 0.5 if np.ptp(heights) < 0.05 else 0.1
+    jitter = 0.5 if np.abs(peaks - peaks[0]).max() < _APART else 0.1
 
     def start(chain_seed: int) -> np.ndarray:
         own = np.random.default_rng(chain_seed)

@@ -10,10 +10,11 @@ from scipy import optimize, special
 from ..engine.likelihood import Likelihood
 from ..families.model import Model
 from ..parameters.population import BOUNDED
-from .climbing import climb
+from .climbing import climb, find_peaks
 
 _MOST_MISSED = 1e7  # for each animal seen; N is then as good as infinite
 _PULL = 0.05
+_WORTH_FINISHING = 10.0  # log-likelihood below the best
 
 
 def best_missed(seen: float, log_missed: float) -> float:
@@ -80,17 +81,26 @@ class Objective:
             special.gammaln(self.seen[seen]) - special.betaln(self.seen[seen], missed[seen] + 1)
         ).sum(), gradient
 
-    def ascend(self, start: np.ndarray) -> np.ndarray:
-        """A gentle pull to the centre at first keeps the search off the flat ground at probabilities 0 and 1."""
+    def _pulled(self, theta: np.ndarray) -> tuple[float, np.ndarray]:
+        """A gentle pull to the centre keeps a search off the flat ground at probabilities 0 and 1."""
+        value, gradient = self(theta)
+        offset = theta - self.model._parameters.centre
+        return value - _PULL / 2 * (offset**2).sum(), gradient - _PULL * offset
+
+    def from_nearby(self, start: np.ndarray) -> Optimum:
+        """The maximum, from that of similar data."""
         centre = self.model._parameters.centre
+        return self._finish(climb(self._pulled, centre + np.clip(start - centre, -20, 20), 1e-2))
 
-        def pulled(theta: np.ndarray) -> tuple[float, np.ndarray]:
-            value, gradient = self(theta)
-            return value - _PULL / 2 * ((theta - centre) ** 2).sum(), gradient - _PULL * (theta - centre)
+    def search(self, starts: int | None, rng: np.random.Generator) -> Optimum:
+        """The highest maximum that can be found."""
+        peaks, heights = find_peaks(self.model, self._pulled, starts, rng)
+        lower = np.append(True, heights[1:] < heights[:-1] - 0.01)
+        worth = peaks[lower & (heights >= heights[0] - _WORTH_FINISHING)]
+        return max(map(self._finish, worth), key=lambda optimum: optimum.log_likelihood)
 
-        return climb(self, climb(pulled, start, 1e-2), 1e-9)
-
-    def at(self, theta: np.ndarray) -> Optimum:
+    def _finish(self, start: np.ndarray) -> Optimum:
+        theta = climb(self, start, 1e-9)
         value, gradient = self(theta)
         flat = np.abs(gradient).max(initial=0) < 1e-3 * max(1, np.sqrt(self.seen.sum()))
         return Optimum(theta, value if np.isfinite(value) else -np.inf, bool(flat and np.isfinite(value)))

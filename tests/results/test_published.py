@@ -1,0 +1,164 @@
+"""Published and independently computed results on real data. The sources are in docs/validation.md."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from helpers import fit, mle, within_monte_carlo_error
+from scipy import integrate, optimize, special, stats
+
+import bayescr as cr
+
+FLOOD = {"time": [1, 2, 3, 4, 5, 6], "flood": [0, 1, 1, 0, 0, 0]}
+BY_STATE = {"phi": "~ state", "p": "~ state"}
+CURVE = {"beta": cr.LogisticCurve()}
+GEESE_PSI = "0.7350 0.2584 0.0066 0.1073 0.8674 0.0253 0.0455 0.2576 0.6969"
+ROWS = [
+    ("ed.inp", cr.CJS, {}, {"phi": "0.5602", "p": "0.9026", "aic": "670.8377"}),
+    ("dipper.csv", cr.CJS, {"phi": "~ time"}, {"aic": "673.7301"}),
+    ("ed.inp", cr.CJS, {"phi": "~ flood", "covariates": FLOOD}, {"phi": "0.6071 0.4688 0.4688 0.6071 0.6071 0.6071", "aic": "666.1028"}),
+    ("geese.inp", cr.ArnasonSchwarz, BY_STATE, {"log_likelihood": "-36846.634", "phi": "0.6539 0.6849 0.6711", "p": "0.4715 0.4081 0.3380", "psi": GEESE_PSI}),
+    ("titis.csv", cr.ArnasonSchwarz, BY_STATE, {"phi": "0.801 0.849", "p": "0.597 0.563", "psi": "0.751 0.249 0.239 0.761"}),
+    (
+        "titis_with_uncertainty.csv", cr.ArnasonSchwarz, BY_STATE | {"unknown": "3", "delta": "~ state"},
+        {"alpha": "0.704 0.296", "phi": "0.814 0.837", "p": "0.565 0.598", "psi": "0.781 0.219 0.226 0.774", "delta": "0.188 0.738"},
+    ),
+    ("edwards_eberhardt.csv", cr.Closed, {}, {"N": "96.259", "aic": "379.5941"}),
+    ("cottontails", cr.Closed, {}, {"N": "96.259", "aic": "379.5941"}),
+    ("cottontails", cr.Closed, {"mixtures": 2}, {"N": "135.477", "aic": "369.6155"}),
+    ("hares", cr.Closed, {}, {"N": "74.702", "log_likelihood": "-39.4709"}),
+    ("hare.csv", cr.Closed, {"p": "~ time"}, {"N": "74.338", "log_likelihood": "-34.3464"}),
+    ("hare.csv", cr.Closed, {"p": "~ c"}, {"N": "79.058", "log_likelihood": "-38.9569"}),
+    ("hares", cr.Closed, {"mixtures": 2}, {"N": "76.71", "log_likelihood": "-34.5744"}),
+    ("hares", cr.Closed, {"heterogeneity": "beta"}, {"N": "90.82", "log_likelihood": "-36.6938"}),
+    ("hares", cr.Closed, {"heterogeneity": "binomial-beta"}, {"N": "76.97", "log_likelihood": "-34.5486"}),
+    ("newt-stopover.txt", cr.Stopover, CURVE, {"N": "986.3", "log_likelihood": "1209.121"}),
+    ("newt-stopover.txt", cr.Stopover, CURVE | {"phi": "~ Age"}, {"N": "924.4", "log_likelihood": "1237.780", "p": "0.430"}),
+    ("mvole_rcapture.csv", cr.RobustDesign, {"p": "~ period"}, {"N": "172.44", "s": "0.6838", "log_likelihood": "-1019.395"}),
+    ("brook_trout", cr.Removal, {}, {"N": "90.64", "p": "0.437"}),
+]  # fmt: skip
+
+
+def load(name, request):
+    if "." not in name:
+        return cr.datasets.load(name)
+    return cr.read(request.getfixturevalue("real") / name, **({"periods": [5] * 6} if "vole" in name else {}))
+
+
+@pytest.mark.parametrize(
+    ("source", "family", "arguments", "expected"), ROWS, ids=[f"{i} {row[0]}" for i, row in enumerate(ROWS)]
+)
+def test_maximum_likelihood_to_the_last_published_digit(request, source, family, arguments, expected):
+    result = family(load(source, request), **arguments).mle()
+    for name, text in expected.items():
+        found = result.estimates[name].values.ravel() if name in result.estimates else getattr(result, name)
+        digits = len(text.split()[0].partition(".")[2])
+        np.testing.assert_allclose(found, [float(number) for number in text.split()], atol=0.55 * 10**-digits, rtol=0)
+
+
+def test_marbled_newts_leave_faster_with_age(real):
+    result = cr.Stopover(cr.read(real / "newt-stopover.txt"), phi="~ Age", **CURVE).mle()
+    assert result.estimates["phi"].sel(age=0) == pytest.approx(0.821, abs=5e-4)
+    assert result.coefficients().loc["phi_coef[Age]", "estimate"] == pytest.approx(-0.346, abs=5e-4)
+
+
+def test_logit_normal_hares():
+    """Dorazio & Royle's 91.7 is the conditional estimate. The unconditional one is checked by adaptive quadrature."""
+    model = cr.Closed(cr.datasets.load("hares"), p="~ (1|id)")
+    assert model.mle(conditional=True).estimates["N"] == pytest.approx(91.7, abs=0.05)
+
+    def loss(x):
+        k = np.arange(7)
+        chances = integrate.quad_vec(
+            lambda z: stats.norm.pdf(z) * np.exp(k * (x[0] + x[1] * z)) * special.expit(-x[0] - x[1] * z) ** 6, -9, 9
+        )[0]
+        return (
+            special.gammaln(x[2] - 67) - special.gammaln(x[2] + 1) - np.log(chances) @ [x[2] - 68, 25, 22, 13, 5, 1, 2]
+        )
+
+    best, result = optimize.minimize(loss, [-1, 1, 90], tol=1e-7), model.mle()
+    assert result.estimates["N"] == pytest.approx(best.x[2], abs=0.01)
+    assert result.log_likelihood == pytest.approx(-best.fun, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "mean", "sd", "quantiles"),
+    [("cottontails", 97.38, 7.07, [86, 97, 113]), ("hares", 75.62, 3.53, [70, 75, 84])],
+)
+def test_posterior_of_m0(name, mean, sd, quantiles):
+    N = fit(cr.Closed(cr.datasets.load(name)), draws=10_000).posterior["N"]
+    assert within_monte_carlo_error(N, mean, 0.005)
+    assert within_monte_carlo_error((N - mean) ** 2, sd**2, 0.1)
+    np.testing.assert_allclose(N.quantile([0.025, 0.5, 0.975]), quantiles, atol=1)
+
+
+def test_posterior_of_the_geese(real):
+    posterior = fit(cr.ArnasonSchwarz(cr.read(real / "geese.inp"), **BY_STATE)).posterior
+    for name, means in {"phi": [0.654, 0.685, 0.670], "p": [0.472, 0.408, 0.339]}.items():
+        # The reference is itself a rounded mean of draws.
+        assert all(within_monte_carlo_error(posterior[name][..., i], mean, 0.001) for i, mean in enumerate(means))
+
+
+def test_posterior_of_the_shearwaters(real):
+    table = fit(cr.ArnasonSchwarz(cr.read(real / "titis.csv"), **BY_STATE), draws=4000).summary(["phi", "p"])
+    np.testing.assert_allclose(
+        table[["mean", "sd"]], [[0.80, 0.02], [0.85, 0.02], [0.60, 0.03], [0.56, 0.03]], atol=0.0075
+    )
+
+
+def test_the_salamanders_at_fixed_values(real):
+    data = cr.read(sorted((real / "salamanders").glob("state*")))
+    model = cr.MultiPeriodStopover(data, p=cr.Parameter(fixed={"period == 2014 and state not in [7, 8, 9]": 0}))
+    lengths = np.array(data.periods)[:, None]
+    values = {
+        "r": [0.4, 0.2, 0.1, 0.1, 0.1, 0.1], "s": 0.7, "phi": 0.85, "alpha": 1 / 12, "p": 0.3,
+        "beta": xr.DataArray(np.where(np.arange(21) < lengths, 1 / lengths, np.nan), dims=("period", "time")),
+        "psi": 0.004 + np.eye(12) * (1 - 12 * 0.004),
+    }  # fmt: skip
+    result = model.evaluate(values)
+    assert result["log_prob"].sum() == pytest.approx(-71341.21136, abs=1e-5)
+    assert result["p_missed"] == pytest.approx(0.240327683, abs=1e-9)
+
+
+def test_the_salamanders_curves_reach_their_best_mode(real, monkeypatch):
+    """Most random starts end in a mode where arrival in 2019 trickles on, over 100 log units lower."""
+    monkeypatch.setenv("BAYESCR_DATA", str(real))
+    from helpers import ROOT
+
+    model = cr.read_model(ROOT / "models/salamanders.toml")
+    results = [mle(model, random_seed=seed, starts=1) for seed in range(2)]
+    assert results[0].log_likelihood == pytest.approx(results[1].log_likelihood, abs=0.1)
+    assert results[0].estimates["beta_slope"].sel(period=2019) > 3
+
+
+def test_checks_flag_the_geese_and_memory_helps(real):
+    plain = cr.ArnasonSchwarz(cr.read(real / "geese.inp"), **BY_STATE)
+    fits = {"first order": fit(plain), "memory": fit(plain.update(psi="~ previous:state:to"))}
+    checks = {name: result.check(100) for name, result in fits.items()}
+    assert {"transience", "memory", "Freeman-Tukey"} <= set(checks["first order"].flagged)
+    table = cr.compare(fits)
+    assert table.index[0] == "memory" and table["elpd_diff"].iloc[1] > 4 * table["dse"].iloc[1]
+    gaps = {
+        name: np.diff(check.table.loc["memory", ["replicated", "observed"]].astype(float))[0]
+        for name, check in checks.items()
+    }
+    assert gaps["memory"] < gaps["first order"] / 2
+
+
+def test_checks_flag_m0_on_the_cottontails(request):
+    for source in ("cottontails", "edwards_eberhardt.csv"):
+        assert "heterogeneity" in fit(cr.Closed(load(source, request))).check().flagged
+
+
+def test_identifiability_of_removal():
+    data = cr.Captures.from_removals([30, 20, 15, 10, 8, 6, 4, 2])
+    constant = cr.Removal(data, unobservable=["hidden"])
+    varying = constant.update(p="~ x", covariates={"time": range(1, 9), "x": [1, 3, 2, 5, 4, 1, 2, 6]})
+    assert [(r.rank, r.n_parameters) for r in (constant.identifiability(), varying.identifiability())] == [
+        (3, 4),
+        (5, 5),
+    ]
+
+
+def test_identifiability_of_the_dippers(real):
+    result = cr.CJS(cr.read(real / "ed.inp"), phi="~ time", p="~ time").identifiability()
+    assert (result.rank, result.n_parameters, result.confounded) == (11, 12, ["phi[6]", "p[7]"])
