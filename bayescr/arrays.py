@@ -26,8 +26,17 @@ def distinct(columns: Iterable[np.ndarray], length: int) -> tuple[np.ndarray, np
             kind = np.unique(kind, return_inverse=True)[1]
             n_kinds = int(kind.max()) + 1
         kind, n_kinds = kind * width + codes, n_kinds * width
-    _, first, kind = np.unique(kind, return_index=True, return_inverse=True)
-    return first, kind
+    if n_kinds > 4 * length:
+        return np.unique(kind, return_index=True, return_inverse=True)[1:]
+    first = first_of_each(kind, n_kinds)  # no sorting needed
+    return first[first >= 0], (np.cumsum(first >= 0) - 1)[kind]
+
+
+def first_of_each(kind: np.ndarray, n_kinds: int) -> np.ndarray:
+    """Where each of 0, 1, 2... first stands; -1 if nowhere."""
+    first = np.full(n_kinds, len(kind))
+    np.minimum.at(first, kind, np.arange(len(kind)))
+    return np.where(first < len(kind), first, -1)
 
 
 def frozen(array: np.ndarray) -> np.ndarray:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import io
 import sys
 import tomllib
 import warnings
@@ -119,6 +120,8 @@ def _fit(arguments: argparse.Namespace) -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command; the result is its exit status."""
     arguments = _parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may lack the letters of users' names
     with warnings.catch_warnings():
         for category in (DataWarning, FitWarning):
             warnings.simplefilter("always", category)

@@ -31,10 +31,13 @@ def html_list(items: Sequence[str]) -> str:
     return f"<ul>{''.join(f'<li>{escape(item)}</li>' for item in items)}</ul>" if items else ""
 
 
-def _number(value: float, column: str) -> str:
+def number(value: float, column: str = "") -> str:
+    """With the digits that a reader needs, for probabilities and for counts alike."""
     if pd.isna(value):
         return ""
     size = abs(value)
+    if size >= 1e9:
+        return f"{value:.1e}"
     if column.startswith(("ess", "effective")) or size >= 1000 or (float(value).is_integer() and size > 1):
         return f"{value:,.0f}"
     if size >= 1 and column != "r_hat":
@@ -43,9 +46,9 @@ def _number(value: float, column: str) -> str:
 
 
 def rounded(frame: pd.DataFrame) -> pd.DataFrame:
-    """Estimates as text, with the digits that a reader needs for probabilities and for counts alike."""
+    """Estimates as text."""
     numeric = [name for name in frame if frame[name].dtype.kind == "f" or name.endswith("%")]
-    return frame.assign(**{name: [_number(value, name) for value in frame[name]] for name in numeric})
+    return frame.assign(**{name: [number(value, name) for value in frame[name]] for name in numeric})
 
 
 def html_frame(title: str, frame: pd.DataFrame, *, index: bool = True) -> str:

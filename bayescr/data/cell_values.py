@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,9 +11,10 @@ import pandas as pd
 
 from ..errors import listing
 from .codes import Marks, fold, merge_spellings
+from .column import Column
 from .options import ReadOptions
 from .origin import Notes, Origin
-from .table import Column, Table
+from .table import Table
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "-", "?"})
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?")
@@ -35,7 +37,10 @@ def whole(text: str) -> str:
 
 def numbers(column: Column, name: str, table: Table, decimal: str | None) -> np.ndarray:
     """Each distinct text as a number, or NaN."""
-    texts = [re.sub("(?<=[0-9])[\u00a0\u202f'](?=[0-9]{3})", "", text.replace("\u2212", "-")) for text in column.texts]
+    texts = [
+        re.sub("(?<=[0-9])[ '](?=[0-9]{3})", "", unicodedata.normalize("NFKC", text).replace("\u2212", "-"))
+        for text in column.texts
+    ]
     if decimal is None:
         commas = [text for text in texts if "," in text and re.fullmatch(r"[-+0-9.,eE]+", text)]
         certain = [text for text in commas if not _GROUPED[","].fullmatch(text)]
@@ -64,14 +69,20 @@ def counts(column: Column, name: str, table: Table, decimal: str | None) -> np.n
 
 
 def covariate(column: Column, name: str, table: Table, decimal: str | None, notes: Notes) -> pd.Series:
-    """Numbers if every cell is one, and none has a leading zero; else levels."""
+    """Each row's value."""
+    meanings = distinct_values(column, name, table, decimal, notes)
+    return pd.Series(meanings[column.index], dtype=meanings.dtype)
+
+
+def distinct_values(column: Column, name: str, table: Table, decimal: str | None, notes: Notes) -> np.ndarray:
+    """What each distinct text means: numbers if every cell is one, and none has a leading zero; else levels."""
     absent = np.array([fold(text) in MISSING or text == "." for text in column.texts])
     values = numbers(column, name, table, decimal)
     is_number = ~np.isnan(values)
     if (is_number | absent).all() and not any(re.match("0[0-9]", text) for text in column.texts):
-        return pd.Series(values[column.index])
+        return values
     odd = ~is_number & ~absent
-    if odd.any() and is_number.sum() > 3 * odd.sum():
+    if odd.any() and is_number.sum() > odd.sum():
         where = table.origin.rows(column.rows_with(column.texts[odd][0]))
         notes.doubts.append(
             f"{name!r} is mostly numbers, but was read as levels because of {column.texts[odd][0]!r} ({where})."
@@ -85,7 +96,7 @@ def covariate(column: Column, name: str, table: Table, decimal: str | None, note
     levels = np.array(
         [np.nan if gap else spelling[text] for text, gap in zip(column.texts, absent, strict=True)], object
     )
-    return pd.Series(levels[column.index], dtype=object)
+    return levels
 
 
 def flags(column: Column, name: str, origin: Origin) -> np.ndarray:
@@ -101,8 +112,7 @@ def flags(column: Column, name: str, origin: Origin) -> np.ndarray:
 
 def refuse_rounded(column: Column, what: str, origin: Origin) -> None:
     """A long tag or history that became 9.85E+14 has lost its digits, and different animals look alike."""
-    joined = "\n".join(column.texts)
-    for text in filter(_ROUNDED.fullmatch, column.texts if re.search(r"[eE]\+|[.,][0-9]+[eE]", joined) else []):
+    for text in filter(_ROUNDED.fullmatch, column.texts if any(mark in column.joined for mark in "+.,") else []):
         raise origin.error(
             f"the {what} {text} was turned into a number by a spreadsheet, which may have cut its digits. "
             "Go back to the original, and format the column as text.",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -25,12 +26,20 @@ class Marks:
 
     index: np.ndarray
     texts: list[str]
+    is_encoded: bool = False  # the indices are already codes, and have been checked
+
+
+def trimmed(text: str) -> str:
+    """Without outer spaces and invisible marks, and with each accented letter written in one way."""
+    if text.isascii():
+        return text.strip()
+    return unicodedata.normalize("NFC", re.sub("[\u200b\u2060\ufeff\u00ad]", "", text)).strip()
 
 
 def as_text(value: object) -> str:
     """A cell as a person would write it: 2.0 is "2", and a missing value is empty."""
     if isinstance(value, str):
-        return value.strip()
+        return trimmed(value)
     if isinstance(value, bool | np.bool_):
         return str(int(value))
     if isinstance(value, float | np.floating) and float(value).is_integer():
@@ -117,7 +126,7 @@ def _common_length(rows: Sequence[Any], origin: Origin) -> int:
 
 
 def merge_spellings(texts: Sequence[str], weights: Sequence[int]) -> dict[str, str]:
-    """Map texts that differ only in letter case or spacing to their commonest spelling."""
+    """Map texts that differ only in what `fold` removes to their commonest spelling."""
     totals: Counter[str] = Counter()
     for text, weight in zip(texts, weights, strict=True):
         totals[text] += weight
@@ -128,14 +137,17 @@ def merge_spellings(texts: Sequence[str], weights: Sequence[int]) -> dict[str, s
 
 
 def fold(text: str) -> str:
-    """A text without its letter case and stray spaces."""
-    return " ".join(text.casefold().split())
+    """A text without its letter case, letter width, stray spaces and closing full stop."""
+    folded = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+    return folded.rstrip(".") or folded
 
 
 def encode(
     marks: Marks, origin: Origin, states: Sequence[object] | None, unknown: str | None
 ) -> tuple[np.ndarray, tuple[str, ...], list[str]]:
     """Return the codes (0 missed, -1 not sampled, then 1, 2... by state), the states, and notes for the user."""
+    if marks.is_encoded:
+        return marks.index, tuple(marks.texts[1:-1]), []
     fixed = {"0": 0, ".": NOT_SAMPLED}
     weights = np.bincount(marks.index.ravel(), minlength=len(marks.texts))
     present = [number for number in range(len(marks.texts)) if weights[number]]
@@ -144,6 +156,10 @@ def encode(
         return np.flatnonzero((marks.index == number).any(axis=1))
 
     for number in present:
+        if "\n" in marks.texts[number]:
+            raise origin.error(
+                "a state runs over several lines. Look for a quote that is not closed.", rows_with(number)
+            )
         if marks.texts[number] == "":
             raise origin.error(
                 "an occasion is empty, which may mean not caught or not sampled. Write 0 or a dot there, "

@@ -9,9 +9,9 @@ import warnings
 import numpy as np
 from dateutil import parser
 
+from .column import Column
 from .options import ReadOptions
 from .origin import Origin
-from .table import Column
 
 _THREE_NUMBERS = re.compile(r"([0-9]{1,4})([-/.]) ?([0-9]{1,2})\2 ?([0-9]{1,4})\.?([T, ]+[0-9]{1,2}[:.][0-9]{2}.*)?")
 _COMPACT = re.compile(r"((?:19|20)[0-9]{2})([01][0-9])([0-3][0-9])")

@@ -60,6 +60,10 @@ def decode(raw: bytes, name: str, encoding: str | None, notes: Notes) -> str:
             if encoding is not None:
                 raise
             text = raw.decode("cp1252")
+            # Western text has accents here and there. Runs of them are another alphabet, or UTF-8 with a stray byte.
+            if odd := re.search("[À-ÿ][^\x00-\x7f]{3}|[^\x00-\x7f]{5}|[ÂÃ][\xa0-\xbf]", text):
+                line = text.count("\n", 0, odd.start()) + 1
+                raise UnicodeError(f"it is not UTF-8, and as Windows-1252 line {line} has {odd[0]!r}") from None
             sample = dict.fromkeys(re.findall(r"\w*[^\x00-\x7f]\w*", text[:1_000_000]))
             notes.remarks.append(
                 f"Read as Windows-1252, giving {listing(sample, 3)}. If that is wrong, name the encoding=."

@@ -59,7 +59,7 @@ def assemble(
             f"unknown={unknown!r} cannot mark an undetermined state: it means not caught or not sampled."
         )
     codes, names, notes = encode(rows.marks, origin, states, unknown)
-    counts = whole_counts(np.ones(len(codes)) if rows.counts is None else rows.counts, len(codes), origin)
+    counts = np.ones(len(codes), np.int64) if rows.counts is None else whole_counts(rows.counts, len(codes), origin)
     lost = counts < 0
     if rows.lost is not None:
         flags = _one_each("lost", np.asarray(rows.lost), len(codes), origin)
@@ -70,7 +70,7 @@ def assemble(
     groups = names_list(rows.groups)
     for name in set(groups) - set(covariates):
         raise origin.error(f"groups= names {name!r}, which is not a covariate. {choices(name, covariates)}")
-    kept = np.flatnonzero((codes > 0).any(axis=1))
+    kept = np.arange(len(codes)) if rows.marks.is_encoded else np.flatnonzero((codes > 0).any(axis=1))
     if len(kept) < len(codes):
         unseen = np.setdiff1d(np.arange(len(codes)), kept)
         if not drop_unseen or not len(kept):

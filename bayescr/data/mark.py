@@ -12,10 +12,11 @@ import pandas as pd
 from ..errors import DataError, listing
 from . import cell_values
 from .codes import marks_from_histories
+from .column import Column
 from .from_rows import Rows, names_list, whole_counts
 from .options import ReadOptions
 from .origin import Notes, Origin
-from .table import Column, Table
+from .table import Table
 
 _COMMENT = re.compile(r"/\*.*?(\*/|\Z)", re.DOTALL)
 

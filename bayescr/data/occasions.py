@@ -12,9 +12,10 @@ from ..arrays import distinct
 from ..errors import DataError, listing
 from . import cell_values, dates
 from .codes import check_size, fold, merge_spellings, natural_order
+from .column import Column
 from .options import ReadOptions
 from .origin import Notes, Origin
-from .table import Column, Table
+from .table import Table
 
 _DAYS = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
 
@@ -66,7 +67,10 @@ def _visits(table: Table, options: ReadOptions, notes: Notes, order: list[str] |
             notes.remarks.append("Times of day were set aside: a day is the shortest occasion.")
     else:
         position = cell_values.numbers(column, options.time, table, options.decimal)
-        if options.bin is not None and (days := dates.from_excel_serials(position)) is None:
+        if options.bin is not None or (options.period in ("year", "month") and not _has(table, options.period)):
+            days = dates.from_excel_serials(position)
+            notes.remarks += [f"{options.time!r} was read as a spreadsheet's day numbers."] * (days is not None)
+        if options.bin is not None and days is None:
             raise table.origin.error(
                 f"bin= needs dates, but {options.time!r} has {column.texts[0]!r}. Give date_format= if that is one."
             )
@@ -140,9 +144,11 @@ def find_occasions(captures: Table, surveys: Table | None, options: ReadOptions,
         raise listed.origin.error(f"the table of surveys needs the column {options.period!r} too.")
     visits = listed or caught
     period_names, period = _periods(visits, notes)
-    first, of_visit = distinct([period, visits.position], len(period))
+    first, kind = distinct([period, visits.label.index], len(period))
+    in_order, of_kind = distinct([period[first], visits.position[first]], len(first))
+    first, of_visit = first[in_order], of_kind[kind]
     check_size(1, len(first), visits.origin)
-    period, position, labels = period[first], visits.position[first], visits.label.values[first].tolist()
+    period, position, labels = period[first], visits.position[first], visits.label[first].tolist()
     restarts = bool((np.diff(position) <= 0).any())
     if visits.days is not None and (np.diff(position) < 0).any() | (restarts and options.bin in (None, "day")):
         clash = int(np.flatnonzero(np.diff(position) <= 0)[0])
@@ -204,7 +210,7 @@ def _match(caught: Visits, names: list[str], period: np.ndarray, position: np.nd
     if (found < 0).any():
         rows = np.flatnonzero(found < 0)
         raise caught.origin.error(
-            f"there is a capture at {caught.label.values[rows[0]]}, which is not in the table of surveys, or not in the same period. "
+            f"there is a capture at {caught.label[rows[0]]}, which is not in the table of surveys, or not in the same period. "
             "Correct the capture, or add the survey.",
             rows,
         )

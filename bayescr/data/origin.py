@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ class Origin:
 
     file: str | None = None
     lines: np.ndarray | None = None
-    ids: np.ndarray | None = None
+    ids: Any = None  # an array, or anything else that takes its indices
 
     def rows(self, rows: Iterable[int] | int, most: int = 6) -> str:
         """Name rows, as in "geese.inp, line 3" or "row 2 (animal 007)"."""
@@ -24,7 +25,7 @@ class Origin:
         word = ("line" if self.lines is not None and self.file else "row") + ("s" if len(numbers) > 1 else "")
         names = [
             f"{row + 1 if self.lines is None else self.lines[row]}"
-            + ("" if self.ids is None else f" (animal {self.ids[row]})")
+            + ("" if self.ids is None or not self.ids[row] else f" (animal {self.ids[row]})")
             for row in numbers[:most]
         ]
         more = f" and {len(numbers) - most:,} more" if len(numbers) > most else ""
@@ -35,9 +36,10 @@ class Origin:
         where = self.file if rows is None else self.rows(rows)
         return DataError(f"{where}: {message}" if where else message[0].upper() + message[1:])
 
-    def take(self, rows: np.ndarray) -> Origin:
+    def take(self, rows: Any) -> Origin:
         """The origin of some of the rows."""
-        lines = rows + 1 if self.lines is None else self.lines[rows]
+        numbers = np.arange(rows.start, rows.stop) if isinstance(rows, slice) and self.lines is None else rows
+        lines = numbers + 1 if self.lines is None else self.lines[rows]
         return Origin(self.file, lines, self.ids[rows] if self.ids is not None else None)
 
 

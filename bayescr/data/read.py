@@ -16,11 +16,12 @@ from . import files, mark, table, write
 from .by_period import join_periods, labels_from_names
 from .captures import Captures
 from .codes import as_text, fold
+from .column import Column
 from .from_rows import Rows, assemble
 from .options import ReadOptions
 from .origin import Notes, Origin
 from .records import read_records
-from .table import Column, Table
+from .table import Table
 from .wide import read_removals, read_wide
 
 

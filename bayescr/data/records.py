@@ -2,24 +2,21 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from ..errors import choices, listing, require_one_of
+from ..arrays import first_of_each
 from . import cell_values
+from .animal_covariates import animal_covariates
 from .codes import Marks, check_size, encode, fold
-from .from_rows import RESERVED_COLUMNS, Rows, names_list
+from .column import Column
+from .from_rows import Rows, names_list
 from .occasions import Occasions, find_occasions
 from .options import ReadOptions
 from .origin import Notes
-from .table import Column, Table
-
-_RULES = ["first", "last", "commonest", "mean"]
-_NO_TAG = cell_values.MISSING | {".", "none", "unknown", "untagged", "unmarked"}
+from .table import Table
+from .tags import with_tags
 
 
 def read_records(
@@ -29,10 +26,10 @@ def read_records(
     if table.separator == " ":  # an empty cell would shift the rest of its row
         table.refuse_short_rows()
     occasions = find_occasions(table, surveys, options, notes)
-    table, tags, kept = _with_tags(table, options, notes)
+    table, tags, kept = with_tags(table, options, notes)
     occasion = occasions.of_capture[kept]
     check_size(len(tags.texts), len(occasions.times), table.origin)
-    table = replace(table, origin=replace(table.origin, ids=tags.values))
+    table = replace(table, origin=replace(table.origin, ids=tags))
     code, states = _states(table, options, notes)
     unknown = len(states) + 1
     codes = _histories(table, tags, occasion, code, unknown, occasions, options, notes)
@@ -43,53 +40,14 @@ def read_records(
     used += [
         i for i, name in enumerate(table.names or []) if fold(name) == fold(str(options.period)) or i == lost_column
     ]
-    covariates = _covariates(table, used, tags, occasion, options, notes)
-    first_rows = np.full(len(tags.texts), len(table))
-    np.minimum.at(first_rows, tags.index, np.arange(len(table)))
-    marks = Marks(codes, ["0", *states, str(options.unknown)])
+    covariates = animal_covariates(table, used, tags, occasion, options, notes)
+    first_rows = first_of_each(tags.index, len(tags.texts))
+    marks = Marks(codes, ["0", *states, str(options.unknown)], is_encoded=True)
     return (
         Rows(marks, table.origin.take(first_rows), None, lost, covariates, names_list(options.groups), notes),
         occasions,
         states,
     )
-
-
-def _with_tags(table: Table, options: ReadOptions, notes: Notes) -> tuple[Table, Column, np.ndarray]:
-    tags = table.columns[table.position(options.id, "id")].as_tags()
-    cell_values.refuse_rounded(tags, "tag", table.origin)
-    folded = [text.casefold().rstrip() for text in tags.texts]
-    untagged = np.array([text in _NO_TAG for text in folded], bool)[tags.index]
-    if untagged.any() and (options.untagged is None or untagged.all()):
-        raise table.origin.error(
-            "the capture has no tag. Fill it in, or leave such captures out with untagged='drop'.",
-            np.flatnonzero(untagged),
-        )
-    for text in (text for text in tags.texts if "\n" in text):
-        raise table.origin.error(
-            "the tag runs over several lines. Look for a quote that is not closed.", tags.rows_with(text)
-        )
-    bare = pd.Series(["".join(text.split()).lstrip("0") for text in folded], dtype=object)
-    alike = bare.duplicated(keep=False).to_numpy() & np.array([text not in _NO_TAG for text in folded], bool)
-    if alike.any():
-        examples = listing(map(repr, tags.texts[alike][np.argsort(bare[alike].to_numpy(), kind="stable")]), 6)
-        problem = f"Some tags differ only in case, spaces or leading zeros: {examples}."
-        if options.similar_tags == "merge":
-            spelling = dict(zip(bare[::-1], tags.texts[::-1], strict=True))
-            tags = tags.mapped(
-                {text: spelling[key].rstrip() for text, key in zip(tags.texts, bare, strict=True)}.__getitem__
-            )
-            notes.remarks.append(f"{problem} They were merged.")
-        else:
-            (notes.remarks if options.similar_tags else notes.doubts).append(
-                f"{problem} They count as different animals; if they are not, say similar_tags='merge'."
-            )
-    kept = np.flatnonzero(~untagged)
-    if untagged.any():
-        notes.doubts.append(
-            f"{untagged.sum():,} captures without a tag were left out: {table.origin.rows(np.flatnonzero(untagged))}."
-        )
-        table, tags = table.take(kept), tags.take(kept)
-    return table, tags, kept
 
 
 def _states(table: Table, options: ReadOptions, notes: Notes) -> tuple[np.ndarray, tuple[str, ...]]:
@@ -132,12 +90,14 @@ def _histories(
     notes: Notes,
 ) -> np.ndarray:
     codes = np.zeros((len(tags.texts), len(occasions.times)), np.int8)
-    cell, flat = tags.index * codes.shape[1] + occasion, codes.reshape(-1)
+    cell, flat = tags.index.astype(np.int64) * codes.shape[1] + occasion, codes.reshape(-1)
     known = code != unknown
     flat[cell] = code
-    flat[cell[known]] = code[known]  # a state that was determined once on an occasion is determined
-    clash = np.flatnonzero(np.isin(cell, cell[known & (flat[cell] != code)]) & known)
-    if len(clash):
+    if not known.all():  # a state that was determined once on an occasion is determined
+        flat[cell[known]] = code[known]
+    overwritten = known & (flat[cell] != code)
+    if overwritten.any():
+        clash = np.flatnonzero(np.isin(cell, cell[overwritten]) & known)
         if options.conflicts is None or (options.conflicts == "unknown" and options.unknown is None):
             raise table.origin.error(
                 f"the animal has two states on occasion {occasions.times[occasion[clash[0]]]} ({len(np.unique(cell[clash])):,} such cases). "
@@ -164,65 +124,3 @@ def _losses(table: Table, column: int, tags: Column, occasion: np.ndarray, codes
             rows[occasion[rows] < last],
         )
     return np.bincount(tags.index[rows], minlength=len(codes)) > 0
-
-
-def _covariates(
-    table: Table, used: list[int], tags: Column, occasion: np.ndarray, options: ReadOptions, notes: Notes
-) -> pd.DataFrame:
-    """Carry each column that belongs to the animal; one that was asked for, or sex, may not change without a rule."""
-    names, changes = table.names or [], options.changes
-    for rule in changes.values() if isinstance(changes, Mapping) else [changes] * (changes is not None):
-        require_one_of("changes", rule, _RULES, lambda message: table.origin.error(message))  # type: ignore[arg-type]
-    rules = (
-        {table.position(name, "changes"): rule for name, rule in changes.items()}
-        if isinstance(changes, Mapping)
-        else {}
-    )
-    asked = {
-        table.position(name, "covariates"): name
-        for name in (*names_list(options.covariates), *names_list(options.groups))
-    }
-    others = {i: name for i, name in enumerate(names) if i not in used and (options.covariates is None or i in rules)}
-    recaptured, carried = max(int((np.bincount(tags.index) > 1).sum()), 1), {}
-    for i, name in sorted((others | asked).items()):
-        if not any(table.columns[i].texts) and i not in asked:
-            continue
-        own_notes = Notes()
-        values = cell_values.covariate(table.columns[i], name, table, options.decimal, own_notes)
-        index, levels = pd.factorize(values)
-        by_animal = np.full(len(tags.texts), -1)
-        by_animal[tags.index[index >= 0]] = index[index >= 0]
-        changing = np.unique(tags.index[(index >= 0) & (by_animal[tags.index] != index)])
-        per_animal = pd.Series(np.append(np.asarray(levels), np.nan)[by_animal], dtype=values.dtype)
-        rule = rules.get(i) if isinstance(changes, Mapping) else changes
-        if len(changing):
-            rows = np.flatnonzero(tags.index == changing[0])
-            problem = f"{name!r} changes in {len(changing):,} animals, first from {listing(values[rows].dropna().unique(), 2, ' to ')}"
-            cure = f"Correct it, or choose changes={{{name!r}: 'first'}} (or 'last', 'commonest', 'mean')."
-            if rule is None and (i in asked or re.fullmatch("sex|gender", fold(name))):
-                raise table.origin.error(f"{problem}. {cure}", rows)
-            if rule is None:
-                often = len(changing) > recaptured / 2
-                (notes.remarks if often else notes.doubts).append(
-                    f"{name!r} belongs to captures rather than animals, and was left out."
-                    if often
-                    else f"{problem} ({table.origin.rows(rows)}), and was left out. {cure}"
-                )
-                continue
-            per_animal = _settle(values, tags, occasion, rule, name, table)
-            notes.remarks.append(f"{problem}; the {rule} value was taken.")
-        notes.doubts += own_notes.doubts
-        while name in RESERVED_COLUMNS or name in carried:
-            name += "_"
-        carried[name] = per_animal
-    return pd.DataFrame(carried, index=range(len(tags.texts)))
-
-
-def _settle(values: pd.Series, tags: Column, occasion: np.ndarray, rule: str, name: str, table: Table) -> pd.Series:
-    frame = pd.DataFrame({"animal": tags.index, "value": values}).iloc[np.argsort(occasion, kind="stable")].dropna()
-    if rule == "mean" and values.dtype == object:
-        raise table.origin.error(f"{name!r} is not a number, so it has no mean. {choices(rule, _RULES[:-1])}")
-    if rule == "commonest":  # the earliest, in a tie
-        sizes = frame.groupby(["animal", "value"])["value"].transform("size")
-        frame, rule = frame.iloc[np.argsort(-sizes.to_numpy(), kind="stable")], "first"
-    return frame.groupby("animal")["value"].agg(rule).reindex(range(len(tags.texts)))

@@ -2,12 +2,8 @@
 
 from __future__ import annotations
 
-import csv
-import io
-import itertools
 import re
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,79 +12,12 @@ import pandas as pd
 
 from .. import limits
 from ..errors import DataError, choices, listing
-from .codes import as_text, fold
+from . import delimited
+from .codes import fold
+from .column import Column, clean
 from .origin import Notes, Origin
 
-_SNIFFED_LINES = 200
 _MOST_TITLE_LINES = 50
-# What protects text from a spreadsheet: ="007", '007, '=1+1.
-_GUARDED = re.compile(r"""^="(.*)"$|^'([-+=@'0-9].*)$""", re.DOTALL)
-
-
-@dataclass(frozen=True, eq=False)
-class Column:
-    """Each row's index into the column's distinct texts."""
-
-    index: np.ndarray
-    texts: np.ndarray
-    untrimmed: Column | None = None  # only where trimming made different texts equal
-
-    @classmethod
-    def of(cls, cells: Any) -> Column:
-        index, values = pd.factorize(cells, use_na_sentinel=False)
-        raw = cls(index, np.asarray(values, object))
-        clean = raw.mapped(_clean)
-        return clean if len(clean.texts) == len(values) else replace(clean, untrimmed=raw)
-
-    def as_tags(self) -> Column:
-        """Tags that differ only in a space at the end stay apart, as any others do, until the user says otherwise."""
-        if self.untrimmed is None:
-            return self
-        tags = self.untrimmed.mapped(
-            lambda cell: _clean(cell) + (cell[len(cell.rstrip()) :] if isinstance(cell, str) and cell.strip() else "")
-        )
-        shared = pd.Index([text.rstrip() for text in tags.texts]).duplicated(keep=False)
-        kept = set(tags.texts[shared])
-        return tags.mapped(lambda text: text if text in kept else text.rstrip())
-
-    def mapped(self, change: Callable[[Any], str]) -> Column:
-        """Change each text, merging those that become equal."""
-        changed = np.array([*map(change, self.texts), ""], object)[:-1]
-        merged, texts = pd.factorize(changed)
-        return Column(self.index if len(texts) == len(changed) else merged[self.index], texts)
-
-    def take(self, rows: np.ndarray) -> Column:
-        index = self.index[rows]
-        present = np.bincount(index, minlength=len(self.texts)) > 0
-        return Column(
-            (np.cumsum(present) - 1)[index], self.texts[present], self.untrimmed and self.untrimmed.take(rows)
-        )
-
-    @property
-    def values(self) -> np.ndarray:
-        return self.texts[self.index]
-
-    @property
-    def is_blank(self) -> np.ndarray:
-        return (self.texts == "")[self.index]
-
-    def rows_with(self, text: str) -> np.ndarray:
-        return np.flatnonzero((self.texts == text)[self.index])
-
-
-def _clean(cell: Any) -> str:
-    text = cell.strip() if type(cell) is str else _object_text(cell)
-    if text[:1] in ("=", "'") and (match := _GUARDED.match(text)):
-        return match[1] if match[1] is not None else match[2]
-    return text
-
-
-def _object_text(cell: Any) -> str:
-    if isinstance(cell, float | np.floating) and abs(cell) >= 2**53:
-        return f"{cell:.15E}"  # its last digits are gone
-    if isinstance(cell, pd.Timestamp | np.datetime64) and not pd.isna(cell):
-        return str(pd.Timestamp(cell)).removesuffix(" 00:00:00")
-    return str(cell) if isinstance(cell, bool | np.bool_) else as_text(cell)
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +36,7 @@ class Table:
     def row(self, number: int) -> list[str]:
         return [column.texts[column.index[number]] for column in self.columns]
 
-    def take(self, rows: np.ndarray) -> Table:
+    def take(self, rows: np.ndarray | slice) -> Table:
         return replace(self, columns=[column.take(rows) for column in self.columns], origin=self.origin.take(rows))
 
     def without_empties(self) -> Table:
@@ -118,6 +47,8 @@ class Table:
             raise self.origin.error("there are no data in it.")
         kept = slice(filled.index(True), len(filled) - filled[::-1].index(True))
         table = replace(self, columns=self.columns[kept], names=self.names and self.names[kept])
+        if not all("" in column.texts for column in sorted(table.columns, key=lambda column: len(column.texts))):
+            return table
         blank = np.logical_and.reduce([column.is_blank for column in table.columns])
         if blank.all():
             raise self.origin.error("there are no data in it.")
@@ -141,7 +72,7 @@ class Table:
         if number:
             notes.remarks.append(f"The title above the table was skipped: {listing(filter(None, self.row(0)), 1)}")
         names = [" ".join(name.split()) for name in self.row(number)] if header else None
-        table = replace(self.take(np.arange(number + header, len(self))), names=names).without_empties()
+        table = replace(self.take(slice(number + header, len(self))), names=names).without_empties()
         return replace(
             table, names=[name or str(i) for i, name in enumerate(table.names or [""] * len(table.columns), 1)]
         )
@@ -175,7 +106,7 @@ class Table:
         """A row that stops early is not a row with empty cells."""
         if self.source is None or self.origin.lines is None or not self.columns[-1].is_blank.any():
             return
-        lengths = dict(_records(self.source, self.separator or ","))
+        lengths = dict(delimited.records(self.source, self.separator or ","))
         found = np.array([len(lengths.get(line, ())) for line in self.origin.lines.tolist()])
         usual = found[~self.columns[-1].is_blank].min(initial=found.max())
         short = np.flatnonzero(found < usual)
@@ -186,80 +117,11 @@ class Table:
             )
 
 
-def _records(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
-    """Each record with the line on which it starts."""
-    lines = io.StringIO(text)
-    reader = csv.reader(
-        (line.replace("\t", " ").strip() for line in lines) if separator == " " else lines,
-        delimiter=separator,
-        skipinitialspace=True,
-    )
-    line = 1
-    try:
-        for record in reader:
-            yield line, record
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise DataError(
-            f"Line {line} cannot be split into cells ({error}). Look for a quote that is not closed."
-        ) from None
-
-
-def _sniff(text: str, given: str | None) -> tuple[str, int]:
-    """The separator that splits the first lines most evenly, and the most cells that it gives."""
-    best = (0.0, given or ",", 1)
-    for separator in [given] if given else ["\t", ";", ",", "|", " "]:
-        records = (record for _, record in _records(text[:2_000_000], separator) if record)
-        try:
-            lengths = [len(record) for record in itertools.islice(records, _SNIFFED_LINES)] or [1]
-        except DataError:
-            continue
-        split = Counter(length for length in lengths if length > 1)
-        evenness = max(split.values(), default=0) / len(lengths)
-        # Spaces are inside cells too, so they count only where nothing else splits the lines.
-        if given or (evenness > best[0] and split.total() > len(lengths) / 2 and (separator != " " or not best[0])):
-            best = (evenness, separator, max(lengths))
-        elif separator == "," and not best[0]:
-            best = (0.0, ",", max(lengths))
-    return best[1:]
-
-
 def from_text(text: str, name: str, separator: str | None) -> Table:
-    """Split delimited text."""
-    origin = Origin(name)
+    """Delimited text."""
     if declared := re.match(r'"?sep=(.)"?\s*?\n', text):
         separator, text = separator or declared[1], text[declared.end() - 1 :]
-    if separator is not None and (not isinstance(separator, str) or len(separator) != 1 or separator in '"\n\r'):
-        raise origin.error(f"separator={separator!r} must be one character, such as ';'.")
-    if not text or text.isspace():
-        raise origin.error("the file is empty.")
-    separator, width = _sniff(text, separator)
-    n_lines = text.count("\n") + 1
-    if width > 3 * limits.OCCASIONS or width * n_lines > limits.HISTORY_CELLS:
-        raise origin.error(
-            f"{n_lines:,} lines of {width:,} columns are past the limits of {limits.OCCASIONS:,} occasions and "
-            f"{limits.HISTORY_CELLS:,} cells. Check that the line ends and the separator are intact."
-        )
-    try:
-        # A first row of the full width, so that pandas never has to guess it.
-        frame = pd.read_csv(
-            io.BytesIO(separator.join("-" * width).encode() + b"\n" + text.encode(errors="replace")),
-            sep=r"\s+" if separator == " " else separator,
-            engine="c", header=None, dtype=object, na_filter=False, skip_blank_lines=False, skipinitialspace=True,
-        ).iloc[1:]  # fmt: skip
-    except ValueError as error:
-        if long := re.search(r"Expected (\d+) fields in line (\d+), saw (\d+)", str(error)):
-            raise DataError(
-                f"{name}, line {int(long[2]) - 1}: the row has {long[3]} entries where others have {long[1]}. "
-                "Every row needs the same length; a cell that holds the separator needs quotes."
-            ) from None
-        raise origin.error(
-            f"it cannot be split into cells ({str(error).strip()}). Look for a quote that is not closed."
-        ) from None
-    columns = [Column.of(frame[number].to_numpy()) for number in frame]
-    lines = np.arange(1, len(frame) + 1)
-    if len(frame) < n_lines - text.endswith("\n"):  # some cells run over several lines
-        lines = np.array([*(line for line, _ in _records(text, separator)), *lines])[: len(frame)]
+    columns, lines, separator = delimited.split(text, Origin(name), separator)
     return Table(columns, Origin(name, lines), None, separator, text).without_empties()
 
 
@@ -281,5 +143,5 @@ def from_frame(frame: pd.DataFrame) -> Table:
         columns = [Column.of(frame.iloc[:, number]) for number in range(frame.shape[1])]
     except TypeError:
         raise DataError("The cells of the table must be text, numbers or dates.") from None
-    table = Table(columns, Origin(), [" ".join(_clean(name).split()) for name in frame.columns])
+    table = Table(columns, Origin(), [" ".join(clean(name).split()) for name in frame.columns])
     return table.without_empties()

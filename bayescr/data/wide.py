@@ -12,10 +12,11 @@ import pandas as pd
 from ..errors import DataError, listing, require_count
 from . import cell_values
 from .codes import Marks, check_size, fold, marks_from_histories
+from .column import Column
 from .from_rows import Rows, names_list, whole_counts
 from .options import ReadOptions
 from .origin import Notes
-from .table import Column, Table
+from .table import Table
 
 HISTORY_NAMES = ("ch", "history", "capture history", "capture_history", "encounter history", "encounter_history")
 TAG_NAMES = ("id", "tag", "ring", "band", "animal", "individual", "ind", "tag_id", "animal_id")

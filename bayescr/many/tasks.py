@@ -10,7 +10,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from ..errors import ModelError, quietly
-from ..results.sampling import available_cores
+from ..results.cores import available_cores
 
 
 @dataclass(frozen=True)

@@ -36,7 +36,7 @@ class Link:
 
 
 LOGIT = Link("logit", 1.5, 1.0)
-MULTINOMIAL_LOGIT = Link("multinomial logit", 2.5, 2.0)
+MULTINOMIAL_LOGIT = Link("multinomial logit", 4.0, 2.5)  # a move between two given sites can be very rare
 LOG = Link("log", 1.0, 0.5)
 
 

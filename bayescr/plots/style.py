@@ -93,7 +93,7 @@ def occasion_axis(ax: Any, calendar: Any, room: int = 60) -> None:
     label_ticks(ax, calendar.period_labels, calendar.starts + (np.array(calendar.periods) - 1) / 2, room)
     for start in calendar.starts[1:]:
         ax.axvline(start - 0.5, color="0.85", linewidth=0.7, zorder=0)
-    ax.tick_params(axis="x", length=0)
+    ax.tick_params(axis="x", length=0, labelsize="medium" if room > 40 else "x-small")
     ax.set_xlabel("occasions, by period")
 
 

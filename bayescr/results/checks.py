@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +15,7 @@ from ..data.summaries import Events
 from ..errors import ModelError, require_count, warn
 from ..families.model import Model
 from . import statistics
+from .cores import each_draw
 from .prior import draw_prior
 from .tables import DRAW_DIMS
 
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
 LEVEL = 0.01  # of each statistic's test; a two-sided one has half in each tail
 _MOST_CELLS = 3_000  # occasions times states, for the discrepancies
 _MOST_SIMULATED = 30_000_000  # animals times occasions, in one replicate
+
+Population = Callable[[int, np.random.Generator], np.ndarray]  # a replicate's animals in each stratum
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +65,7 @@ class Check:
 
     def _rows(self) -> list[tuple[str, ...]]:
         return [
-            (str(name), f"{row.observed:,.2f}", f"{row.replicated:,.2f}", f"{row.p_value:.3f}", row.advice)
+            (str(name), display.number(row.observed), display.number(row.replicated), f"{row.p_value:.3f}", row.advice)
             for name, row in self.table.iterrows()
         ]
 
@@ -115,30 +118,28 @@ class _Measurer:
 
 
 def _replicate(
-    model: Model,
-    draws: Iterable[tuple[np.ndarray, np.ndarray | None]],
-    coords: dict[str, Any],
-    rng: np.random.Generator,
-    title: str,
+    model: Model, theta: np.ndarray, population: Population, coords: dict[str, Any], random_seed: Any, title: str
 ) -> Check:
-    """`draws` gives coefficients, and the animals of each stratum."""
     data, simulator, measure = model.data, model._simulator, _Measurer(model)
-    present = data.counts > 0
+    present, seed = data.counts > 0, int(np.random.default_rng(random_seed).integers(2**31))
     real = measure.events(data.codes[present], data.counts[present], data.lost[present])
     real_numbers, real_tables = measure.numbers(real, data.codes[present], data.counts[present]), measure.tables(real)
-    observed, replicated, tables, tallies, n_capped = [], [], [], [], 0
-    for theta, animals in draws:
+
+    def one(number: int) -> tuple[Any, ...]:
+        rng, factors = np.random.default_rng([seed, number]), model._likelihood.factors_at(theta[number])
+        animals, excess = population(number, rng) if model._has_population else None, 0.0
         if animals is not None and (excess := animals.sum(dtype=float) * data.n_occasions / _MOST_SIMULATED) > 1:
-            animals, n_capped = (animals / excess).astype(np.int64), n_capped + 1
-        factors = model._likelihood.factors_at(theta)
+            animals = (animals / excess).astype(np.int64)
         study = simulator.run(factors, animals, rng)
-        codes, counts = study.codes[study.seen], np.ones(study.seen.sum(), np.int64)
-        events = measure.events(codes, counts, study.lost[study.seen])
+        seen = study.seen
+        codes, counts = study.codes[seen], np.ones(seen.sum(), np.int64)
+        events = measure.events(codes, counts, study.lost[seen])
         of_real, of_replicate = measure.discrepancies(factors, animals, real, events)
-        observed.append(real_numbers | of_real)
-        replicated.append(measure.numbers(events, codes, counts) | of_replicate)
-        tables.append(measure.tables(events))
-        tallies.append(simulator.tallies(study))
+        numbers = measure.numbers(events, codes, counts) | of_replicate
+        return real_numbers | of_real, numbers, measure.tables(events), simulator.tallies(study), excess > 1
+
+    observed, replicated, tables, tallies, capped = map(list, zip(*each_draw(one, len(theta)), strict=True))
+    n_capped = sum(capped)
     if n_capped:
         warn(
             f"In {n_capped} replicates N was too large to simulate, and was scaled down. The check is unreliable if they are many."
@@ -203,10 +204,16 @@ def posterior_check(fit: Fit, replicates: int, random_seed: Any) -> Check:
     chosen = np.linspace(0, n_draws - 1, per_chain).astype(int)
     numbers = (np.arange(n_chains)[:, None] * n_draws + chosen).ravel()
     seen = model._likelihood.seen()
-    draws = ((fit._theta[number], seen + fit._missed(number) if model._has_population else None) for number in numbers)
     coords = {"chain": np.arange(n_chains), "draw": chosen}
-    check = _replicate(model, draws, coords, np.random.default_rng(random_seed), "Posterior predictive check")
-    tallies = np.array([fit._tally(number) for number in numbers])
+    check = _replicate(
+        model,
+        fit._theta[numbers],
+        lambda i, _: seen + fit._missed(numbers[i]),
+        coords,
+        random_seed,
+        "Posterior predictive check",
+    )
+    tallies = np.array(list(each_draw(lambda i: fit._tally(numbers[i]), len(numbers))))
     check.abundance["conditional"] = model._counting.label(
         tallies.reshape(n_chains, per_chain, *tallies.shape[1:]), "occasion", DRAW_DIMS
     )
@@ -219,13 +226,12 @@ def prior_check(model: Model, replicates: int, random_seed: Any) -> Check:
     rng, likelihood = np.random.default_rng(random_seed), model._likelihood
     theta, seen = draw_prior(model, require_count("replicates", replicates, 20), rng), likelihood.seen()
 
-    def animals(row: np.ndarray) -> np.ndarray | None:
-        if likelihood.priors is None:
-            return None
-        cases = zip(likelihood.priors, seen, likelihood.p_missed(row), strict=True)
+    def animals(number: int, own: np.random.Generator) -> np.ndarray:
+        cases = zip(likelihood.priors or [], seen, likelihood.p_missed(theta[number]), strict=True)
         return np.array(
-            [prior.draw(rng) if prior.is_proper else n + prior.draw_missed(rng, n, p[None])[0] for prior, n, p in cases]
+            [prior.draw(own) if prior.is_proper else n + prior.draw_missed(own, n, p[None])[0] for prior, n, p in cases]
         )
 
-    coords = {"chain": np.arange(1), "draw": np.arange(len(theta))}
-    return _replicate(model, ((row, animals(row)) for row in theta), coords, rng, "Prior predictive check")
+    return _replicate(
+        model, theta, animals, {"chain": np.arange(1), "draw": np.arange(len(theta))}, rng, "Prior predictive check"
+    )

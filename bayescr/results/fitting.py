@@ -12,6 +12,7 @@ from ..errors import ModelError, require_count, require_one_of, warn
 from ..families.model import Model
 from . import diagnostics, sampling
 from .climbing import may_have_modes
+from .cores import available_cores
 from .fit import Fit
 from .identifiability import identifiability
 from .labels import Relabeller
@@ -49,7 +50,7 @@ def fit(
     chains = require_count("chains", chains)
     settings = sampling.Settings(
         require_count("draws", draws), require_count("tune", tune), chains,
-        min(chains, sampling.available_cores()) if cores is None else require_count("cores", cores),
+        min(chains, available_cores()) if cores is None else require_count("cores", cores),
         target_accept or (0.95 if may_have_modes(model) else 0.9), sampler, progressbar, sampler_seed,
     )  # fmt: skip
     problems = diagnostics.data_warnings(

@@ -16,11 +16,11 @@ from .. import display
 from ..errors import ModelError, require_count, warn
 from ..families.model import Model
 from . import diagnostics
+from .climbing import curvature
 from .coefficients import coefficients
 from .fitting import require_data
 from .identifiability import Identifiability, identifiability
 from .labels import Relabeller
-from .climbing import curvature
 from .objective import Objective, Optimum
 from .posterior import parameter_values, with_population
 from .result import Result

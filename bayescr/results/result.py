@@ -12,6 +12,7 @@ import xarray as xr
 from ..errors import ModelError, choices
 from ..families.model import Model
 from . import derived
+from .cores import each_draw
 from .posterior import parameter_values
 
 
@@ -41,11 +42,11 @@ class Result:
 
     @cached_property
     def _tallies(self) -> np.ndarray:
-        first = self._tally(0)
-        tallies = np.empty((len(self._theta), *first.shape), first.dtype)
-        for draw in range(len(tallies)):
-            tallies[draw] = self._tally(draw) if draw else first
-        return tallies.reshape(*self._shape, *first.shape)
+        for draw, tally in enumerate(each_draw(self._tally, len(self._theta))):
+            if draw == 0:
+                tallies = np.empty((len(self._theta), *tally.shape), tally.dtype)
+            tallies[draw] = tally
+        return tallies.reshape(*self._shape, *tallies.shape[1:])
 
     def _counts(self, by: str | Sequence[str], kind: str = "present") -> xr.DataArray:
         counts = self.model._counting.label(self._tallies, by, self._leading, kind)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -34,10 +33,6 @@ class Settings:
     sampler: str
     progressbar: bool
     seed: int
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def sample(model: Model, settings: Settings) -> tuple[np.ndarray, xr.Dataset]:

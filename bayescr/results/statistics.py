@@ -108,9 +108,8 @@ def discrepancies(events: Events, pairs: np.ndarray, *, first_captures: bool) ->
 
 def _association(stratum: np.ndarray, exposed: np.ndarray, outcome: np.ndarray, weight: np.ndarray) -> float:
     """The Mantel-Haenszel z of a 2 by 2 table in each stratum; NaN if no table has information."""
-    total, n_exposed, n_outcome, both = (
-        np.bincount(stratum, weight * which) for which in (1, exposed, outcome, exposed & outcome)
-    )
+    tables = np.bincount(stratum * 4 + exposed * 2 + outcome, weight, 4 * stratum.max(initial=0) + 4).reshape(-1, 4)
+    total, n_exposed, n_outcome, both = (tables[:, cells].sum(axis=1) for cells in ([0, 1, 2, 3], [2, 3], [1, 3], [3]))
     size = np.maximum(total, 2)
     variance = (n_exposed * n_outcome * (total - n_exposed) * (total - n_outcome) / (size**2 * (size - 1))).sum()
     return (

@@ -53,7 +53,7 @@ def chosen(values: xr.Dataset, names: str | Sequence[str] | None) -> xr.Dataset:
 def tails(interval: float) -> tuple[float, float]:
     if not 0 < interval < 1:
         raise ModelError(f"interval must lie between 0 and 1, like 0.95, not {interval!r}.")
-    return (1 - interval) / 2, (1 + interval) / 2
+    return round((1 - interval) / 2, 12), round((1 + interval) / 2, 12)
 
 
 def convergence(draws: np.ndarray, *methods: str) -> list[np.ndarray]:

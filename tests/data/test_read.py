@@ -4,6 +4,7 @@ import csv
 import datetime
 import io
 import re
+import unicodedata
 import warnings
 
 import numpy as np
@@ -91,6 +92,7 @@ FORMS = {
     "empty rows": lambda rows: text_of([[], rows[0], [""] * len(rows[0]), *rows[1:3], [], *rows[3:], [], []]).encode(),
     "title": lambda rows: text_of([["Survey of the ponds, 2021"], [], *rows]).encode(),
     "trailing separators": lambda rows: text_of([[*row, "", ""] for row in rows]).encode(),
+    "decomposed accents": lambda rows: unicodedata.normalize("NFD", text_of(rows)).encode(),
     "no last line end": lambda rows: text_of(rows).rstrip().encode(),
     "guarded zeros": lambda rows: text_of(cells(rows, lambda cell: '="007"' if cell == "007" else cell)).encode(),
     "workbook": workbook,
@@ -268,6 +270,10 @@ def test_a_doubt_names_the_option_that_settles_it(read, text, options, message, 
         ("101 1;\n011 1\n110 1;\n111 1;", {"name": "a.inp"}, "a.inp, line 2: '011 1 110 1' has 4 entries"),
         ("101 1;\n/* open\n011 1;", {"name": "a.inp"}, "line 2: a comment opens"),
         ("", {}, "the file is empty"),
+        ('id,t,note\na,1,"5 cm\nb,2,\nc,3,6 cm"\n', R, "line 2: a cell has swallowed the rows after it"),
+        ('id,t,note\na,1,"5 cm\nb,2,\nc,3,\n', R, "a quote that is not closed"),
+        ("id,t,s\na,1,Пруд\n".encode("cp1251"), R, "Name it with encoding="),
+        ("id,t,s\né,1,".encode() + b"\xeb\n", R, "Name it with encoding="),
     ],
     ids=lambda value: value[:30] if isinstance(value, str) else "",
 )

@@ -1,0 +1,83 @@
+"""The models that are timed, and the same data as the Stan programs take them."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+import bayescr as cr
+
+WORKLOADS = ("geese", "mixture", "multi-period")
+# The priors of peers/multi_period.stan. The others are the defaults on both sides.
+_MULTI_PERIOD_PRIORS = {
+    "beta": cr.LogisticCurve(intercept=cr.Parameter("~ 0 + period", prior="Normal(0, 2)")),
+    "phi": cr.Parameter("~ 0 + time + Age", prior={"time": "Normal(0, 1.8)", "Age": "Normal(0, 1.5)"}),
+}
+# Stan's names for what is compared, and ours.
+COMPARED = {
+    "geese": {"phi": "phi", "p": "p", "psi": "psi"},
+    "mixture": {"phi": "phi", "p": "p", "psi": "psi", "pi": "pi"},
+    "multi-period": {
+        "r": "r",
+        "s": "s",
+        "delta": "beta_intercept",
+        "eta": "beta_slope",
+        "alpha": "alpha",
+        "psi": "psi",
+        "p": "p",
+        "tau": "phi_coef",
+        "gamma": "phi_coef",
+    },
+}
+
+
+def captures(name: str) -> cr.Captures:
+    return cr.datasets.load(
+        {"geese": "geese", "mixture": "simulated_overlapping", "multi-period": "simulated_multi_period_1000"}[name]
+    )
+
+
+def model(name: str, data: cr.Captures, **options: Any) -> cr.Model:
+    if name == "geese":
+        return cr.ArnasonSchwarz(data, phi="~ state", p="~ state", **options)
+    if name == "mixture":
+        return cr.ArnasonSchwarz(
+            data, mixtures=2, pi="~ state:mixture", phi="~ mixture", p="~ state", psi="~ mixture:state:to", **options
+        )
+    return cr.MultiPeriodStopover(data, p="~ state", **_MULTI_PERIOD_PRIORS, **options)
+
+
+def stan_data(name: str, data: cr.Captures) -> dict[str, Any]:
+    histories, row = np.unique(data.codes, axis=0, return_inverse=True)
+    shared = {"Y": len(histories), "G": len(data.states), "count": np.bincount(row.ravel(), data.counts).tolist()}
+    if name != "multi-period":
+        caught = histories > 0
+        ends = {
+            "first": (caught.argmax(axis=1) + 1).tolist(),
+            "last": (data.n_occasions - caught[:, ::-1].argmax(axis=1)).tolist(),
+        }
+        return (
+            shared
+            | ends
+            | {
+                "T": data.n_occasions,
+                "M": 1 + (name == "mixture"),
+                "y": histories.tolist(),
+                "phi_by_state": int(name == "geese"),
+            }
+        )
+    n_periods, length = len(data.periods), data.periods[0]
+    pairs = {(period, (0,) * length): period + 1 for period in range(n_periods)}
+    parts = [
+        [pairs.setdefault((period, tuple(part)), len(pairs) + 1) for period, part in enumerate(history)]
+        for history in histories.reshape(-1, n_periods, length).tolist()
+    ]
+    return shared | {
+        "T": n_periods,
+        "K": length,
+        "U": len(pairs),
+        "period": [p + 1 for p, _ in pairs],
+        "x": [list(x) for _, x in pairs],
+        "part": parts,
+    }
