@@ -49,10 +49,35 @@ _HOMES = {
 }
 
 __all__ = [
-    "CJS", "ArnasonSchwarz", "Captures", "Closed", "DataError", "DataWarning", "Dwell", "Fit", "FitWarning", "JollySeber",
-    "LogisticCurve", "Model", "ModelError", "MultiPeriodStopover", "Parameter", "Removal", "RobustDesign", "Stopover",
-    "average", "compare", "datasets", "fit_candidates", "load", "plot_comparison", "read", "read_model", "step_up", "study",
-]  # fmt: skip
+    "CJS",
+    "ArnasonSchwarz",
+    "Captures",
+    "Closed",
+    "DataError",
+    "DataWarning",
+    "Dwell",
+    "Fit",
+    "FitWarning",
+    "JollySeber",
+    "LogisticCurve",
+    "Model",
+    "ModelError",
+    "MultiPeriodStopover",
+    "Parameter",
+    "Removal",
+    "RobustDesign",
+    "Stopover",
+    "average",
+    "compare",
+    "datasets",
+    "fit_candidates",
+    "load",
+    "plot_comparison",
+    "read",
+    "read_model",
+    "step_up",
+    "study",
+]
 
 
 def __getattr__(name: str) -> Any:

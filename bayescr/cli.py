@@ -87,14 +87,14 @@ def _fit(arguments: argparse.Namespace) -> None:
         "chains": arguments.chains,
         "random_seed": arguments.seed,
     }
-    fit = model.fit(
-        **({"progressbar": sys.stderr.isatty()} | file.fit | {k: v for k, v in given.items() if v is not None})
-    )
+    settings: dict[str, Any] = {"progressbar": sys.stderr.isatty(), **file.fit}
+    fit = model.fit(**settings | {name: value for name, value in given.items() if value is not None})
     summary = fit.summary()
     print(f"{fit}\n")
     divergences = int(fit._groups["sample_stats"]["diverging"].sum())
     print(
-        f"Highest R-hat {summary['r_hat'].max():.3f}, lowest ESS {summary['ess_bulk'].min():,.0f}, {divergences} divergences\n"
+        f"Highest R-hat {summary['r_hat'].max():.3f}, lowest ESS {summary['ess_bulk'].min():,.0f}, "
+        f"{divergences} divergences\n"
     )
     tables: dict[str, Any] = {}
     if len(model.data.periods) > 1:
@@ -113,7 +113,8 @@ def _fit(arguments: argparse.Namespace) -> None:
         from .storage.report import write_folder
 
         print(
-            f"{write_folder(fit, arguments.out, file.title)}\n\nWrote the fit, its tables and {arguments.out / 'report.html'}"
+            f"{write_folder(fit, arguments.out, file.title)}\n\nWrote the fit, "
+            f"its tables and {arguments.out / 'report.html'}"
         )
 
 

@@ -153,7 +153,10 @@ def peers() -> None:
             compiled_now, stan = _stan(name, data, folder)
             compile_time = compile_time if name == "mixture" else compiled_now  # the same program as the geese
             data.write(folder / "data.inp")
-            script = f"from benchmarks.workloads import *; model({name!r}, cr.read({str(folder / 'data.inp')!r})).fit({DRAWS}, {DRAWS}, {CHAINS}, 1, progressbar=False)"
+            script = (
+                f"from benchmarks.workloads import *; model({name!r}, "
+                f"cr.read({str(folder / 'data.inp')!r})).fit({DRAWS}, {DRAWS}, {CHAINS}, 1, progressbar=False)"
+            )
             cold, whole = (
                 process(script, empty_caches=True)[0],
                 compile_time + float(np.median([run.seconds for run in stan])),
@@ -174,7 +177,7 @@ def peers() -> None:
             )
             _report_agreement(f"{name}, Stan", ours, stan)
             further = seconds(
-                lambda model=model: model.update(p="~ time + state").fit(1, 1, CHAINS, 1, progressbar=False)
+                lambda model=model: model.update(p="~ time + state").fit(2, 1, CHAINS, 1, progressbar=False)
             )
             report(
                 f"a further formula, up to its first draw, over Stan's compile: {name}",

@@ -79,7 +79,8 @@ _STUDY = """
 import json, time, bayescr as cr
 fit = cr.read_model("models/{name}.toml").fit(random_seed=1, progressbar=False)
 table, divergences = fit.summary(), int(fit.idata.sample_stats["diverging"].sum())
-found = dict(rhat=table["r_hat"].max(), ess=table["ess_bulk"].min(), divergences=divergences, sampling=fit.posterior.attrs["sampling_time"])
+found = dict(rhat=table["r_hat"].max(), ess=table["ess_bulk"].min(), divergences=divergences)
+found["sampling"] = fit.posterior.attrs["sampling_time"]
 for step in {steps}:
     started = time.perf_counter()
     getattr(fit, step)()

@@ -1,4 +1,7 @@
-"""Every life that an animal can lead, listed one by one. It shares no code with the package, and has no forward algorithm."""
+"""Every life that an animal can lead, listed one by one.
+
+It shares no code with the package, and has no forward algorithm.
+"""
 
 from collections import defaultdict
 

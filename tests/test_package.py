@@ -12,9 +12,18 @@ from helpers import ROOT
 import bayescr as cr
 
 LAYERS = [
-    "errors limits arrays display output stacks", "data", "parameters", "engine", "families", "results", "plots datasets",
-    "storage", "many", "cli", "__main__",
-]  # fmt: skip
+    "errors limits arrays display output stacks",
+    "data",
+    "parameters",
+    "engine",
+    "families",
+    "results",
+    "plots datasets",
+    "storage",
+    "many",
+    "cli",
+    "__main__",
+]
 RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names.split()}
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -56,7 +56,10 @@ def animal_covariates(
                 np.flatnonzero(tags.index == changing[0]),
                 pd.Series(meanings[column.index], dtype=meanings.dtype),
             )
-            problem = f"{name!r} changes in {len(changing):,} animals, first from {listing(values[rows].dropna().unique(), 2, ' to ')}"
+            problem = (
+                f"{name!r} changes in {len(changing):,} animals, "
+                f"first from {listing(values[rows].dropna().unique(), 2, ' to ')}"
+            )
             cure = f"Correct it, or choose changes={{{name!r}: 'first'}} (or 'last', 'commonest', 'mean')."
             if rule is None and (i in asked or re.fullmatch("sex|gender", fold(name))):
                 raise table.origin.error(f"{problem}. {cure}", rows)

@@ -24,7 +24,8 @@ def labels_from_names(names: Sequence[str]) -> list[str]:
     labels = [int(number) for number in varying[0]]
     if (np.diff(labels) <= 0).any():
         raise DataError(
-            f"The files {listing(names)} are not in the order of their numbers. Sort them, or give a dict from period to file."
+            f"The files {listing(names)} are not in the order of their numbers. Sort them, "
+            "or give a dict from period to file."
         )
     return [str(label) for label in labels]
 
@@ -49,7 +50,8 @@ def join_periods(parts: Sequence[Rows]) -> Rows:
         if len(set(sizes)) > 1:
             found = listing(f"{part.origin.file} has {size:,}" for part, size in zip(parts, sizes, strict=True))
             raise DataError(
-                f"Without tags, the files need one row for each animal, in the same order; but {found}. Align them, or give id=."
+                f"Without tags, the files need one row for each animal, in the same order; but {found}. "
+                "Align them, or give id=."
             )
         places, origin = [np.arange(sizes[0])] * len(parts), replace(parts[0].origin, file=name)
     n_rows = max(place.max() for place in places) + 1

@@ -319,9 +319,16 @@ class Captures:
         kept = np.flatnonzero(keep)
         covariates = self._covariates.iloc[kept].reset_index(drop=True)
         return replace(
-            self, codes=codes[kept], counts=self.counts[kept], lost=lost[kept], calendar=calendar, _covariates=covariates,
-            origin=self.origin.take(kept), notes=(), truth=None,
-        )  # fmt: skip
+            self,
+            codes=codes[kept],
+            counts=self.counts[kept],
+            lost=lost[kept],
+            calendar=calendar,
+            _covariates=covariates,
+            origin=self.origin.take(kept),
+            notes=(),
+            truth=None,
+        )
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the histories, one line for each animal. Takes and returns Matplotlib axes."""

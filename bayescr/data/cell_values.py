@@ -47,7 +47,8 @@ def numbers(column: Column, name: str, table: Table, decimal: str | None) -> np.
         thousands = any("." in text or text.count(",") > 1 for text in commas) and not certain
         if commas and not certain and not thousands and table.separator != ";":
             raise table.origin.error(
-                f"in the column {name!r}, {commas[0]} may have a decimal comma or a thousands mark. Say decimal=',' or decimal='.'.",
+                f"in the column {name!r}, {commas[0]} may have a decimal comma or a thousands mark. "
+                "Say decimal=',' or decimal='.'.",
                 column.rows_with(commas[0]),
             )
         decimal = "," if commas and not thousands else "."

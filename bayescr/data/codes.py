@@ -83,7 +83,7 @@ def marks_from_histories(histories: Any, origin: Origin) -> Marks:
         raise origin.error("give a list of histories, not one string. To read a file, use cr.read.")
     if isinstance(histories, pd.DataFrame) or getattr(histories, "ndim", 1) == 2:
         cells = np.asarray(histories)
-        check_size(*cells.shape, origin)
+        check_size(len(cells), cells.shape[1], origin)
         return marks_from_cells(cells)
     rows = [row.strip() if isinstance(row, str) else row for row in histories]
     if not rows:

@@ -91,7 +91,7 @@ def clean(cell: Any) -> str:
 
 
 def _object_text(cell: Any) -> str:
-    if isinstance(cell, float | np.floating) and abs(cell) >= 2**53:
+    if isinstance(cell, float | np.floating) and abs(float(cell)) >= 2**53:
         return f"{cell:.15E}"  # its last digits are gone
     if isinstance(cell, pd.Timestamp | np.datetime64) and not pd.isna(cell):
         return str(pd.Timestamp(cell)).removesuffix(" 00:00:00")

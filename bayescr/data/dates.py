@@ -95,7 +95,8 @@ def parse_dates(column: Column, name: str, origin: Origin, options: ReadOptions)
         for text, one, two in zip(texts, complete[0], other, strict=True):
             if one != two:
                 raise origin.error(
-                    f"the date {text} could be {one} or {two}. Say dayfirst=True or dayfirst=False, or give date_format=.",
+                    f"the date {text} could be {one} or {two}. Say dayfirst=True or dayfirst=False, "
+                    "or give date_format=.",
                     column.rows_with(text),
                 )
     return np.array(complete[0], dtype="datetime64[D]")

@@ -17,11 +17,17 @@ def describe_study(data: Captures) -> dict[str, Any]:
     """All but the rows."""
     calendar = data.calendar
     return {
-        "states": list(data.states), "unknown": data.unknown, "periods": list(calendar.periods),
-        "period_labels": list(calendar.period_labels), "times": list(calendar.occasion_labels),
-        "intervals": list(calendar.intervals), "groups": list(data.groups), "kind": data.kind, "simulated": data.simulated,
+        "states": list(data.states),
+        "unknown": data.unknown,
+        "periods": list(calendar.periods),
+        "period_labels": list(calendar.period_labels),
+        "times": list(calendar.occasion_labels),
+        "intervals": list(calendar.intervals),
+        "groups": list(data.groups),
+        "kind": data.kind,
+        "simulated": data.simulated,
         "covariates": {name: _column_type(values) for name, values in data.covariates.items()},
-    }  # fmt: skip
+    }
 
 
 def _column_type(values: pd.Series) -> Any:

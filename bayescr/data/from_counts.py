@@ -62,7 +62,7 @@ def removals(counts: Any, states: Sequence[object] | None, times: Sequence[Any] 
         counts = dict(zip(counts.index, counts.to_numpy(), strict=True)) if states is None else counts.to_numpy()
     elif (
         not isinstance(counts, Mapping)
-        and np.iterable(counts)
+        and hasattr(counts, "__len__")
         and len(counts)
         and np.ndim(next(iter(counts))) == 1 + (states is not None)
     ):

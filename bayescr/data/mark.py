@@ -27,7 +27,8 @@ def without_comments(text: str, name: str) -> str:
     def blank(match: re.Match[str]) -> str:
         if not match[1]:
             raise DataError(
-                f"{name}, line {text.count(chr(10), 0, match.start()) + 1}: a comment opens with /* and never closes with */."
+                f"{name}, line {text.count(chr(10), 0, match.start()) + 1}: "
+                "a comment opens with /* and never closes with */."
             )
         return " " + "\n" * match[0].count("\n")
 
@@ -79,7 +80,10 @@ def statements(text: str, name: str) -> Statements:
             records.append(body.split())
             lines.append(line + statement[: len(statement) - len(statement.lstrip())].count("\n"))
         line += statement.count("\n")
-    cure = "Each statement is a history, a count for each group, any covariates, and a semicolon; other text goes in /* */."
+    cure = (
+        "Each statement is a history, a count for each group, any covariates, and a semicolon; "
+        "other text goes in /* */."
+    )
     table = _tabulate(records, Origin(name, np.array(lines, int)), cure)
     if len(table.columns) < 2:
         raise table.origin.error(f"the history has no count. {cure}", 0)
@@ -102,7 +106,8 @@ def read_inp(found: Statements, options: ReadOptions, notes: Notes) -> Rows:
     n_covariates = n_columns - n_groups
     if n_groups < 1 or n_covariates < 0 or (options.covariates is not None and len(names) != n_covariates):
         raise table.origin.error(
-            f"it has {n_columns} columns after the history, which groups= and covariates= must add up to, with one group at least."
+            f"it has {n_columns} columns after the history, which groups= and covariates= must add up to, "
+            "with one group at least."
         )
     if n_columns > 1:
         notes.remarks.append(
@@ -124,8 +129,10 @@ def _infer_groups(numbers: np.ndarray, origin: Origin) -> int:
     fits = [n for n in range(1, n_whole + 1) if (numbers[:, :n] != 0).any(axis=1).all()] or list(range(1, n_whole + 1))
     if len(fits) > 1:
         raise origin.error(
-            f"of the {numbers.shape[1]} columns after the history, the first {listing(fits, separator=' or ')} could be "
-            "counts for groups, and the rest covariates. Say which with groups= (their labels, or how many) or covariates= (their names)."
+            f"of the {numbers.shape[1]} columns after the history, "
+            f"the first {listing(fits, separator=' or ')} could be "
+            "counts for groups, and the rest covariates. Say which with groups= (their labels, "
+            "or how many) or covariates= (their names)."
         )
     return fits[0] if fits else 1
 

@@ -153,7 +153,8 @@ def find_occasions(captures: Table, surveys: Table | None, options: ReadOptions,
     if visits.days is not None and (np.diff(position) < 0).any() | (restarts and options.bin in (None, "day")):
         clash = int(np.flatnonzero(np.diff(position) <= 0)[0])
         raise visits.origin.error(
-            f"periods {period_names[period[clash]]} and {period_names[period[clash + 1]]} overlap in time. Correct the date or the period.",
+            f"periods {period_names[period[clash]]} and {period_names[period[clash + 1]]} overlap in time. "
+            "Correct the date or the period.",
             first[clash : clash + 2],
         )
     of_capture = of_visit if listed is None else _match(caught, period_names, period, position, restarts)
@@ -210,7 +211,8 @@ def _match(caught: Visits, names: list[str], period: np.ndarray, position: np.nd
     if (found < 0).any():
         rows = np.flatnonzero(found < 0)
         raise caught.origin.error(
-            f"there is a capture at {caught.label[rows[0]]}, which is not in the table of surveys, or not in the same period. "
+            f"there is a capture at {caught.label[rows[0]]}, which is not in the table of surveys, "
+            "or not in the same period. "
             "Correct the capture, or add the survey.",
             rows,
         )
@@ -225,7 +227,8 @@ def _note_gaps(
     if counted and len(steps) and np.median(steps) == 1 and (steps > 1).any():
         after = [labels[i] for i in np.flatnonzero((np.diff(position) > 1) & (np.diff(period) == 0))]
         notes.doubts.append(
-            f"Nothing was caught for a time after {listing(after, 4)}, so there is no occasion there and the interval is "
+            f"Nothing was caught for a time after {listing(after, 4)}, "
+            "so there is no occasion there and the interval is "
             "longer. If you did visit, list all visits with surveys=."
         )
 

@@ -171,11 +171,11 @@ def _histories(
             return mark.read_inp(found, settings, notes), {"intervals": found.intervals}
         content = table.from_text(content, source.name, settings.separator)
     rows, times = read_wide(content, settings, notes)
-    if times and all(len(time) == 4 and time.isdecimal() for time in times) and settings.intervals is None:
-        if (np.diff([int(time) for time in times]) != 1).any():
-            notes.doubts.append(
-                f"The years {listing(times)} are not consecutive, but all intervals are 1. Give intervals= if they differ."
-            )
+    years = [int(time) for time in times or [] if len(time) == 4 and time.isdecimal()]
+    if len(years) == len(times or []) and (np.diff(years) != 1).any() and settings.intervals is None:
+        notes.doubts.append(
+            f"The years {listing(years)} are not consecutive, but all intervals are 1. Give intervals= if they differ."
+        )
     return rows, {"times": times}
 
 
@@ -243,8 +243,8 @@ def _stacked(tables: dict[str, Table], settings: ReadOptions) -> Table:
     lines = [
         f"{line} of {t.origin.file or label}"
         for label, t in tables.items()
-        for line in t.origin.take(np.arange(len(t))).lines
-    ]  # type: ignore[union-attr]
+        for line in np.asarray(t.origin.take(np.arange(len(t))).lines)
+    ]
     return Table(
         columns, Origin(f"{len(tables)} files", np.array(lines, object)), [*names, settings.period], first.separator
     )

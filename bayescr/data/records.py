@@ -100,15 +100,18 @@ def _histories(
         clash = np.flatnonzero(np.isin(cell, cell[overwritten]) & known)
         if options.conflicts is None or (options.conflicts == "unknown" and options.unknown is None):
             raise table.origin.error(
-                f"the animal has two states on occasion {occasions.times[occasion[clash[0]]]} ({len(np.unique(cell[clash])):,} such cases). "
-                "Correct them, or choose conflicts='first' or 'last' (in the order of the rows), or conflicts='unknown' with unknown='?'.",
+                f"the animal has two states on occasion {occasions.times[occasion[clash[0]]]} "
+                f"({len(np.unique(cell[clash])):,} such cases). "
+                "Correct them, or choose conflicts='first' or 'last' (in the order of the rows), "
+                "or conflicts='unknown' with unknown='?'.",
                 clash[cell[clash] == cell[clash[0]]],
             )
         ordered = clash if options.conflicts == "first" else clash[::-1]
         winners = ordered[np.unique(cell[ordered], return_index=True)[1]]
         flat[cell[winners]] = unknown if options.conflicts == "unknown" else code[winners]
         notes.remarks.append(
-            f"{len(winners):,} cases of two states on one occasion were settled as {options.conflicts!r}: {table.origin.rows(clash)}."
+            f"{len(winners):,} cases of two states on one occasion were settled as {options.conflicts!r}: "
+            f"{table.origin.rows(clash)}."
         )
     if repeats := len(cell) - int(np.count_nonzero(codes)):
         notes.remarks.append(f"{repeats:,} rows repeat an animal within an occasion, and count once.")

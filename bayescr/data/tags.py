@@ -34,7 +34,7 @@ def with_tags(table: Table, options: ReadOptions, notes: Notes) -> tuple[Table, 
     is_absent = np.zeros(len(tags.texts), bool)
     if re.search(f"\n({words})\n", bare):
         is_absent = np.array([text in _NO_TAG for text in bare.split("\n")[1:-1]])
-    untagged = np.flatnonzero(is_absent[tags.index]) if is_absent.any() else []
+    untagged = np.flatnonzero(is_absent[tags.index]) if is_absent.any() else np.zeros(0, int)
     if len(untagged) and (options.untagged is None or is_absent.all()):
         raise origin.error(
             "the capture has no tag. Fill it in, or leave such captures out with untagged='drop'.", untagged

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ..arrays import distinct
 from ..errors import DataError, listing, require_count
 from . import cell_values
 from .codes import Marks, check_size, fold, marks_from_histories
@@ -21,7 +22,10 @@ from .table import Table
 HISTORY_NAMES = ("ch", "history", "capture history", "capture_history", "encounter history", "encounter_history")
 TAG_NAMES = ("id", "tag", "ring", "band", "animal", "individual", "ind", "tag_id", "animal_id")
 COUNT_NAMES = ("freq", "frequency", "count", "counts", "n")
-_ASK = "Name them with occasions=[...], or a column of histories with history=. For one row per capture, give id= and time=; for numbers removed, removals=True."
+_ASK = (
+    "Name them with occasions=[...], or a column of histories with history=. For one row per capture, "
+    "give id= and time=; for numbers removed, removals=True."
+)
 
 
 def read_wide(table: Table, options: ReadOptions, notes: Notes) -> tuple[Rows, list[str] | None]:
@@ -61,6 +65,8 @@ def read_wide(table: Table, options: ReadOptions, notes: Notes) -> tuple[Rows, l
             _refuse_counts(marks, table)
         labels = _labels([names[i] for i in occasions]) if has_names else None
         rest = [i for i in rest if i not in occasions]
+    if options.count is None and options.covariates is None:
+        _question_counts(table, marks, count, rest, notes)
     carried = (
         asked if options.covariates is not None else {i: names[i] for i in rest if any(table.columns[i].texts)} | asked
     )
@@ -81,12 +87,35 @@ def read_wide(table: Table, options: ReadOptions, notes: Notes) -> tuple[Rows, l
     ), labels
 
 
+def _question_counts(table: Table, marks: Marks, count: int | None, others: list[int], notes: Notes) -> None:
+    """Taking a column for the number of animals, or failing to, changes every estimate."""
+    names = table.names or []
+    if count is not None and fold(names[count]) != "freq":
+        captures = ~np.isin(marks.texts, ["0", ".", ""])[marks.index]
+        if len(table) > 3 and (table.columns[count].values == captures.sum(axis=1).astype(str)).all():
+            raise table.origin.error(
+                f"{names[count]!r} equals each row's captures, so it may not count animals. "
+                f"Say count={names[count]!r} or count=False."
+            )
+        notes.remarks.append(f"{names[count]!r} was read as the number of animals in each row.")
+    elif count is None and table.origin.ids is None and len(table) >= 5:
+        whole = [
+            names[i] for i in others if all(re.fullmatch("-?[1-9][0-9]*", text) for text in table.columns[i].texts)
+        ]
+        if whole and len(distinct(marks.index.T, len(table))[0]) == len(table):
+            notes.doubts.append(
+                f"Each row was read as one animal, but no history stands twice. If {listing(map(repr, whole))} counts "
+                "animals, name it in count=; if not, say count=False."
+            )
+
+
 def _refuse_counts(marks: Marks, table: Table) -> None:
     """Many scattered numbers in few rows are more likely to be catches than states."""
     numbers = [int(text) for text in marks.texts if text.isdecimal() and len(text) < 10]
     if len(numbers) > max(6, len(table)) and max(numbers) > 2 * len(numbers):
         raise table.origin.error(
-            f"the occasions hold {len(numbers)} different numbers, up to {max(numbers)}, in {len(table)} rows. If they are "
+            f"the occasions hold {len(numbers)} different numbers, up to {max(numbers)}, in {len(table)} rows. "
+            "If they are "
             "numbers removed, say removals=True; if they are states, list them in states=."
         )
 
@@ -98,13 +127,12 @@ def read_removals(table: Table, options: ReadOptions, notes: Notes) -> dict[str,
         visits = [table.position(name, "occasions") for name in _listed(options.occasions)]
     else:
         visits = [i for i in range(len(names)) if i != site]
-        if (
-            len({re.sub("[0-9]+", "#", fold(names[i])) for i in visits}) != 1
-            or names[visits[0]].isdecimal()
-            and names[visits[0]] != "1"
+        if len({re.sub("[0-9]+", "#", fold(names[i])) for i in visits}) != 1 or (
+            names[visits[0]].isdecimal() and names[visits[0]] != "1"
         ):
             raise table.origin.error(
-                f"say with occasions=[...] which columns are the visits, among {listing(names)}. The table needs a header."
+                f"say with occasions=[...] which columns are the visits, among {listing(names)}. "
+                "The table needs a header."
             )
     table.refuse_short_rows()
     series = []
@@ -255,7 +283,8 @@ def _occasion_columns(table: Table, rest: list[int], options: ReadOptions, has_n
         )
     if has_names:
         notes.doubts.append(
-            f"These columns were taken for the occasions: {listing((names[i] for i in chosen), 30)}. If not, give occasions=."
+            f"These columns were taken for the occasions: {listing((names[i] for i in chosen), 30)}. If not, "
+            "give occasions=."
         )
     return chosen
 

@@ -43,9 +43,15 @@ def multi_period(N: int) -> Scenario:
     design = Captures.design(periods=[5, 5, 5], states=2)
     model = MultiPeriodStopover(design, beta=LogisticCurve(intercept="~ period"), phi="~ time + Age", p="~ state")
     values = {
-        "r": [0.4, 0.2, 0.4], "s": 0.7, "beta_intercept": [-1, 0, -2], "beta_slope": 1, "alpha": [0.35, 0.65],
-        "phi": expit(np.array([2.5, 1.8, 2.1, 1.4])[:, None] - np.arange(4)), "p": [0.6, 0.8], "psi": [[0.4, 0.6], [0.3, 0.7]],
-    }  # fmt: skip
+        "r": [0.4, 0.2, 0.4],
+        "s": 0.7,
+        "beta_intercept": [-1, 0, -2],
+        "beta_slope": 1,
+        "alpha": [0.35, 0.65],
+        "phi": expit(np.array([2.5, 1.8, 2.1, 1.4])[:, None] - np.arange(4)),
+        "p": [0.6, 0.8],
+        "psi": [[0.4, 0.6], [0.3, 0.7]],
+    }
     return Scenario(model, values, N)
 
 
@@ -109,8 +115,13 @@ def newts_multi_period() -> Scenario:
     out, back = np.array([0] * 8 + [0.11, 0.17, 0.26, 0.14]), np.array([1] * 8 + [0.06, 0.10, 0.17, 0.10])
     wave = np.sin(np.arange(12) * 1.3)
     values = {
-        "r": np.array([14, 5, 4, 6, 3, 5, 7, 6, 14, 13, 11, 12]) / 100, "s": 0.82, "beta_intercept": -3, "beta_slope": 0.7 + 0.15 * wave,
-        "phi": expit(4.5 - (0.3 + 0.05 * wave[:, None]) * np.arange(20)), "p": (0.45 + 0.1 * np.roll(wave, 3))[:, None] * np.ones(2),
-        "alpha": np.column_stack([old, 1 - old]), "psi": np.stack([[1 - out, out], [back, 1 - back]]).transpose(2, 0, 1),
-    }  # fmt: skip
+        "r": np.array([14, 5, 4, 6, 3, 5, 7, 6, 14, 13, 11, 12]) / 100,
+        "s": 0.82,
+        "beta_intercept": -3,
+        "beta_slope": 0.7 + 0.15 * wave,
+        "phi": expit(4.5 - (0.3 + 0.05 * wave[:, None]) * np.arange(20)),
+        "p": (0.45 + 0.1 * np.roll(wave, 3))[:, None] * np.ones(2),
+        "alpha": np.column_stack([old, 1 - old]),
+        "psi": np.stack([[1 - out, out], [back, 1 - back]]).transpose(2, 0, 1),
+    }
     return Scenario(model, values, 107)

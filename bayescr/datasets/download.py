@@ -95,7 +95,8 @@ def locate(name: str, wanted_by: Path | None = None) -> Path:
         return Path(folder) / name
     if name not in FILES:
         raise DataError(
-            f"There is no file {name} beside {wanted_by} or in the folder BAYESCR_DATA. Put it in either, or name yours with --data."
+            f"There is no file {name} beside {wanted_by} or in the folder BAYESCR_DATA. Put it in either, "
+            "or name yours with --data."
         )
     import pooch
 
@@ -112,6 +113,7 @@ def locate(name: str, wanted_by: Path | None = None) -> Path:
         ) from None
     except OSError as error:
         raise DataError(
-            f"Cannot download {name} ({type(error).__name__}). On a machine that is online, save {url} as {name} in a folder, "
+            f"Cannot download {name} ({type(error).__name__}). On a machine that is online, "
+            f"save {url} as {name} in a folder, "
             "and set the environment variable BAYESCR_DATA to that folder."
         ) from None

@@ -64,20 +64,20 @@ class _Writer:
         self.circuit = self._renumbered([self._register(output) for output in outputs])
 
     def _renumbered(self, outputs: list[int]) -> Circuit:
-        """Order the sums by depth, so that neighbours do not wait on each other, and by length, so that loops repeat."""
+        """Order the sums by depth, so that neighbours do not wait on each other, and by length, so that loops
+        repeat."""
         terms = np.array(self._terms, np.int64).reshape(-1, 3)
         factors, tallies = (np.array(self._leaves[kind], np.int64).reshape(-1, 2) for kind in (FACTOR, TALLY))
         lengths = np.bincount(terms[:, 0], minlength=len(self._depth))
-        sums = np.lexsort((lengths, self._depth))[2 + len(factors) + len(tallies) :]
+        sums = np.lexsort((lengths, np.array(self._depth)))[2 + len(factors) + len(tallies) :]
         number = np.argsort(np.concatenate([[_UNIT, _ZERO], factors[:, 0], tallies[:, 0], sums])).astype(np.uint32)
-        terms = number[terms]
-        pairs = terms[np.argsort(terms[:, 0], kind="stable"), 1:]
+        pairs = number[terms[np.argsort(number[terms[:, 0]], kind="stable"), 1:]]
         return Circuit(
             factors[:, 1], tallies[:, 1], pairs, 2 * np.cumsum(lengths[sums]).astype(np.uint32), number[outputs]
         )
 
     def _survey(self, outputs: Sequence[int]) -> None:
-        waiting, seen, seen_moves = list(outputs), {NEVER}, set()
+        waiting, seen, seen_moves = list(outputs), {NEVER}, set[int]()
         while waiting:
             expression = waiting.pop()
             if expression in seen:

@@ -150,7 +150,7 @@ def sum_over_population(kind: float, n: float, a: float, b: float, log_missed: f
 
 
 @helper
-def workspace_size(tape_ints: np.ndarray, ints: np.ndarray) -> int:
+def workspace_size(tape_ints: np.ndarray, ints: np.ndarray) -> np.int64:
     shape = section(ints, SHAPE)
     for_tape = 2 * (np.int64(section(tape_ints, SIZE)[0]) + len(section(tape_ints, OUTPUTS)))
     return for_tape + np.int64(shape[MOST_REGISTERS]) + 2 * np.int64(shape[N_OUTPUTS])

@@ -86,7 +86,8 @@ class Lanes:
         return tape.join(parts)
 
     def zero_patterns(self) -> tuple[list[np.ndarray], np.ndarray]:
-        """The distinct sets of factors that fixed cells make zero, and the set of each lane, shape (strata, classes)."""
+        """The distinct sets of factors that fixed cells make zero, and the set of each lane, shape (strata,
+        classes)."""
         levels = (self._stratum_levels[:, None] + self._class_levels).reshape(-1, len(self._members))
         zeros, kinds = [], []
         for number, cells in enumerate(self._factors.tables):

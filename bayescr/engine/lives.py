@@ -23,7 +23,8 @@ _KEY = 2**32
 
 
 def inner_first(cells: Cells, values: np.ndarray) -> np.ndarray:
-    """Rearrange an array over a table's cells to (cells read from the life, levels read from the animal and its class)."""
+    """Rearrange an array over a table's cells to (cells read from the life, levels read from the animal and its
+    class)."""
     inner = [number for number, axis in enumerate(cells.axes) if axis.variable]
     outer = [number for number, axis in enumerate(cells.axes) if not axis.variable]
     n_inner, n_outer = (int(np.prod([cells.shape[number] for number in part])) for part in (inner, outer))
@@ -201,10 +202,18 @@ class Lives:
             np.concatenate([step[name] for step in self._steps]) for name in ("source", "target", "symbol")
         )
         return Trellis(
-            starts, source, target, symbol, edge_factors, edge_tallies, np.array(self._widths), np.array(self._occasions),
-            tuple(sorted({*self._cuts, len(self._steps)})), factors,
+            starts,
+            source,
+            target,
+            symbol,
+            edge_factors,
+            edge_tallies,
+            np.array(self._widths),
+            np.array(self._occasions),
+            tuple(sorted({*self._cuts, len(self._steps)})),
+            factors,
             {kind: (numbers, tally_keys[numbers] % _KEY) for kind, numbers in of_kind.items()},
-        )  # fmt: skip
+        )
 
     def _numbered(self, kind: str, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         width = max(1, *(int((step[kind] >= 0).sum(axis=1).max(initial=0)) for step in self._steps))

@@ -43,8 +43,8 @@ def count_paths(
 ) -> None:
     """Send the `animals` of each output back through the circuit, splitting them at every sum, and tally them.
 
-    Splitting in proportion is the forward-backward algorithm. Splitting at random (`draw`) samples every animal's hidden
-    path given its history, at a cost that does not grow with their number. Tallies are added to
+    Splitting in proportion is the forward-backward algorithm. Splitting at random (`draw`) samples every animal's
+    hidden path given its history, at a cost that does not grow with their number. Tallies are added to
     `counts[bins[stratum, class]]`.
     """
     shape, strata = section(ints, SHAPE), section(ints, STRATA)

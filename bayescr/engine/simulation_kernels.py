@@ -119,7 +119,10 @@ def expect_captures(
     first_cell: np.ndarray,
     pairs: np.ndarray,
 ) -> None:
-    """Add up the expected animals by a capture and the one before. Symbol s at a step is cell `first_cell[step] + s - 1`."""
+    """Add up the expected animals by a capture and the one before.
+
+    Symbol s at a step is cell `first_cell[step] + s - 1`.
+    """
     none, width = len(pairs) - 1, 1
     for step in range(len(graph.first_state) - 1):
         width = max(width, graph.first_state[step + 1] - graph.first_state[step])

@@ -86,6 +86,7 @@ class CJS(ArnasonSchwarz):
     def _declare(self, setup: Setup, **arguments: Any) -> None:  # type: ignore[override]
         if len(setup.data.states) > 1:
             raise ModelError(
-                f"CJS is for one state, but the data have {len(setup.data.states)}. Use ArnasonSchwarz, or data.pool_states()."
+                f"CJS is for one state, but the data have {len(setup.data.states)}. Use ArnasonSchwarz, "
+                "or data.pool_states()."
             )
         super()._declare(setup, **arguments)

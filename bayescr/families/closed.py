@@ -47,11 +47,11 @@ class Closed(Model):
         N: Any = None,
         **options: Any,
     ) -> None:
-        if heterogeneity == "binomial-beta" and options.setdefault("mixtures", 2) != 2:
+        if heterogeneity == "binomial-beta" and options.get("mixtures") not in (None, 2):
             raise ModelError("heterogeneity='binomial-beta' has two classes of its own, so leave out mixtures=.")
-        super().__init__(
-            data, {"p": p, "psi": psi, "alpha": alpha, "heterogeneity": heterogeneity, "rho": rho, "N": N}, options
-        )
+        self._implied = {"mixtures": 2} if heterogeneity == "binomial-beta" else {}
+        arguments = {"p": p, "psi": psi, "alpha": alpha, "heterogeneity": heterogeneity, "rho": rho, "N": N}
+        super().__init__(data, arguments, options)
 
     def _declare(self, setup: Setup, *, p: Any, psi: Any, alpha: Any, heterogeneity: str | None, rho: Any) -> None:  # type: ignore[override]
         setup.classes()
@@ -65,7 +65,8 @@ class Closed(Model):
         require_one_of("heterogeneity", heterogeneity, ["beta", "binomial-beta"])
         if len(setup.states) > 1 or mean.formula.individual or any(axis.variable for axis in mean.axes):
             raise ModelError(
-                "Beta heterogeneity is for one state and a p that does not change. Pool the states with data.pool_states(), "
+                "Beta heterogeneity is for one state and a p that does not change. "
+                "Pool the states with data.pool_states(), "
                 "or use (1|id) in the formula for p, which goes with any other term."
             )
         spec = as_parameter(rho, "rho")

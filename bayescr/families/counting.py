@@ -61,6 +61,8 @@ class Counting:
                 coords | {"period": list(calendar.period_labels), "standing": list(STANDINGS)},
             )
         elif "period" in wanted and "occasion" not in wanted:
+            if "arrived" not in self._tallies:
+                raise ModelError("Marked animals are counted by occasion, not by period.")
             counts = np.add.reduceat(self.table(tallies, "arrived", n_occasions, len(states)), calendar.starts, axis=-2)
             dims, coords = (
                 [*dims, "period", "state"],

@@ -30,6 +30,8 @@ if TYPE_CHECKING:
     from ..results.identifiability import Identifiability
     from ..results.mle import MaximumLikelihood
 
+Values = Mapping[Any, Any]  # a dict or a Dataset
+
 
 class Model:
     """A capture-recapture model of some data. Use one of the families, all of which take these options.
@@ -68,7 +70,8 @@ class Model:
     _has_population: ClassVar[bool] = True
     _has_periods: ClassVar[bool] = False
     _removes: ClassVar[bool] = False
-    _remembers: tuple[str, ...] = ()
+    _remembers: tuple[str, ...] = ()  # hidden variables that the life needs, though no formula may
+    _implied: Mapping[str, Any] = {}  # options that follow from the family's own arguments
 
     def __init__(self, data: Captures, arguments: Mapping[str, Any], options: Mapping[str, Any]) -> None:
         name = type(self).__name__
@@ -88,11 +91,27 @@ class Model:
         if options.get("covariates") is not None:  # a copy, which later changes to the user's tables cannot reach
             options = {**options, "covariates": covariate_tables(options["covariates"])}
         self._arguments = {key: value for key, value in {**arguments, **options}.items() if value is not None}
-        settings = Options(**{key: value for key, value in options.items() if value is not None})
+        settings = Options(**{key: value for key, value in {**options, **self._implied}.items() if value is not None})
         self.data = data if settings.unknown is None else data.with_unknown(settings.unknown)
         self._setup = setup = Setup(self.data, settings)
         self._declare(setup, **{key: value for key, value in arguments.items() if key != "N"})
         self._check_frequencies()
+        columns = {
+            *setup.groups,
+            *(axis.name for cells in setup.estimated.values() for axis in cells.axes if axis.rows is not None),
+        }
+        for column in columns & {
+            *setup.estimated,
+            "N",
+            "beta",
+            "chain",
+            "draw",
+            "occasion",
+            "state",
+            "mixture",
+            "period",
+        }:
+            raise ModelError(f"The data's column {column!r} has the name of a part of the model. Rename it.")
 
         losses = bool(self.data.lost.any()) and not self._removes
         life = Life(setup, self._remembers, losses=losses)
@@ -125,7 +144,8 @@ class Model:
         read = {axis.variable for cells in self._setup.tables.values() for axis in cells.axes if len(axis) > 1}
         if read - {None, "hits", "misses"} or {"phi", "beta"} & set(self._setup.tables) or self._removes:
             raise ModelError(
-                "These data are only frequencies of capture. They can inform Closed with one state and a p that depends on "
+                "These data are only frequencies of capture. They can inform Closed with one state and a p "
+                "that depends on "
                 "neither time nor earlier captures. This model needs the histories."
             )
 
@@ -143,7 +163,8 @@ class Model:
             event = f"caught in state {data.symbols[code - 1]}" if code > 0 else "missed"
             cure = "A removed animal cannot be caught again; use Closed for recaptures. " if self._removes else ""
             raise ModelError(
-                f"{data.origin.rows(rows)}: the history {listing([data.to_frame()['ch'].iloc[rows[0]]])} is impossible under "
+                f"{data.origin.rows(rows)}: the history {listing([data.to_frame()['ch'].iloc[rows[0]]])} is "
+                "impossible under "
                 f"this model: the animal cannot be {event} on {data.calendar.name(occasion)}. {cure}"
                 "Correct the record, or free the fixed cell, unobservable state or greatest age that rules it out."
             )
@@ -155,7 +176,8 @@ class Model:
     def _require_population(self, what: str) -> None:
         if not self._has_population:
             raise ModelError(
-                f"{type(self).__name__} is conditional on first capture, so it has no {what}. Use JollySeber or Stopover "
+                f"{type(self).__name__} is conditional on first capture, so it has no {what}. "
+                "Use JollySeber or Stopover "
                 "for the population; abundance(marked=True) counts the marked animals alive."
             )
 
@@ -167,7 +189,7 @@ class Model:
         """Workers are sent the declaration, which is small, and build the rest themselves."""
         return partial(type(self), **self._arguments), (self.data,)
 
-    def evaluate(self, values: Mapping[str, Any]) -> xr.Dataset:
+    def evaluate(self, values: Values) -> xr.Dataset:
         """The probability of each history at given values.
 
         Parameters
@@ -192,7 +214,7 @@ class Model:
         return result
 
     def expected_abundance(
-        self, values: Mapping[str, Any], N: Any = None, *, by: str | Sequence[str] = "occasion", marked: bool = False
+        self, values: Values, N: Any = None, *, by: str | Sequence[str] = "occasion", marked: bool = False
     ) -> xr.DataArray:
         """The expected number of animals present given the histories: the papers' forward-backward estimate.
 
@@ -225,7 +247,7 @@ class Model:
                 missed = share * np.maximum(beyond, 0)[strata.group_of]
         return self._counting.label(likelihood.tally(factors, missed, self._counting.bins), by)
 
-    def simulate(self, values: Mapping[str, Any], N: Any = None, random_seed: Any = None) -> Captures:
+    def simulate(self, values: Values, N: Any = None, random_seed: Any = None) -> Captures:
         """Simulate a study with the same design as the data, which may be a `Captures.design`.
 
         The design is the occasions and dots, the covariates, the share of each catch that was lost, and, in
@@ -314,7 +336,8 @@ class Model:
         cores : int, optional
             The default is one for each chain, as far as the machine allows.
         target_accept : float, optional
-            Raise it towards 1 to cure divergences. The default is 0.9, or 0.95 with hidden classes or states, or a curve.
+            Raise it towards 1 to cure divergences. The default is 0.9, or 0.95 with hidden classes or states, or a
+            curve.
         sampler : {"nutpie", "pymc"}
         progressbar : bool
         """
@@ -360,7 +383,7 @@ class Model:
             len(setup.states) > 1
         )
         facts += [f"{len(setup.mixture)} classes"] * (len(setup.mixture) > 1)
-        rows = []
+        rows: list[tuple[str, ...]] = []
         if self._priors:
             axis = self._strata.group_axis
             rows.append(

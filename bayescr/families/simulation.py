@@ -101,7 +101,8 @@ class Simulator:
         if animals.sum(dtype=float) * trellis.n_steps > limits.SIMULATED_CELLS:
             raise ModelError(
                 f"Simulating {animals.sum():,} animals over {self._data.n_occasions} occasions is past the limit of "
-                f"{limits.SIMULATED_CELLS:,} cells. If N came from a fit, the data do not bound it: give it a bounded prior."
+                f"{limits.SIMULATED_CELLS:,} cells. If N came from a fit, the data do not bound it: "
+                "give it a bounded prior."
             )
         strata, rows, patterns = self._kinds
         paths, lanes = self._likelihood.sample(factors, strata, patterns, animals, rng)
@@ -125,7 +126,8 @@ class Simulator:
         return totals[:, :-1]
 
     def matching_counts(self, factors: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """How often each of the data's distinct histories comes up in a new study, with N drawn given the animals seen."""
+        """How often each of the data's distinct histories comes up in a new study, with N drawn given the
+        animals seen."""
         likelihood, animals = self._likelihood, None
         if likelihood.priors is not None:
             seen, p_missed = likelihood.seen(), np.asarray(likelihood.evaluate(factors)[1])
@@ -137,7 +139,8 @@ class Simulator:
         return self.likelihood_of(self.run(factors, animals, rng), with_data=True)[1][: len(known.stratum)]
 
     def likelihood_of(self, study: Simulated, *, with_data: bool = False) -> tuple[Likelihood, np.ndarray]:
-        """The same model for a study's histories, and perhaps the data's with no animals; and each given one's count."""
+        """The same model for a study's histories, and perhaps the data's with no animals; and each given one's
+        count."""
         known, old, seen = self._likelihood.histories, self._likelihood, study.seen
         symbols = old.trellis.symbols(study.codes[seen], None if self._removes else study.lost[seen])
         shown = (known.symbols > 0).any(axis=1) & with_data

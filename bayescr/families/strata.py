@@ -109,7 +109,8 @@ class Strata:
                 )
             if prior.term(self.seen[group])[3] < 0:
                 raise ModelError(
-                    f"The prior {prior.text} puts N{self.group_name(group)} below the {self.seen[group]:,} animals seen."
+                    f"The prior {prior.text} puts N{self.group_name(group)} below the {self.seen[group]:,} "
+                    "animals seen."
                 )
         return priors
 
@@ -135,7 +136,8 @@ def _unsampled(setup: Setup, group_of: np.ndarray, n_groups: int) -> np.ndarray:
     np.logical_or.at(some_sampled, group_of, ~dots & counts)
     for group, occasion in np.argwhere(some_dot & some_sampled)[:1]:
         raise data.origin.error(
-            f"{data.calendar.name(occasion)} is marked as not sampled, but was sampled for other animals. To estimate N, "
+            f"{data.calendar.name(occasion)} is marked as not sampled, but was sampled for other animals. "
+            "To estimate N, "
             "animals with different dots must be in different groups: name the column with groups=.",
             np.flatnonzero((group_of == group) & (dots & counts)[:, occasion]),
         )

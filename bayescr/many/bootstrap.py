@@ -113,7 +113,10 @@ class Bootstrap(Result):
         )
 
     def __repr__(self) -> str:
-        return f"Bootstrap of {len(self._numbers):,} resamples ({self.n_failed:,} failed)\n{display.rounded(self.summary()).to_string(max_rows=60)}"
+        return (
+            f"Bootstrap of {len(self._numbers):,} resamples ({self.n_failed:,} "
+            f"failed)\n{display.rounded(self.summary()).to_string(max_rows=60)}"
+        )
 
 
 def bootstrap(

@@ -91,16 +91,12 @@ def _paired(
         true = truth.get(name)
         if name == "N" and true is not None and estimate.ndim == 1:
             true = true.sum()
-        if (
-            true is not None
-            and set(true.dims) <= set(estimate.dims)
-            and all(set(estimate[d].values) & set(true[d].values) for d in true.dims)
-        ):
-            if "mixture" not in true.dims or true.sizes["mixture"] == estimate.sizes["mixture"]:
-                pairs[name] = (
-                    estimate.rename(name),
-                    true.reindex_like(estimate).broadcast_like(estimate[0]).transpose(*estimate.dims[1:]),
-                )
+        if true is None or not set(true.dims) <= set(estimate.dims):
+            continue
+        overlaps = all(set(estimate[dim].values) & set(true[dim].values) for dim in true.dims)
+        if overlaps and true.sizes.get("mixture") in (None, estimate.sizes.get("mixture")):
+            laid_out = true.reindex_like(estimate).broadcast_like(estimate[0]).transpose(*estimate.dims[1:])
+            pairs[name] = estimate.rename(name), laid_out
     return pairs
 
 

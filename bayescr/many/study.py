@@ -160,7 +160,10 @@ def _tabulate(
                 for row in outcome.get("rows", [])
             ]
     if failures:
-        problem = f"{failures.total():,} fits failed: {listing((f'{text} ({n:,} times)' for text, n in failures.most_common()), 3, '; ')}"
+        problem = (
+            f"{failures.total():,} fits failed: "
+            f"{listing((f'{text} ({n:,} times)' for text, n in failures.most_common()), 3, '; ')}"
+        )
         if not rows:
             raise ModelError(f"All {failures.total():,} fits failed. {failures.most_common(1)[0][0]}")
         warn(problem)
@@ -177,8 +180,17 @@ def _errors(rows: pd.DataFrame) -> pd.Series:
     good = rows[np.isfinite(rows["estimate"])]
     error, bounded = good["estimate"] - good["truth"], good.dropna(subset=["lower", "upper"])
     covered = (bounded["lower"] <= bounded["truth"] + 1e-9) & (bounded["truth"] - 1e-9 <= bounded["upper"])
-    return pd.Series({
-        "truth": rows["truth"].mean(), "mean": good["estimate"].mean(), "median": good["estimate"].median(), "bias": error.mean(),
-        "bias_se": error.sem(), "rmse": np.sqrt((error**2).mean()), "coverage": covered.mean(),
-        "width": (bounded["upper"] - bounded["lower"]).median(), "replicates": len(good), "warned": rows["warned"].sum(),
-    })  # fmt: skip
+    return pd.Series(
+        {
+            "truth": rows["truth"].mean(),
+            "mean": good["estimate"].mean(),
+            "median": good["estimate"].median(),
+            "bias": error.mean(),
+            "bias_se": error.sem(),
+            "rmse": np.sqrt((error**2).mean()),
+            "coverage": covered.mean(),
+            "width": (bounded["upper"] - bounded["lower"]).median(),
+            "replicates": len(good),
+            "warned": rows["warned"].sum(),
+        }
+    )

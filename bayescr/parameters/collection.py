@@ -131,7 +131,10 @@ class Parameters:
         return np.hstack(parts)
 
     def needed(self, given: Mapping[str, Any]) -> dict[str, Estimated]:
-        """The parameters that `given` must have values for. A curve's shares can stand in for its intercept and slope."""
+        """The parameters that `given` must have values for.
+
+        A curve's shares can stand in for its intercept and slope.
+        """
         known = [*self.all, *self.derived]
         extras = tuple(f"{name}_{suffix}" for name in known for suffix in ("coef", "sd_", "effect_"))
         for name in given:

@@ -68,7 +68,8 @@ def logit_normal(median: Cells, sd: Cells, node: Axis) -> Derived:
 
 
 def beta_binomial(mean: Cells, rho: Cells, n_occasions: int) -> Derived:
-    """Capture given the hits and misses so far, when p is beta with this mean and correlation: Polya's urn, so exact."""
+    """Capture given the hits and misses so far, when p is beta with this mean and correlation: Polya's urn, so
+    exact."""
     counts = tuple(range(n_occasions))
 
     def rule(p: Value, correlation: Value) -> Value:

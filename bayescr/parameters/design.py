@@ -111,7 +111,8 @@ class Design:
 
     def treatment_coding(self, contrast: sparse.csr_array) -> tuple[sparse.csr_array, list[str], list[str]]:
         """The matrix that R would make, in the covariates' own units, with each column's name and term."""
-        names, terms, degrees, order = [], [], [], []
+        names: list[str] = []
+        terms, degrees, order = [], [], []
         for block in self.blocks:
             rows = block.levels[0]
             degrees += [len(block.numbers)] * len(rows)

@@ -275,7 +275,8 @@ class Shares(Estimated):
         if len(broken):
             row = cell_name(self.axes[:-1], broken[0] // self.shape[-1])
             raise ModelError(
-                f"The fixed values of {self.name} sum to {1 - self._left.flat[broken[0]]:g} over {self.over} for {row}, "
+                f"The fixed values of {self.name} sum to {1 - self._left.flat[broken[0]]:g} over {self.over} "
+                f"for {row}, "
                 "which animals can reach. They must sum to 1, or to less with some cells left free."
             )
         super().design()

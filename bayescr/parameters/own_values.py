@@ -61,7 +61,8 @@ class OwnValues:
     def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
         """Coefficients from the prior."""
         if self.link.name == "logit":
-            return self.link.forward(rng.beta(*(self._arguments or (1.0, 1.0)), size=(n, self.size)))
+            alpha, beta = self._arguments or np.ones((2, self.size))
+            return self.link.forward(rng.beta(alpha, beta, size=(n, self.size)))
         normal = rng.normal(size=(n, self.size))
         if self._arguments:
             return np.log(np.abs(normal) * self._arguments[0])
@@ -82,7 +83,8 @@ class OwnValues:
 
 @dataclass(frozen=True, eq=False)
 class Simplexes:
-    """Distinct rows of shares of one length: a typical row's free cells, shape (rows, length), and their coefficients."""
+    """Distinct rows of shares of one length: a typical row's free cells, shape (rows, length), and their
+    coefficients."""
 
     cells: np.ndarray
     coefficients: slice

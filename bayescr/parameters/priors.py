@@ -117,7 +117,9 @@ class Prior:
         import pymc as pm
 
         name, positional, keywords = self._call
-        known = {k: v for k, v in vars(pm).items() if isinstance(v, type) and issubclass(v, pm.Distribution)}
+        known: dict[str, Any] = {
+            k: v for k, v in vars(pm).items() if isinstance(v, type) and issubclass(v, pm.Distribution)
+        }
         if name not in known:
             raise ModelError(f"PyMC has no distribution {name!r}. {choices(name, _WRITERS)}")
         try:

@@ -142,7 +142,8 @@ def _replicate(
     n_capped = sum(capped)
     if n_capped:
         warn(
-            f"In {n_capped} replicates N was too large to simulate, and was scaled down. The check is unreliable if they are many."
+            f"In {n_capped} replicates N was too large to simulate, and was scaled down. "
+            "The check is unreliable if they are many."
         )
     shape = tuple(len(labels) for labels in coords.values())
     labels = _labels(model)
@@ -165,9 +166,12 @@ def _replicate(
 def _labels(model: Model) -> dict[str, Any]:
     data = model.data
     return data.calendar.coords() | {
-        "state": list(data.symbols), "next_state": list(data.symbols), "next_occasion": list(data.calendar.occasion_labels),
-        "times_caught": np.arange(1, data.n_occasions + 1), "gap": np.arange(1, data.n_occasions),
-    }  # fmt: skip
+        "state": list(data.symbols),
+        "next_state": list(data.symbols),
+        "next_occasion": list(data.calendar.occasion_labels),
+        "times_caught": np.arange(1, data.n_occasions + 1),
+        "gap": np.arange(1, data.n_occasions),
+    }
 
 
 def _dataset(tables: dict[str, Any], labels: dict[str, Any]) -> xr.Dataset:

@@ -96,7 +96,8 @@ def find_peaks(
 
 
 class _Curves:
-    """Sets the coefficients of arrival curves, as nearly as their formulas allow, to pass through the median first capture."""
+    """Sets the coefficients of arrival curves, as nearly as their formulas allow, to pass through the median
+    first capture."""
 
     def __init__(self, model: Model) -> None:
         self._parameters, data = model._parameters, model.data

@@ -13,7 +13,10 @@ from .posterior import parameter_values
 
 
 def coefficients(model: Model, values: xr.Dataset, theta: np.ndarray, leading: Sequence[str]) -> xr.Dataset:
-    """For each parameter, `<name>_coef` over `<name>_term`. A formula that gives each cell its own value has them too."""
+    """For each parameter, `<name>_coef` over `<name>_term`.
+
+    A formula that gives each cell its own value has them too.
+    """
     found = {}
     for name, cells in model._parameters.estimated.items():
         if f"{name}_coef" in values:

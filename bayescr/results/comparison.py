@@ -37,7 +37,10 @@ def _why_not_comparable(one: Model, other: Model) -> str | None:
         return "they were fitted to different data, or to the same animals in other rows"
     symbols = len(distinct([a.codes.ravel(), b.codes.ravel()], a.codes.size)[0])
     if symbols != len(np.unique(a.codes)) or symbols != len(np.unique(b.codes)):
-        return "their data have different states, or states are pooled in one and not in the other, so they predict different things"
+        return (
+            "their data have different states, or states are pooled in one and not in the other, "
+            "so they predict different things"
+        )
     if (a.kind == "frequencies") != (b.kind == "frequencies") or not np.array_equal(
         a.lost | one._removes, b.lost | other._removes
     ):

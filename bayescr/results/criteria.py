@@ -51,7 +51,10 @@ class Score:
 
     def __repr__(self) -> str:
         doubt = f"; unreliable for {self.n_unreliable:,} of them" if self.n_unreliable else ""
-        return f"elpd_{self.ic} {self.elpd:.2f} (se {self.se:.2f}), p_{self.ic} {self.p:.2f}, from {self.n_animals:,} animals{doubt}"
+        return (
+            f"elpd_{self.ic} {self.elpd:.2f} (se {self.se:.2f}), p_{self.ic} {self.p:.2f}, "
+            f"from {self.n_animals:,} animals{doubt}"
+        )
 
 
 def pointwise_log_likelihood(model: Model, theta: np.ndarray) -> np.ndarray:
@@ -113,13 +116,21 @@ def score(model: Model, theta: np.ndarray, posterior: xr.Dataset, ic: str) -> Sc
     if n_unreliable:
         measure = "Pareto k" if ic == "loo" else "The variance of the log-likelihood"
         warn(
-            f"{measure} is above {limit:.2f} for {n_unreliable:,} animals ({model.data.origin.rows(rows)}), so {ic.upper()} may be "
+            f"{measure} is above {limit:.2f} for {n_unreliable:,} animals ({model.data.origin.rows(rows)}), "
+            f"so {ic.upper()} may be "
             "too high. Each of them sways some parameter on its own: check their records, or simplify the model."
         )
     return Score(
-        ic, float(strata.counts @ elpd), standard_error(elpd, strata.counts, ic), float(strata.counts @ (fitted - elpd)),
-        elpd[strata.history_of], doubt[strata.history_of] if ic == "loo" else None, limit, model.data.n_animals, n_unreliable,
-    )  # fmt: skip
+        ic,
+        float(strata.counts @ elpd),
+        standard_error(elpd, strata.counts, ic),
+        float(strata.counts @ (fitted - elpd)),
+        elpd[strata.history_of],
+        doubt[strata.history_of] if ic == "loo" else None,
+        limit,
+        model.data.n_animals,
+        n_unreliable,
+    )
 
 
 def standard_error(values: np.ndarray, counts: np.ndarray, ic: str) -> float:

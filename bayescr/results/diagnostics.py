@@ -52,7 +52,8 @@ def uninformed_groups(model: Model) -> dict[int, str]:
 def data_warnings(model: Model, rank: Identifiability | None) -> list[str]:
     """What is wrong whatever the method of fitting."""
     found = [
-        f"The data cannot inform N{model._strata.group_name(group)}: {reason}. Any figure for it rests on the priors alone."
+        f"The data cannot inform N{model._strata.group_name(group)}: {reason}. "
+        "Any figure for it rests on the priors alone."
         for group, reason in uninformed_groups(model).items()
     ]
     if not model._has_population and not model.data.counts[(model.data.codes > 0).sum(axis=1) > 1].any():
@@ -84,11 +85,8 @@ def quadrature_warnings(model: Model, values: xr.Dataset) -> list[str]:
     if len(model._setup.class_axes) != 2 or set(model._parameters.estimated) - set(values.data_vars):
         return []
     finer = model.update(quadrature=2 * nodes - 1)
-    change = (
-        np.abs(finer.evaluate(values)["log_prob"] - model.evaluate(values)["log_prob"])
-        .values[model.data.counts > 0]
-        .max()
-    )
+    fine, coarse = (each.evaluate(values)["log_prob"].values[model.data.counts > 0] for each in (finer, model))
+    change = np.abs(fine - coarse).max()
     return (
         [f"The integral over (1|id) is off by up to {change:.1%}. Raise quadrature= above {nodes}."]
         if change > 0.01
@@ -101,7 +99,8 @@ def posterior_warnings(model: Model, posterior: xr.Dataset, statistics: xr.Datas
     found = swap_warnings(posterior, DRAW_DIMS)
     if divergences := int(statistics["diverging"].sum()):
         found.append(
-            f"{divergences:,} of {statistics['diverging'].size:,} draws ended in a divergence, so part of the posterior may be "
+            f"{divergences:,} of {statistics['diverging'].size:,} draws ended in a divergence, "
+            "so part of the posterior may be "
             "missing. Fit again with target_accept=0.99, or simplify the model."
         )
     names, draws = flatten(posterior, DRAW_DIMS)
@@ -116,7 +115,8 @@ def posterior_warnings(model: Model, posterior: xr.Dataset, statistics: xr.Datas
     few = np.argsort(np.nan_to_num(ess, nan=np.inf))[: (ess < _LEAST_ESS).sum()]
     if len(few):
         found.append(
-            f"The effective sample size (ESS) is as low as {ess[few[0]]:.0f}, for {listing((names[i] for i in few), 4)}, so "
+            f"The effective sample size (ESS) is as low as {ess[few[0]]:.0f}, "
+            f"for {listing((names[i] for i in few), 4)}, so "
             "intervals are imprecise. Fit again with more draws."
         )
     elif draws.shape[1] < 8:
@@ -124,9 +124,10 @@ def posterior_warnings(model: Model, posterior: xr.Dataset, statistics: xr.Datas
     if "N" in posterior:
         median, upper = np.quantile(posterior["N"].values.reshape(-1, model._strata.n_groups), [0.5, 0.975], axis=0)
         found += [
-            f"The data put little upper bound on N{model._strata.group_name(group)}: its median is {median[group]:,.0f}, and its "
+            f"The data put little upper bound on N{model._strata.group_name(group)}: "
+            f"its median is {median[group]:,.0f}, and its "
             f"interval reaches {upper[group]:,.0f}. Report the interval, not the mean; see fit.prior_sensitivity()."
-            for group in np.flatnonzero(upper > _WIDEST_N * np.maximum(median, 1))
+            for group in np.flatnonzero(upper > _WIDEST_N * np.maximum(median, 1)).tolist()
         ]
     return found
 

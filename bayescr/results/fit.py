@@ -30,8 +30,8 @@ class Fit(Result):
     ----------
     model : Model
     posterior : xarray.Dataset
-        N and the parameters, as probabilities over the dimensions that their formulas mention; NaN where a cell does not
-        exist. A formula that is not one value for each cell also has its coefficients, as ``<name>_coef``.
+        N and the parameters, as probabilities over the dimensions that their formulas mention; NaN where a cell does
+        not exist. A formula that is not one value for each cell also has its coefficients, as ``<name>_coef``.
     warnings : list of str
         What fitting warned of.
     """
@@ -97,7 +97,8 @@ class Fit(Result):
         return summarise(chosen(self.posterior, var_names), interval)
 
     def coefficients(self, interval: float = 0.95) -> pd.DataFrame:
-        """The same table for each formula's treatment-coded coefficients, on the link scale and in the covariates' units."""
+        """The same table for each formula's treatment-coded coefficients, on the link scale and in the
+        covariates' units."""
         return summarise(coefficients(self.model, self.posterior, self._theta, DRAW_DIMS), interval)
 
     def remaining(self) -> xr.DataArray:
@@ -110,7 +111,8 @@ class Fit(Result):
     def visits_needed(self, share: float = 0.95, random_seed: Any = 0) -> xr.DataArray:
         """For `Removal`: draws of the further visits that would remove a share of the animals still there.
 
-        Each further visit is like a past one picked at random, and no more animals arrive. More than 10,000 is infinite.
+        Each further visit is like a past one picked at random, and no more animals arrive. More than 10,000 is
+        infinite.
         """
         self._require_removal()
         return clearing.visits_needed(self, share, random_seed)
@@ -125,7 +127,8 @@ class Fit(Result):
         return self._scores[ic]
 
     def loo(self) -> criteria.Score:
-        """Leave-one-animal-out cross-validation, by Pareto-smoothed importance sampling, given that the animal was seen."""
+        """Leave-one-animal-out cross-validation, by Pareto-smoothed importance sampling, given that the animal
+        was seen."""
         return self._score("loo")
 
     def waic(self) -> criteria.Score:
@@ -168,7 +171,8 @@ class Fit(Result):
         return plot_population(self, ax)
 
     def plot_abundance(self, by: str = "occasion", axes: Any = None) -> Any:
-        """Abundance with 95% intervals and the numbers caught: by "period", or by "occasion" with a panel for each state."""
+        """Abundance with 95% intervals and the numbers caught: by "period", or by "occasion" with a panel for
+        each state."""
         from ..plots.abundance import plot_abundance
 
         return plot_abundance(self, by, axes)
@@ -192,13 +196,19 @@ class Fit(Result):
         return plot_retention(self, ax)
 
     def plot_transitions(self, ax: Any = None, **where: Any) -> Any:
-        """The posterior mean of psi. Pick one of several matrices by keyword, like ``period=2015``; else they are averaged."""
+        """The posterior mean of psi.
+
+        Pick one of several matrices by keyword, like ``period=2015``; else they are averaged.
+        """
         from ..plots.parameters import plot_transitions
 
         return plot_transitions(self, ax, where)
 
     def save(self, path: str | Path) -> None:
-        """Write the draws, data and model to one NetCDF file, for `bayescr.load`. A failed write leaves the old file."""
+        """Write the draws, data and model to one NetCDF file, for `bayescr.load`.
+
+        A failed write leaves the old file.
+        """
         from ..storage.saved_fit import save
 
         save(self, Path(path))

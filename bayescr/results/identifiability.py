@@ -51,7 +51,10 @@ class Identifiability:
         if not self.is_redundant:
             return f"All {self.n_parameters} parameters can be estimated."
         tangles = listing((listing(names, 8) for names in self.sets), 6, "; ")
-        return f"Only {self.rank} combinations of the {self.n_parameters} parameters can be estimated. Confounded: {tangles}."
+        return (
+            f"Only {self.rank} combinations of the {self.n_parameters} parameters can be estimated. Confounded: "
+            f"{tangles}."
+        )
 
 
 def _fixed_effects(model: Model) -> np.ndarray:

@@ -138,7 +138,7 @@ class Relabeller:
             return theta
         by_parameter = self.features(theta)
         features = np.concatenate(by_parameter, axis=-1)
-        centre, scale, orders = features[best], np.ones_like(features[0]), np.zeros(0)
+        centre, scale, orders = features[best], np.ones_like(features[0]), np.zeros(0, int)
         for _ in range(20):
             before, orders = orders, self._nearest(features, centre, scale)
             aligned = np.take_along_axis(features, orders[..., None], axis=1)

@@ -115,7 +115,8 @@ class MaximumLikelihood(Result):
                 sizes[group] = np.inf if group in uninformed and strata.seen[group] else np.nan
             elif not errors[group] < sizes[group] < np.inf:
                 self.warnings.append(
-                    f"The likelihood is flat in N{strata.group_name(group)}, so the data put no useful upper bound on it. "
+                    f"The likelihood is flat in N{strata.group_name(group)}, "
+                    "so the data put no useful upper bound on it. "
                     "Simplify the model, or use fit() with a bounded prior."
                 )
         return sizes
@@ -184,7 +185,8 @@ class MaximumLikelihood(Result):
         return errors
 
     def summary(self, var_names: str | Sequence[str] | None = None, interval: float = 0.95) -> pd.DataFrame:
-        """Estimates, standard errors and Wald intervals: on the logit scale for probabilities, and log-normal for N - n."""
+        """Estimates, standard errors and Wald intervals: on the logit scale for probabilities, and log-normal
+        for N - n."""
         z, tables = special.ndtri(tails(interval)), []
         for name in map(str, chosen(self.estimates, var_names).data_vars):
             names, estimate = flatten(self.estimates[[name]], keep_empty=True)
@@ -240,7 +242,8 @@ class MaximumLikelihood(Result):
         return bootstrap(self, resamples, random_seed, include_missed, executor)
 
     def goodness_of_fit(self, replicates: int = 999, random_seed: Any = 0, *, executor: Any = None) -> GoodnessOfFit:
-        """Pearson's chi-squared on the sufficient statistics, against its values in simulated and refitted data sets."""
+        """Pearson's chi-squared on the sufficient statistics, against its values in simulated and refitted data
+        sets."""
         from ..many.bootstrap import goodness_of_fit
 
         return goodness_of_fit(self, replicates, random_seed, executor)
@@ -248,7 +251,10 @@ class MaximumLikelihood(Result):
     @property
     def _heading(self) -> str:
         kind = "conditional log-likelihood" if self.conditional else "log-likelihood"
-        return f"{self.model._description()[0]}; {kind} {self.log_likelihood:.3f}, {self.n_parameters} parameters, AIC {self.aic:.3f}"
+        return (
+            f"{self.model._description()[0]}; {kind} {self.log_likelihood:.3f}, {self.n_parameters} parameters, "
+            f"AIC {self.aic:.3f}"
+        )
 
     def __repr__(self) -> str:
         return "\n".join(

@@ -85,10 +85,12 @@ def sensitivity(fit: Fit, priors: Sequence[Any] | Mapping[str, Any] | None, inte
     few = table.index[table["effective_draws"] < min(_LEAST_ESS, len(total) / 4)].tolist()
     if few:
         warn(
-            f"Too few draws carry the weight under {', '.join(few)}: N is sensitive to its prior. Refit with model.update(N=...)."
+            f"Too few draws carry the weight under {', '.join(few)}: N is sensitive to its prior. "
+            "Refit with model.update(N=...)."
         )
     if any(prior.is_proper for prior in model._priors):
         warn(
-            "Reweighting cannot reach values of N that the fitted prior rules out. To widen it, refit with model.update(N=...)."
+            "Reweighting cannot reach values of N that the fitted prior rules out. To widen it, "
+            "refit with model.update(N=...)."
         )
     return table

@@ -55,15 +55,16 @@ class Result:
     def abundance(self, by: str | Sequence[str] = "occasion", *, marked: bool = False) -> xr.DataArray:
         """The animals present, given the histories.
 
-        For a `Fit` these are whole numbers: in each draw, the hidden paths of the seen and of the missed are sampled, so
-        they are never below the numbers caught, and every `by` describes the same paths.
+        For a `Fit` these are whole numbers: in each draw, the hidden paths of the seen and of the missed are sampled,
+        so they are never below the numbers caught, and every `by` describes the same paths.
 
         Parameters
         ----------
         by : str or list of str
             "occasion" gives occasion by state. "period" gives the animals that attended each primary period; with
             "state" beside it, by the state in which they arrived. "standing" gives those not yet recruited, present,
-            away and departed in each period. A list may add "mixture" and the name of the groups.
+            away and departed in each period. A list names just the dimensions to keep, and may
+            have "mixture" and the name of the groups.
         marked : bool
             For `ArnasonSchwarz`, which knows nothing of the unmarked: count the marked animals alive.
         """

@@ -17,9 +17,14 @@ from ..families.model import Model
 from .modes import starting_points
 
 _STATISTICS = {
-    "lp": ("logp", "lp"), "diverging": ("diverging",), "energy": ("energy",), "step_size": ("step_size",),
-    "n_steps": ("n_steps",), "tree_depth": ("depth", "tree_depth"), "acceptance_rate": ("mean_tree_accept", "acceptance_rate"),
-}  # fmt: skip
+    "lp": ("logp", "lp"),
+    "diverging": ("diverging",),
+    "energy": ("energy",),
+    "step_size": ("step_size",),
+    "n_steps": ("n_steps",),
+    "tree_depth": ("depth", "tree_depth"),
+    "acceptance_rate": ("mean_tree_accept", "acceptance_rate"),
+}
 _MOST_FOR_LOW_RANK = 500  # coefficients; past this, adapting the correlations costs more than it saves
 
 
@@ -98,9 +103,17 @@ def _with_nutpie(model: Model, settings: Settings, start: Callable[[int], np.nda
         compiled = for_nutpie(model._likelihood, model._likelihood.posterior_program, start)
     adaptation = stacks.low_rank_adaptation() if model._parameters.size <= _MOST_FOR_LOW_RANK else {}
     return nutpie.sample(
-        compiled, draws=settings.draws, tune=settings.tune, chains=settings.chains, cores=settings.cores, seed=settings.seed,
-        target_accept=settings.target_accept, progress_bar=settings.progressbar, save_warmup=False, **adaptation,
-    )  # fmt: skip
+        compiled,
+        draws=settings.draws,
+        tune=settings.tune,
+        chains=settings.chains,
+        cores=settings.cores,
+        seed=settings.seed,
+        target_accept=settings.target_accept,
+        progress_bar=settings.progressbar,
+        save_warmup=False,
+        **adaptation,
+    )
 
 
 def _with_pymc(model: Model, settings: Settings, start: Callable[[int], np.ndarray]) -> Any:
@@ -111,10 +124,19 @@ def _with_pymc(model: Model, settings: Settings, start: Callable[[int], np.ndarr
     logger.setLevel(logging.WARNING)  # its summary names variables that users never see
     try:
         return pm.sample(
-            settings.draws, tune=settings.tune, chains=settings.chains, cores=settings.cores, random_seed=settings.seed,
-            target_accept=settings.target_accept, progressbar=settings.progressbar, nuts_sampler="pymc",
-            initvals=[_initial_values(model, start(settings.seed + chain)) for chain in range(settings.chains)], init="adapt_diag",
-            var_names=["coefficients"], compute_convergence_checks=False, model=model.pymc_model,
-        )  # fmt: skip
+            settings.draws,
+            tune=settings.tune,
+            chains=settings.chains,
+            cores=settings.cores,
+            random_seed=settings.seed,
+            target_accept=settings.target_accept,
+            progressbar=settings.progressbar,
+            nuts_sampler="pymc",
+            initvals=[_initial_values(model, start(settings.seed + chain)) for chain in range(settings.chains)],
+            init="adapt_diag",
+            var_names=["coefficients"],
+            compute_convergence_checks=False,
+            model=model.pymc_model,
+        )
     finally:
         logger.setLevel(level)

@@ -38,14 +38,17 @@ def _image(draw: Callable[[], Any], description: str) -> str:
     png = io.BytesIO()
     figure.savefig(png, format="png", dpi=130)
     width = round(figure.get_figwidth() * 90)
-    return f'<img width="{width}" alt="{escape(description)}" src="data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}">'
+    return (
+        f'<img width="{width}" alt="{escape(description)}" '
+        f'src="data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}">'
+    )
 
 
-def _table(frame: pd.DataFrame, what: str, *, index: bool = True) -> str:
+def _table(frame: pd.DataFrame, what: str, *, index: bool = True, fold: bool = False) -> str:
     html = display.html_frame("", display.rounded(frame), index=index)
     return (
         html
-        if len(frame) <= _MOST_ROWS
+        if len(frame) <= _MOST_ROWS and not fold
         else f"<details><summary>{escape(what)}: {len(frame):,} rows</summary>{html}</details>"
     )
 
@@ -55,7 +58,8 @@ def _diagnostics(fit: Fit, summary: pd.DataFrame) -> str:
     rows = [
         (
             "sampler",
-            f"NUTS ({attrs['sampler']}), {fit._shape[0]} chains of {fit._shape[1]:,} draws after {attrs['tune']:,} of warm-up",
+            f"NUTS ({attrs['sampler']}), {fit._shape[0]} chains of {fit._shape[1]:,} draws after "
+            f"{attrs['tune']:,} of warm-up",
         ),
         ("divergences", f"{divergences:,}"),
         ("highest R-hat", f"{summary['r_hat'].max():.3f}"),
@@ -75,10 +79,7 @@ def _estimates(fit: Fit, summary: pd.DataFrame) -> str:
         "<p>Medians with equal-tailed 95% intervals.</p>",
         display.html_frame("", display.rounded(summary[~of.isin(large)])),
     ]
-    parts += [
-        f"<details><summary>{escape(str(name))}</summary>{display.html_frame('', display.rounded(summary[of == name]))}</details>"
-        for name in large
-    ]
+    parts += [_table(summary[of == name], str(name), fold=True) for name in large]
     slopes = [name for name in fit.posterior.data_vars if str(name).endswith("_coef")]
     if slopes:
         parts += [
@@ -137,7 +138,8 @@ def write_report(fit: Fit, path: Path, title: str | None, check: Check | None = 
     body += "<p><strong>These data are simulated.</strong></p>" * model.data.simulated
     body += "".join(f"<h2>{name}</h2>\n{html}\n" for name, html in sections.items() if html)
     page = (
-        f'<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><meta name="viewport" '
+        'content="width=device-width">'
         f"<title>{heading}</title><style>{_STYLE}</style></head>\n<body><h1>{heading}</h1>\n{body}"
         f"<p><small>Made by bayescr {__version__}.</small></p></body></html>\n"
     )

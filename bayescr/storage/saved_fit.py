@@ -6,6 +6,7 @@ import json
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import Final
 from urllib.parse import quote, unquote
 
 import numpy as np
@@ -19,7 +20,7 @@ from ..results.fit import Fit
 from .declaration import build, declaration
 
 FORMAT = 1
-_ENGINE = "h5netcdf"
+_ENGINE: Final = "h5netcdf"
 
 
 def _renamed(dataset: xr.Dataset, change: Callable[[str], str]) -> xr.Dataset:
@@ -33,7 +34,8 @@ def save(fit: Fit, path: Path) -> None:
     model, unstored = declaration(fit.model)
     lost = [str(prior) for prior in unstored] + ["what was added to pymc_model"] * fit.model._pymc_model_was_edited
     caveats = [
-        f"The saved file cannot hold {listing(lost)}. All the draws are kept, but the loaded model cannot be fitted again as it was."
+        f"The saved file cannot hold {listing(lost)}. All the draws are kept, "
+        "but the loaded model cannot be fitted again as it was."
     ] * bool(lost)
     origin = data.origin
     document = {

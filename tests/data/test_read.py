@@ -141,9 +141,13 @@ def test_every_form_gives_the_same_as_the_clean_file(read, layout, form):
 def test_what_the_clean_files_mean(read):
     data = read(RECORDS, **BY_CAPTURE)
     assert data.to_frame().to_dict("list") == {
-        "id": ["007", "7b", "A 12"], "ch": ["Écluse 0 Mill 0 0", "Mill 0 0 Écluse 0", "0 Mill 0 0 Mill"], "freq": [1, 1, 1],
-        "lost": [False] * 3, "sex": ["f", "m", "f"], "weight": [12.5, 9.25, 14],
-    }  # fmt: skip
+        "id": ["007", "7b", "A 12"],
+        "ch": ["Écluse 0 Mill 0 0", "Mill 0 0 Écluse 0", "0 Mill 0 0 Mill"],
+        "freq": [1, 1, 1],
+        "lost": [False] * 3,
+        "sex": ["f", "m", "f"],
+        "weight": [12.5, 9.25, 14],
+    }
     assert (data.periods, data.calendar.period_labels, data.intervals) == ((3, 2), (2021, 2022), (1, 1, 1, 2))
     assert "per 7 days" in repr(data)
     assert (
@@ -217,10 +221,34 @@ def test_files_for_each_period_are_matched_by_tag_or_stacked(read, tmp_path):
 R = {"id": "id", "time": "t"}
 # What is ambiguous or wrong; the words that say so; the options that settle it; and the histories then.
 DOUBTS = [
-    ("id,t\na,01/02/2021\nb,02/01/2021\n", R, "line 2: the date 01/02/2021 could be 2021-02-01 or 2021-01-02. Say dayfirst=", {"dayfirst": True}, "01 10"),
-    ("id,t,s\na,1,A\nb,2,A\na,1,B\n", R | {"state": "s"}, "lines 2 (animal a), 4 (animal a): the animal has two states", {"conflicts": "last"}, "B0 0A"),
-    ("id,t,s\na,1,A\nb,2,B\na,1,B\n", R | {"state": "s"}, "conflicts='first'", {"conflicts": "unknown", "unknown": "?"}, "?0 0B"),
-    ("id,t,sex\na,1,f\na,2,m\n", R, "lines 2 (animal a), 3 (animal a): 'sex' changes", {"changes": {"sex": "first"}}, "11"),
+    (
+        "id,t\na,01/02/2021\nb,02/01/2021\n",
+        R,
+        "line 2: the date 01/02/2021 could be 2021-02-01 or 2021-01-02. Say dayfirst=",
+        {"dayfirst": True},
+        "01 10",
+    ),
+    (
+        "id,t,s\na,1,A\nb,2,A\na,1,B\n",
+        R | {"state": "s"},
+        "lines 2 (animal a), 4 (animal a): the animal has two states",
+        {"conflicts": "last"},
+        "B0 0A",
+    ),
+    (
+        "id,t,s\na,1,A\nb,2,B\na,1,B\n",
+        R | {"state": "s"},
+        "conflicts='first'",
+        {"conflicts": "unknown", "unknown": "?"},
+        "?0 0B",
+    ),
+    (
+        "id,t,sex\na,1,f\na,2,m\n",
+        R,
+        "lines 2 (animal a), 3 (animal a): 'sex' changes",
+        {"changes": {"sex": "first"}},
+        "11",
+    ),
     ("id,t\na,1\n,2\n", R, "line 3: the capture has no tag", {"untagged": "drop"}, "10"),
     ("id,t,s\na,1,A\na,2,\n", R | {"state": "s"}, "line 3 (animal a): the state is empty", {"unknown": "?"}, "A?"),
     ("id,t\na,May\nb,April\n", R, "neither a number nor a date", {"surveys": ["April", "May"]}, "01 10"),
@@ -230,10 +258,17 @@ DOUBTS = [
     ("1,2,3\n3,0,1\n0,2,0\n2,0,0\n", {}, "header=True or header=False", {"header": True}, "301 020 200"),
     ("1,0,12\n0,1,30\n1,1,7\n", {}, "column 3 could be an occasion, a count", {"count": 3}, "10 01 11"),
     ("x1,x10,x2\n1,0,0\n0,1,0\n0,0,1\n", {}, "not in order", {"occasions": ["x1", "x2", "x10"]}, "100 001 010"),
+    ("ch,n\n110,2\n010,1\n111,3\n100,1\n", {}, "'n' equals each row's captures", {"count": False}, "110 010 111 100"),
     ("ch\n10\n00\n", {}, "line 3: the history has no capture", {"drop_unseen": True}, "10"),
     ('ch,mass\n10,"1,250"\n', {}, "decimal comma or a thousands mark", {"decimal": ","}, "10"),
-    ("101 3 12;\n011 2 9;\n", {"name": "a.inp"}, "groups= (their labels, or how many) or covariates=", {"covariates": ["mass"]}, "101 011"),
-]  # fmt: skip
+    (
+        "101 3 12;\n011 2 9;\n",
+        {"name": "a.inp"},
+        "groups= (their labels, or how many) or covariates=",
+        {"covariates": ["mass"]},
+        "101 011",
+    ),
+]
 
 
 @pytest.mark.parametrize(("text", "options", "message", "cure", "result"), DOUBTS)
@@ -292,6 +327,8 @@ def test_a_file_past_the_limit_is_refused_unread(tmp_path):
 def test_what_is_reinterpreted_is_said(read):
     with pytest.warns(cr.DataWarning, match="'mill' was read as 'Mill'"):
         assert read("id,t,s\na,1,Mill\na,2,mill\nb,1,Mill\n", **R, state="s").states == ("Mill",)
+    with pytest.warns(cr.DataWarning, match="If 'birds' counts animals"):
+        read("ch,birds\n100,30\n010,22\n001,25\n110,4\n011,6\n")
     assert read("ch\naA\n", states=["a", "A"]).states == ("a", "A")
     with pytest.warns(cr.DataWarning, match="count as different animals"):
         assert read("id,t\n007,1\n7,2\n7 ,1\n", **R).n_animals == 3
@@ -304,8 +341,11 @@ def test_mark_files(read):
       3 2.5 ;/*x*/B000 0 1 ."""
     data = read(text, "a.inp", groups=["f", "m"], covariates=["mass"])
     assert data.to_frame().astype({"group": str}).fillna(-1).values.tolist() == [
-        ["0A.B", 2, True, "f", 1.5], ["AB00", 1, False, "f", 2.5], ["AB00", 3, False, "m", 2.5], ["B000", 1, False, "m", -1],
-    ]  # fmt: skip
+        ["0A.B", 2, True, "f", 1.5],
+        ["AB00", 1, False, "f", 2.5],
+        ["AB00", 3, False, "m", 2.5],
+        ["B000", 1, False, "m", -1],
+    ]
     assert read(text, "a.inp").covariates.columns.tolist() == ["group", "x1"]
     headed = read(
         "proc title x; proc chmatrix occasions=3 groups=2; time interval 1 2; glabel(1)=old; glabel(2)=new;\n101 4 5;",
@@ -351,10 +391,17 @@ def data_sets(draw):
     covariates = {name: column(kinds[name]) for name in draw(st.lists(st.sampled_from(list(kinds)), unique=True))}
     unknown = states.pop() if len(states) > 1 and draw(st.booleans()) else None
     return cr.Captures.from_histories(
-        rows, column(st.integers(-3, 3)), states, periods, lost=column(st.booleans()), ids=column(words) if draw(st.booleans()) else None,
-        covariates=covariates or None, groups=list(covariates)[: draw(st.integers(0, 1))], unknown=unknown,
+        rows,
+        column(st.integers(-3, 3)),
+        states,
+        periods,
+        lost=column(st.booleans()),
+        ids=column(words) if draw(st.booleans()) else None,
+        covariates=covariates or None,
+        groups=list(covariates)[: draw(st.integers(0, 1))],
+        unknown=unknown,
         intervals=draw(st.none() | st.just([0.1] * (sum(periods) - 1))),
-    )  # fmt: skip
+    )
 
 
 @settings(max_examples=150)
@@ -376,9 +423,15 @@ SAMPLES = [(text_of(rows).encode(), "a.csv", options) for rows, options in LAYOU
     (b"/* x */ 0A0B 1 0 2.5;\nAB00 0 -2 3.5;\n", "a.inp", {}),
     (b"H: H: S: RC: COV:a\n1 2 5 0 M\n0 1 2 -1 F\n", "a.txt", {}),
     (b"site,r1,r2\na,5,2\nb,3,1\n", "a.csv", {"removals": True}),
-    (b'/* bayescr 1 {"states": ["1"], "unknown": null, "periods": [2], "period_labels": [1], "times": [1, 2], "intervals": [1.0], "groups": [], "kind": "histories", "simulated": false, "covariates": {}, "letters": ["1"], "levels": {}, "count_columns": 1, "lost_rows": []} */\n10 2;\n', "a.inp", {}),
+    (
+        b'/* bayescr 1 {"states": ["1"], "unknown": null, "periods": [2], "period_labels": [1], "times": [1, '
+        b'2], "intervals": [1.0], "groups": [], "kind": "histories", "simulated": false, "covariates": {}, '
+        b'"letters": ["1"], "levels": {}, "count_columns": 1, "lost_rows": []} */\n10 2;\n',
+        "a.inp",
+        {},
+    ),
     (workbook(RECORDS), "a.xlsx", BY_CAPTURE),
-]  # fmt: skip
+]
 damage = st.tuples(
     st.floats(0, 1),
     st.integers(0, 12),

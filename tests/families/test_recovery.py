@@ -12,27 +12,52 @@ design = cr.Captures.design
 MOVING = {"alpha": [0.4, 0.6], "psi": [[0.8, 0.2], [0.3, 0.7]]}
 SEASONS = {"r": [0.4, 0.2, 0.1, 0.1, 0.1, 0.1], "s": 0.8}
 STUDIES = {
-    "M_tbh": (cr.Closed(design(4, states=2), p="~ Time + c + state"), MOVING | {"p": expit(-1 + 0.2 * np.arange(4)[:, None, None] + 0.7 * np.arange(2)[:, None] + np.arange(2))}),
+    "M_tbh": (
+        cr.Closed(design(4, states=2), p="~ Time + c + state"),
+        MOVING | {"p": expit(-1 + 0.2 * np.arange(4)[:, None, None] + 0.7 * np.arange(2)[:, None] + np.arange(2))},
+    ),
     "beta": (cr.Closed(design(8), heterogeneity="beta"), {"p": 0.4, "rho": 0.15}),
     "logit-normal": (cr.Closed(design(8), p="~ (1|id)"), {"p": 0.3, "p_sd_id": 0.9}),
     "unknown": (cr.Closed(design(5, states=2, unknown="?"), delta="~ state"), MOVING | {"p": 0.5, "delta": [0.4, 0.8]}),
-    "misread": (cr.Closed(design(6, states=2), misclassification=True), MOVING | {"p": 0.6, "misclassification": [[0.9, 0.1], [0.05, 0.95]]}),
+    "misread": (
+        cr.Closed(design(6, states=2), misclassification=True),
+        MOVING | {"p": 0.6, "misclassification": [[0.9, 0.1], [0.05, 0.95]]},
+    ),
     "memory": (
         cr.ArnasonSchwarz(design(6, states=2, releases=500), psi="~ previous:state:to"),
         {"phi": 0.85, "p": 0.7, "psi": [[[0.6, 0.4], [0.4, 0.6]], [[0.9, 0.1], [0.6, 0.4]], [[0.5, 0.5], [0.1, 0.9]]]},
     ),
-    "poisson dwell": (cr.ArnasonSchwarz(design(8, states=2, releases=200), dwell="poisson"), {"phi": 0.9, "p": 0.7, "dwell_mean": [1, 3]}),
-    "negative binomial dwell": (
-        cr.ArnasonSchwarz(design(10, states=2, releases=300), dwell="negative-binomial"), {"phi": 0.9, "p": 0.8, "dwell_mean": [2, 3], "dwell_size": 3},
+    "poisson dwell": (
+        cr.ArnasonSchwarz(design(8, states=2, releases=200), dwell="poisson"),
+        {"phi": 0.9, "p": 0.7, "dwell_mean": [1, 3]},
     ),
-    "uneven": (cr.JollySeber(design(5, intervals=[1, 2, 0.5, 3], not_sampled=[3]), beta=[0.4, 0.2, 0.1, 0.1, 0.2]), {"phi": 0.8, "p": 0.5}),
+    "negative binomial dwell": (
+        cr.ArnasonSchwarz(design(10, states=2, releases=300), dwell="negative-binomial"),
+        {"phi": 0.9, "p": 0.8, "dwell_mean": [2, 3], "dwell_size": 3},
+    ),
+    "uneven": (
+        cr.JollySeber(design(5, intervals=[1, 2, 0.5, 3], not_sampled=[3]), beta=[0.4, 0.2, 0.1, 0.1, 0.2]),
+        {"phi": 0.8, "p": 0.5},
+    ),
     "skipping": (cr.RobustDesign(design(periods=[3] * 6), gamma="~ away"), SEASONS | {"gamma": [0.3, 0.6], "p": 0.5}),
     "carried over": (
-        cr.MultiPeriodStopover(design(periods=[3] * 6, states=2), alpha="~ last:state", phi="~ state", p="~ Tenure", beta="~ time"),
-        SEASONS | MOVING | {"alpha": [[0.5, 0.5], [0.9, 0.1], [0.2, 0.8]], "phi": [0.6, 0.9], "beta": [0.5, 0.3, 0.2], "p": expit(0.2 * np.arange(6))},
+        cr.MultiPeriodStopover(
+            design(periods=[3] * 6, states=2), alpha="~ last:state", phi="~ state", p="~ Tenure", beta="~ time"
+        ),
+        SEASONS
+        | MOVING
+        | {
+            "alpha": [[0.5, 0.5], [0.9, 0.1], [0.2, 0.8]],
+            "phi": [0.6, 0.9],
+            "beta": [0.5, 0.3, 0.2],
+            "p": expit(0.2 * np.arange(6)),
+        },
     ),
-    "arriving during removal": (cr.Removal(design(10), beta=cr.LogisticCurve()), {"p": 0.4, "beta_intercept": -4, "beta_slope": 2}),
-}  # fmt: skip
+    "arriving during removal": (
+        cr.Removal(design(10), beta=cr.LogisticCurve()),
+        {"p": 0.4, "beta_intercept": -4, "beta_slope": 2},
+    ),
+}
 
 
 @pytest.mark.parametrize("name", STUDIES)

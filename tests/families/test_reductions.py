@@ -65,6 +65,11 @@ def test_one_class_is_no_mixture():
     assert_same(plain.update(mixtures=3), MOVEMENT | {"pi": [0.2, 0.3, 0.5]}, plain, MOVEMENT)
 
 
+def test_the_classes_of_binomial_beta_do_not_outlive_it():
+    model = cr.Closed(cr.datasets.load("hares"), heterogeneity="binomial-beta")
+    assert "pi" in model.dims and model.update(heterogeneity="beta").dims == {"p": {}, "rho": {}}
+
+
 def test_removal_is_mb_without_recapture():
     removals = cr.Captures.from_removals([45, 11, 18, 8])
     histories = cr.Captures.from_histories(removals.to_frame()["ch"], removals.counts)

@@ -1,3 +1,4 @@
+import formulaic
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -7,6 +8,7 @@ from cases import random_theta
 from helpers import fit, within_monte_carlo_error
 from hypothesis import given
 from hypothesis import strategies as st
+from pytensor.compile.mode import Mode
 from scipy import special, stats
 
 import bayescr as cr
@@ -50,8 +52,6 @@ def test_empty_and_aliased_columns_are_dropped(formula, size, dims):
     st.floats(-300, 300),
 )
 def test_standardising_never_changes_the_model(formula, shift):
-    import formulaic
-
     table = pd.DataFrame({"time": [1, 2, 3, 4], "x": np.array([1.0, 4, 2, 8]) + shift, "y": [5.0, 3, 9, 4]})
     model = cr.Closed(THREE, p=formula, covariates=table)
     p = parameter_values(model, 0.3 * random_theta(model, 1))["p"].to_dataframe().reset_index().merge(table)
@@ -142,25 +142,30 @@ def test_draws_from_a_prior_follow_its_density(arguments):
 @pytest.mark.parametrize(
     ("distribution", "support"),
     [
-        (pm.Beta.dist(mu=0.3, sigma=0.1), "unit"), (pm.Uniform.dist(0.2, 0.9), "unit"), (pm.Uniform.dist(-5, 5), "real"),
-        (pm.Gamma.dist(2, 3), "positive"), (pm.Exponential.dist(2), "positive"), (pm.HalfNormal.dist(2), "positive"),
-        (pm.StudentT.dist(4, mu=1, sigma=2), "real"), (pm.Cauchy.dist(1, 2), "real"), (pm.LogNormal.dist(1, 2), "positive"),
-        (pm.TruncatedNormal.dist(0.5, 2, lower=0), "positive"), (pm.HalfStudentT.dist(3, 2), "positive"),
-        (pm.Kumaraswamy.dist(2, 3), "unit"), (pm.Laplace.dist(1, 2), "real"), (pm.Logistic.dist(1, 2), "real"),
+        (pm.Beta.dist(mu=0.3, sigma=0.1), "unit"),
+        (pm.Uniform.dist(0.2, 0.9), "unit"),
+        (pm.Uniform.dist(-5, 5), "real"),
+        (pm.Gamma.dist(2, 3), "positive"),
+        (pm.Exponential.dist(2), "positive"),
+        (pm.HalfNormal.dist(2), "positive"),
+        (pm.StudentT.dist(4, mu=1, sigma=2), "real"),
+        (pm.Cauchy.dist(1, 2), "real"),
+        (pm.LogNormal.dist(1, 2), "positive"),
+        (pm.TruncatedNormal.dist(0.5, 2, lower=0), "positive"),
+        (pm.HalfStudentT.dist(3, 2), "positive"),
+        (pm.Kumaraswamy.dist(2, 3), "unit"),
+        (pm.Laplace.dist(1, 2), "real"),
+        (pm.Logistic.dist(1, 2), "real"),
         (pm.NegativeBinomial.dist(mu=50, alpha=3), "count"),
     ],
     ids=lambda value: value if isinstance(value, str) else value.owner.op.name,
-)  # fmt: skip
+)
 def test_a_distribution_written_as_text_is_the_same_distribution(distribution, support):
     again, at = Prior.of(Prior.of(distribution).text), 7 if support == "count" else 0.4
-    logps = [pm.logp(each, at).eval(mode=pytensor_python()) for each in (distribution, again.distribution)]
+    logps = [
+        pm.logp(each, at).eval(mode=Mode(linker="py", optimizer=None)) for each in (distribution, again.distribution)
+    ]
     assert again.support == support and logps[0] == pytest.approx(logps[1])
-
-
-def pytensor_python():
-    from pytensor.compile.mode import Mode
-
-    return Mode(linker="py", optimizer=None)
 
 
 SIZES = np.arange(68, 400)
