@@ -5,6 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from ..errors import DataError, choices, listing, require_one_of
 
 _FOR_RECORDS = (
@@ -95,3 +98,10 @@ class ReadOptions:
             )
             raise DataError(f"{listing(idle)} is for {layout}.")
         return cls(**given)
+
+
+def listed(columns: object) -> list[object]:
+    """An option that names none, one or several columns, as a list."""
+    if columns is None:
+        return []
+    return list(columns) if isinstance(columns, list | tuple | range | pd.Index | np.ndarray) else [columns]

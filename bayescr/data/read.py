@@ -21,8 +21,9 @@ from .from_rows import Rows, assemble
 from .options import ReadOptions
 from .origin import Notes, Origin
 from .records import read_records
+from .removal_table import read_removals
 from .table import Table
-from .wide import read_removals, read_wide
+from .wide import read_wide
 
 
 def read(path: Any, **options: Any) -> Captures:

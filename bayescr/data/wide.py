@@ -14,8 +14,8 @@ from ..errors import DataError, listing, require_count
 from . import cell_values
 from .codes import Marks, check_size, fold, marks_from_histories
 from .column import Column
-from .from_rows import Rows, names_list, whole_counts
-from .options import ReadOptions
+from .from_rows import Rows, names_list
+from .options import ReadOptions, listed
 from .origin import Notes
 from .table import Table
 
@@ -38,8 +38,8 @@ def read_wide(table: Table, options: ReadOptions, notes: Notes) -> tuple[Rows, l
     tag = table.optional(options.id, "id", TAG_NAMES)
     count = table.optional(options.count, "count", COUNT_NAMES)
     lost = table.optional(options.lost, "lost", ["lost"])
-    asked = {table.position(name, "covariates"): str(name) for name in _listed(options.covariates)}
-    asked |= {table.position(name, "groups"): str(name) for name in _listed(options.groups)}
+    asked = {table.position(name, "covariates"): str(name) for name in listed(options.covariates)}
+    asked |= {table.position(name, "groups"): str(name) for name in listed(options.groups)}
     rest = [i for i in range(len(names)) if i not in (history, tag, count, lost, *asked)]
     if history is None and len(rest) == 1 and options.occasions is None and _holds_histories(table.columns[rest[0]]):
         history = rest.pop()
@@ -118,57 +118,6 @@ def _refuse_counts(marks: Marks, table: Table) -> None:
             "If they are "
             "numbers removed, say removals=True; if they are states, list them in states=."
         )
-
-
-def read_removals(table: Table, options: ReadOptions, notes: Notes) -> dict[str, np.ndarray] | np.ndarray:
-    """The series of each site. An empty cell is a visit that was not made only if the user says so."""
-    names, site = table.names or [], table.optional(options.id, "id", ["site", "site number", "sample", "id"])
-    if options.occasions is not None:
-        visits = [table.position(name, "occasions") for name in _listed(options.occasions)]
-    else:
-        visits = [i for i in range(len(names)) if i != site]
-        if len({re.sub("[0-9]+", "#", fold(names[i])) for i in visits}) != 1 or (
-            names[visits[0]].isdecimal() and names[visits[0]] != "1"
-        ):
-            raise table.origin.error(
-                f"say with occasions=[...] which columns are the visits, among {listing(names)}. "
-                "The table needs a header."
-            )
-    table.refuse_short_rows()
-    series = []
-    for i in visits:
-        column = table.columns[i]
-        gaps = np.array([fold(text) in cell_values.MISSING for text in column.texts])[column.index]
-        if gaps.any() and options.blank is None:
-            raise table.origin.error(
-                f"{names[i]!r} is empty. Say blank='missed' for none removed, or blank='not sampled'.",
-                np.flatnonzero(gaps),
-            )
-        dots = (column.values == ".") | (gaps & (options.blank == "not sampled"))
-        counts = np.where(gaps | dots, 0, cell_values.counts(column, names[i], table, options.decimal))
-        series.append(np.where(dots, np.nan, whole_counts(counts, len(table), table.origin)))
-    if site is None and len(table) == 1:
-        return np.ravel(series)
-    sites = [str(row + 1) for row in range(len(table))] if site is None else table.columns[site].values.tolist()
-    if len(set(sites)) < len(sites) or "" in sites:
-        raise table.origin.error(
-            "each row needs a site of its own.",
-            np.flatnonzero(pd.Index(sites).duplicated(keep=False) | (np.array(sites) == "")),
-        )
-    notes.remarks.append(
-        f"Each row was read as the removals at one site, on the visits {listing(names[i] for i in visits)}."
-    )
-    return dict(zip(sites, np.transpose(series), strict=True))
-
-
-def _listed(names: object) -> list[object]:
-    return (
-        []
-        if names is None
-        else list(names)
-        if isinstance(names, list | tuple | range | pd.Index | np.ndarray)
-        else [names]
-    )
 
 
 def _is_gap(text: str) -> bool:
@@ -252,7 +201,7 @@ def _split(column: Column, table: Table, options: ReadOptions) -> Marks:
 def _occasion_columns(table: Table, rest: list[int], options: ReadOptions, has_names: bool, notes: Notes) -> list[int]:
     names, origin = table.names or [], table.origin
     if options.occasions is not None:
-        chosen = [table.position(name, "occasions") for name in _listed(options.occasions)]
+        chosen = [table.position(name, "occasions") for name in listed(options.occasions)]
         if not chosen or len(set(chosen)) < len(chosen) or isinstance(options.occasions, int):
             raise origin.error("occasions= takes a list of different columns, by name or by number from 1.")
         return chosen

@@ -13,12 +13,12 @@ from .. import display
 from ..data.captures import Captures
 from ..engine.lanes import Lanes
 from ..engine.likelihood import Likelihood
-from ..engine.trellis import Trellis
 from ..errors import ModelError, choices, listing
 from ..parameters.collection import Parameters
 from ..parameters.variables import covariate_tables
 from .counting import Counting
 from .life import Life
+from .refusals import refuse_beyond_frequencies, refuse_impossible, refuse_reserved_names
 from .setup import Options, Setup
 from .simulation import Simulator
 from .strata import Strata
@@ -95,23 +95,8 @@ class Model:
         self.data = data if settings.unknown is None else data.with_unknown(settings.unknown)
         self._setup = setup = Setup(self.data, settings)
         self._declare(setup, **{key: value for key, value in arguments.items() if key != "N"})
-        self._check_frequencies()
-        columns = {
-            *setup.groups,
-            *(axis.name for cells in setup.estimated.values() for axis in cells.axes if axis.rows is not None),
-        }
-        for column in columns & {
-            *setup.estimated,
-            "N",
-            "beta",
-            "chain",
-            "draw",
-            "occasion",
-            "state",
-            "mixture",
-            "period",
-        }:
-            raise ModelError(f"The data's column {column!r} has the name of a part of the model. Rename it.")
+        refuse_beyond_frequencies(setup, removes=self._removes)
+        refuse_reserved_names(setup)
 
         losses = bool(self.data.lost.any()) and not self._removes
         life = Life(setup, self._remembers, losses=losses)
@@ -120,7 +105,7 @@ class Model:
         self._strata = strata = Strata(setup, trellis, has_population=self._has_population, losses=losses)
         lanes = Lanes(trellis, strata.rows, setup.class_axes)
         patterns, pattern_of = lanes.zero_patterns()
-        self._refuse_impossible(trellis, patterns, pattern_of)
+        refuse_impossible(self.data, strata, trellis, patterns, pattern_of, removes=self._removes)
         lanes.mark_used(patterns, pattern_of)
         for parameter in setup.estimated.values():
             parameter.design()
@@ -137,37 +122,6 @@ class Model:
     def _live(self, life: Life) -> None:
         """Tell the life of one animal."""
         raise NotImplementedError
-
-    def _check_frequencies(self) -> None:
-        if self.data.kind != "frequencies":
-            return
-        read = {axis.variable for cells in self._setup.tables.values() for axis in cells.axes if len(axis) > 1}
-        if read - {None, "hits", "misses"} or {"phi", "beta"} & set(self._setup.tables) or self._removes:
-            raise ModelError(
-                "These data are only frequencies of capture. They can inform Closed with one state and a p "
-                "that depends on "
-                "neither time nor earlier captures. This model needs the histories."
-            )
-
-    def _refuse_impossible(self, trellis: Trellis, patterns: Sequence[np.ndarray], pattern_of: np.ndarray) -> None:
-        histories, data = self._strata.histories, self.data
-        survived = np.zeros(len(histories.stratum), int)
-        for number, zero in enumerate(patterns):
-            mine = np.flatnonzero((pattern_of == number).any(axis=1)[histories.stratum])
-            survived[mine] = np.maximum(survived[mine], trellis.steps_survived(histories.symbols[mine], zero))
-        rows = np.flatnonzero((survived < trellis.n_steps)[self._strata.history_of] & (data.counts > 0))
-        if len(rows) and data.kind != "design":
-            step = survived[self._strata.history_of[rows[0]]]
-            occasion = trellis.occasion[step:][trellis.occasion[step:] >= 0][0]
-            code = data.codes[rows[0], occasion]
-            event = f"caught in state {data.symbols[code - 1]}" if code > 0 else "missed"
-            cure = "A removed animal cannot be caught again; use Closed for recaptures. " if self._removes else ""
-            raise ModelError(
-                f"{data.origin.rows(rows)}: the history {listing([data.to_frame()['ch'].iloc[rows[0]]])} is "
-                "impossible under "
-                f"this model: the animal cannot be {event} on {data.calendar.name(occasion)}. {cure}"
-                "Correct the record, or free the fixed cell, unobservable state or greatest age that rules it out."
-            )
 
     @cached_property
     def _simulator(self) -> Simulator:
@@ -379,9 +333,8 @@ class Model:
     def _description(self) -> tuple[str, list[tuple[str, ...]]]:
         data, setup = self.data, self._setup
         facts = [f"{data.n_animals:,} {'simulated ' * data.simulated}animals", f"{data.n_occasions} occasions"]
-        facts += [f"{len(data.periods)} periods"] * self._has_periods + [f"states {listing(setup.states)}"] * (
-            len(setup.states) > 1
-        )
+        facts += [f"{len(data.periods)} periods"] * self._has_periods
+        facts += [f"states {listing(setup.states)}"] * (len(setup.states) > 1)
         facts += [f"{len(setup.mixture)} classes"] * (len(setup.mixture) > 1)
         rows: list[tuple[str, ...]] = []
         if self._priors:

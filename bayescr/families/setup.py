@@ -15,9 +15,10 @@ from ..data.from_rows import names_list
 from ..errors import ModelError, listing, require_count, require_one_of
 from ..parameters import derived
 from ..parameters.cells import Cells, Derived
-from ..parameters.estimated import Estimated, Shares, fix_where
+from ..parameters.estimated import Estimated, fix_where
 from ..parameters.links import LOG, LOGIT, MULTINOMIAL_LOGIT, Link
 from ..parameters.regression import DEFAULT_SD_PRIOR
+from ..parameters.shares import Shares
 from ..parameters.spec import Dwell, LogisticCurve, Parameter, as_parameter, from_table
 from ..parameters.variables import Axis, Variables, covariate_tables
 

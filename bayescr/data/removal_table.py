@@ -1,0 +1,57 @@
+"""Tables of numbers removed: one row for each site, and one column for each visit."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from ..errors import listing
+from . import cell_values
+from .codes import fold
+from .from_rows import whole_counts
+from .options import ReadOptions, listed
+from .origin import Notes
+from .table import Table
+
+
+def read_removals(table: Table, options: ReadOptions, notes: Notes) -> dict[str, np.ndarray] | np.ndarray:
+    """The series of each site. An empty cell is a visit that was not made only if the user says so."""
+    names, site = table.names or [], table.optional(options.id, "id", ["site", "site number", "sample", "id"])
+    if options.occasions is not None:
+        visits = [table.position(name, "occasions") for name in listed(options.occasions)]
+    else:
+        visits = [i for i in range(len(names)) if i != site]
+        if len({re.sub("[0-9]+", "#", fold(names[i])) for i in visits}) != 1 or (
+            names[visits[0]].isdecimal() and names[visits[0]] != "1"
+        ):
+            raise table.origin.error(
+                f"say with occasions=[...] which columns are the visits, among {listing(names)}. "
+                "The table needs a header."
+            )
+    table.refuse_short_rows()
+    series = []
+    for i in visits:
+        column = table.columns[i]
+        gaps = np.array([fold(text) in cell_values.MISSING for text in column.texts])[column.index]
+        if gaps.any() and options.blank is None:
+            raise table.origin.error(
+                f"{names[i]!r} is empty. Say blank='missed' for none removed, or blank='not sampled'.",
+                np.flatnonzero(gaps),
+            )
+        dots = (column.values == ".") | (gaps & (options.blank == "not sampled"))
+        counts = np.where(gaps | dots, 0, cell_values.counts(column, names[i], table, options.decimal))
+        series.append(np.where(dots, np.nan, whole_counts(counts, len(table), table.origin)))
+    if site is None and len(table) == 1:
+        return np.ravel(series)
+    sites = [str(row + 1) for row in range(len(table))] if site is None else table.columns[site].values.tolist()
+    if len(set(sites)) < len(sites) or "" in sites:
+        raise table.origin.error(
+            "each row needs a site of its own.",
+            np.flatnonzero(pd.Index(sites).duplicated(keep=False) | (np.array(sites) == "")),
+        )
+    notes.remarks.append(
+        f"Each row was read as the removals at one site, on the visits {listing(names[i] for i in visits)}."
+    )
+    return dict(zip(sites, np.transpose(series), strict=True))

@@ -1,0 +1,62 @@
+"""Data and models that do not go together, found before anything is compiled."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..data.captures import Captures
+from ..engine.trellis import Trellis
+from ..errors import ModelError, listing
+from .setup import Setup
+from .strata import Strata
+
+_RESERVED = {"N", "beta", "chain", "draw", "occasion", "state", "mixture", "period"}
+
+
+def refuse_reserved_names(setup: Setup) -> None:
+    """A column that a model uses becomes a dimension of its results."""
+    columns = {axis.name for cells in setup.estimated.values() for axis in cells.axes if axis.rows is not None}
+    for column in columns.union(setup.groups) & _RESERVED.union(setup.estimated):
+        raise ModelError(f"The data's column {column!r} has the name of a part of the model. Rename it.")
+
+
+def refuse_beyond_frequencies(setup: Setup, *, removes: bool) -> None:
+    if setup.data.kind != "frequencies":
+        return
+    read = {axis.variable for cells in setup.tables.values() for axis in cells.axes if len(axis) > 1}
+    if read - {None, "hits", "misses"} or {"phi", "beta"} & set(setup.tables) or removes:
+        raise ModelError(
+            "These data are only frequencies of capture. They can inform Closed with one state and a p that depends "
+            "on neither time nor earlier captures. This model needs the histories."
+        )
+
+
+def refuse_impossible(
+    data: Captures,
+    strata: Strata,
+    trellis: Trellis,
+    patterns: Sequence[np.ndarray],
+    pattern_of: np.ndarray,
+    *,
+    removes: bool,
+) -> None:
+    """Name the first history that no class can produce, whatever the values."""
+    histories = strata.histories
+    survived = np.zeros(len(histories.stratum), int)
+    for number, zero in enumerate(patterns):
+        mine = np.flatnonzero((pattern_of == number).any(axis=1)[histories.stratum])
+        survived[mine] = np.maximum(survived[mine], trellis.steps_survived(histories.symbols[mine], zero))
+    rows = np.flatnonzero((survived < trellis.n_steps)[strata.history_of] & (data.counts > 0))
+    if len(rows) and data.kind != "design":
+        step = survived[strata.history_of[rows[0]]]
+        occasion = trellis.occasion[step:][trellis.occasion[step:] >= 0][0]
+        code = data.codes[rows[0], occasion]
+        event = f"caught in state {data.symbols[code - 1]}" if code > 0 else "missed"
+        cure = "A removed animal cannot be caught again; use Closed for recaptures. " if removes else ""
+        raise ModelError(
+            f"{data.origin.rows(rows)}: the history {listing([data.to_frame()['ch'].iloc[rows[0]]])} is impossible "
+            f"under this model: the animal cannot be {event} on {data.calendar.name(occasion)}. {cure}"
+            "Correct the record, or free the fixed cell, unobservable state or greatest age that rules it out."
+        )
