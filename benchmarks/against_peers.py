@@ -118,28 +118,26 @@ def _report_agreement(label: str, ours: list[Run], theirs: list[Run]) -> None:
     report(f"largest gap in a posterior mean, in Monte Carlo errors: {label}", f"{pooled[0].shape[-1]} scalars", gap, 4)
 
 
-def _gradient_time(model: cr.Model) -> float:
-    """Through PyMC, as nutpie compiles it."""
+def _gradient(model: cr.Model) -> tuple[float, np.ndarray]:
+    """Its time, and its value with the log density's, through PyMC as nutpie compiles it."""
     import nutpie
 
     compiled = nutpie.compile_pymc_model(model.pymc_model, var_names=["coefficients"])
     point = np.full(compiled.n_dim, 0.1)
-    return per_call(lambda: compiled.logp_func(point))
+    return per_call(lambda: compiled.logp_func(point)), np.append(*compiled.logp_func(point))
 
 
 def scan_path() -> None:
+    """Only the geese are sampled by scan. The others take many minutes, and equal densities prove more."""
     for name in workloads.WORKLOADS:
         data = workloads.captures(name)
         fast, scan = workloads.model(name, data), workloads.model(name, data, engine="scan")
-        times = [_gradient_time(model) for model in (scan, fast)]
-        report(
-            f"gradient, scan path over fast path: {name}",
-            f"{times[0] * 1e6:,.0f} µs, {times[1] * 1e6:.0f} µs",
-            times[0] / times[1],
-            5,
-            True,
-        )
-        _report_agreement(f"{name}, scan path", [_ours(name, fast, 1)], [_ours(name, scan, 2)])
+        (slow, defined), (quick, fused) = _gradient(scan), _gradient(fast)
+        np.testing.assert_allclose(fused, defined, 1e-9, 1e-9)
+        detail = f"{slow * 1e6:,.0f} µs, {quick * 1e6:.0f} µs"
+        report(f"gradient, scan path over fast path: {name}", detail, slow / quick, 5, True)
+        if name == "geese":
+            _report_agreement(f"{name}, scan path", [_ours(name, fast, 1)], [_ours(name, scan, 2)])
 
 
 def peers() -> None:
@@ -189,7 +187,7 @@ def peers() -> None:
                 jags = [_jags(data, folder)]
                 report(
                     "least bulk ESS per second, over JAGS's: mixture",
-                    f"{_rate(ours):,.0f}/s, {_rate(jags):.2f}/s",
+                    f"{_rate(ours):,.0f}/s, {_rate(jags):.2g}/s",
                     _rate(ours) / _rate(jags),
                     300,
                     True,

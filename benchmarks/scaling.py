@@ -68,6 +68,7 @@ print(time.perf_counter() - started)
 
 
 def individual_covariates() -> None:
+    process(_COVARIATE.format(n=1000))  # fills the caches
     (_, small_memory, small), (_, memory, large) = (process(_COVARIATE.format(n=n)) for n in (10_000, 100_000))
     label = "a fit (2 chains of 200) with an individual covariate, 100,000 animals over 10,000"
     report(f"{label}: time", f"{float(large):.0f} s, {float(small):.1f} s", float(large) / float(small), 12)

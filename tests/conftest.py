@@ -2,6 +2,7 @@ import os
 from pathlib import Path
 
 import matplotlib
+import matplotlib.pyplot as plt
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -24,4 +25,4 @@ def real():
 @pytest.fixture
 def close_figures():
     yield
-    matplotlib.pyplot.close("all")
+    plt.close("all")

@@ -274,5 +274,5 @@ def _in_units(
         )
     if days is not None or (gaps != size).any():
         length = f"{size * days:.4g} days" if days is not None else f"{size:g} of the column's units"
-        notes.remarks.append(f"Survival between {what} is per {length}.")
+        notes.remarks.append(f"Survival between {what} is per {'day' if length == '1 days' else length}.")
     return gaps / size

@@ -290,8 +290,8 @@ class Model:
         cores : int, optional
             The default is one for each chain, as far as the machine allows.
         target_accept : float, optional
-            Raise it towards 1 to cure divergences. The default is 0.9, or 0.95 with hidden classes or states, or a
-            curve.
+            Raise it towards 1 to cure divergences. The default is 0.9, or 0.95 with hidden classes or states,
+            ``(1|id)`` or a curve.
         sampler : {"nutpie", "pymc"}
         progressbar : bool
         """

@@ -19,6 +19,8 @@ _BY_NUMBER = {
 
 def plot_check(check: Check, axes: Any) -> Any:
     names = [name for name in ("animals_seen", *_BY_OCCASION, *_BY_NUMBER) if name in check.observed]
+    if "gaps" in names and not (check.observed["gaps"].any() or check.replicated["gaps"].any()):
+        names = names[:2]  # without recaptures, as in removals, the rest would repeat these or be empty
     grid = style.panels(axes, len(names), 2, (5.2, 2.7))
     for ax, name in zip(grid, names, strict=True):
         observed, replicated = check.observed[name], check.replicated[name]

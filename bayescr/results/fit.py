@@ -225,7 +225,8 @@ class Fit(Result):
 
     @property
     def _notes(self) -> list[str]:
-        intervals = [note for note in self.model.data.notes if note.startswith("Survival between")]
+        units = [note for note in self.model.data.notes if note.startswith("Survival between")]
+        intervals = [note for note in units if any(f"({name})" in note for name in self.model.dims)]
         return [
             *self.warnings,
             *([self.posterior.attrs["class_order"]] if "class_order" in self.posterior.attrs else []),

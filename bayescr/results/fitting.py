@@ -48,10 +48,11 @@ def fit(
         require_count("random_seed", random_seed, 0)
     sampler_seed, seed = np.random.default_rng(random_seed).integers(2**31, size=2).tolist()
     chains = require_count("chains", chains)
+    is_hard = may_have_modes(model) or any(cells.formula.individual for cells in model._parameters.estimated.values())
     settings = sampling.Settings(
         require_count("draws", draws), require_count("tune", tune), chains,
         min(chains, available_cores()) if cores is None else require_count("cores", cores),
-        target_accept or (0.95 if may_have_modes(model) else 0.9), sampler, progressbar, sampler_seed,
+        target_accept or (0.95 if is_hard else 0.9), sampler, progressbar, sampler_seed,
     )  # fmt: skip
     problems = diagnostics.data_warnings(
         model, identifiability(model) if model._parameters.size <= _MOST_FOR_RANK else None
