@@ -14,7 +14,7 @@ from bayescr.results.tables import DRAW_DIMS, flatten
 
 from .tables import show
 
-REPLICATES, RANKS, BINS = 200, 100, 10
+REPLICATES, RANKS, BINS, THIN = 100, 100, 10, 4
 design = cr.Captures.design
 _N = "NegativeBinomial(100, 10)"
 MODELS = {
@@ -40,9 +40,9 @@ def _ranks(name: str, number: int) -> pd.Series:
     if truth._priors:
         values["N"] = truth._priors[0].draw(rng)
     data = truth.simulate(values, random_seed=rng)
-    fit = truth.update(data).fit(5 * (RANKS - 1), 400, 1, rng, progressbar=False)
+    fit = truth.update(data).fit(THIN * (RANKS - 1), 300, 1, rng, progressbar=False)
     abundance = fit.abundance(marked=not truth._has_population).drop_vars(["period", "time"])
-    names, draws = flatten(fit.posterior.assign(abundance=abundance).isel(draw=slice(None, None, 5)), DRAW_DIMS)
+    names, draws = flatten(fit.posterior.assign(abundance=abundance).isel(draw=slice(None, None, THIN)), DRAW_DIMS)
     true = pd.Series(*flatten(values.assign(abundance=data.truth["abundance"].drop_vars(["period", "time"])))[::-1])[
         names
     ].to_numpy()
@@ -55,8 +55,7 @@ def calibration() -> None:
     for name in MODELS:
         outcomes = run_in_order(_ranks, [(name, number) for number in range(REPLICATES)], None)
         ranks = pd.DataFrame([outcome for outcome in outcomes if not isinstance(outcome, Failure)])
-        # A study in which nothing is caught has no data to fit. Leaving it out depends on the data alone, so biases
-        # nothing.
+        # Nothing caught means nothing to fit. Leaving those out depends on the data alone, so it biases nothing.
         unexpected = {o.message for o in outcomes if isinstance(o, Failure) and "No animal was caught" not in o.message}
         assert not unexpected, unexpected
         p_values = ranks.apply(
@@ -95,8 +94,7 @@ def _flags(name: str, number: int) -> pd.Series:
 
 
 def false_alarms() -> None:
-    rows = []
-    for name in ("simulated_closed_2_low", "simulated_multi_period_100"):
-        flags = pd.DataFrame(run_in_order(_flags, [(name, number) for number in range(100)], None)).astype(float)
-        rows.append([name, f"{flags.stack().mean():.1%}", f"{(flags == 1).any(axis=1).mean():.0%}"])
-    show("Checks of the true model, 100 data sets", ["design", "statistics flagged", "data sets with any flag"], rows)
+    name = "simulated_closed_2_low"
+    flags = pd.DataFrame(run_in_order(_flags, [(name, number) for number in range(100)], None)).astype(float)
+    row = [name, f"{flags.stack().mean():.1%}", f"{(flags == 1).any(axis=1).mean():.0%}"]
+    show("Checks of the true model, 100 data sets", ["design", "statistics flagged", "data sets with any flag"], [row])

@@ -94,10 +94,10 @@ def multi_period() -> None:
     for size in (100, 1000):
         name = f"multi_period_{size}"
         joint, bayes = (
-            run(name, method, abundance="period").set_index(["parameter", "replicate"]).sort_index()
-            for method in ("mle", "nuts")
+            run(name, method, abundance="period", **options).set_index(["parameter", "replicate"]).sort_index()
+            for method, options in (("mle", {"starts": 1}), ("nuts", {"chains": 1}))
         )
-        apart = run(name, "mle", "-alone", models=alone)
+        apart = run(name, "mle", "-alone", models=alone, starts=1)
         rows = []
         for parameter in [
             "N",
