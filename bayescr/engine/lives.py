@@ -45,8 +45,12 @@ class Lives:
         read = {axis.variable for cells in tables.values() for axis in cells.axes if axis.variable}
         self._hidden = sorted((read | set(remember)) - set(self.clock))
         self._table = {name: np.zeros(1, np.int64) for name in (*self._hidden, "source", "symbol")}
-        self._never = {role: inner_first(cells, cells.impossible).all(axis=1) for role, cells in tables.items()}
-        self._always = {role: inner_first(cells, cells.fixed == 1).all(axis=1) for role, cells in tables.items()}
+
+        def throughout(cells: Cells, holds: np.ndarray) -> np.ndarray:
+            return np.asarray(inner_first(cells, holds).all(axis=1))
+
+        self._never = {role: throughout(cells, cells.impossible) for role, cells in tables.items()}
+        self._always = {role: throughout(cells, cells.fixed == 1) for role, cells in tables.items()}
         self._factor_kinds: dict[tuple[str, bool, float], int] = {}
         self._tally_kinds: dict[str, int] = {}
         self._steps: list[dict[str, np.ndarray]] = []

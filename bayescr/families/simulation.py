@@ -36,7 +36,7 @@ class Simulated:
 
     @property
     def seen(self) -> np.ndarray:
-        return (self.codes > 0).any(axis=1)
+        return np.asarray((self.codes > 0).any(axis=1))
 
 
 class Simulator:

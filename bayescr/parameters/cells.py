@@ -127,7 +127,7 @@ class Derived(Cells):
         for cells in self.inputs:
             extra = tuple(number for number, dim in enumerate(self.dims) if dim not in cells.dims)
             kept = [axis for axis in self.axes if axis.name in cells.dims]
-            cells.mark_used(spread(used.any(axis=extra), kept, cells.axes))
+            cells.mark_used(spread(np.asarray(used.any(axis=extra)), kept, cells.axes))
 
     def compute(self, inputs: Sequence[Value]) -> Value:
         def wide(vector: Vector, axes: Sequence[Axis]) -> Vector:

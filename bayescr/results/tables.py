@@ -34,7 +34,7 @@ def flatten(
         names += cell_names(array, dims)
         blocks.append(array.transpose(*leading, *dims).values.reshape(*shape, -1))
     flat = np.concatenate(blocks, axis=-1)
-    kept = keep_empty | ~np.isnan(flat).all(axis=tuple(range(len(shape))))
+    kept = np.asarray(keep_empty | ~np.isnan(flat).all(axis=tuple(range(len(shape)))))
     return [name for name, keep in zip(names, kept, strict=True) if keep], flat[..., kept]
 
 
