@@ -8,7 +8,7 @@ demo: $(VENV)/.installed
 	$(BIN)/bayescr fit models/multi_period.toml --out out/demo
 
 test: $(VENV)/.installed
-	$(BIN)/python -m pytest -q -n 2 --dist loadfile
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal
 
 lint: $(VENV)/.dev-installed
 	$(BIN)/ruff check .
