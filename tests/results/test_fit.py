@@ -87,8 +87,12 @@ def test_a_model_with_nothing_free_still_draws_n():
     assert within_monte_carlo_error(N, 68 / (1 - 0.7**6))
 
 
-def test_ctrl_c_keeps_the_draws_so_far(closed):
+def test_ctrl_c_keeps_the_draws_so_far(closed, request):
     import nutpie
+
+    # A job started in the background inherits an ignored SIGINT, and would sample to the end.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
 
     real = nutpie.sample
 
