@@ -62,17 +62,3 @@ def choices(name: object, valid: Iterable[object]) -> str:
     names = [str(item) for item in valid]
     close = difflib.get_close_matches(str(name), names, n=1)
     return (f"Did you mean {close[0]!r}? " if close else "") + f"Choose from: {listing(names, 30) or '(none)'}."
-
-
-def require_one_of(argument: str, value: object, valid: Iterable[object], error: type[Exception] = ModelError) -> None:
-    """Refuse a value that is not among an argument's few options."""
-    options = list(valid)
-    if not any(isinstance(value, type(option)) and value == option for option in options):
-        raise error(f"{argument}={value!r} is not an option. {choices(value, options)}")
-
-
-def require_count(argument: str, value: object, least: int = 1, error: type[Exception] = ModelError) -> int:
-    """Return a whole number of at least `least`, or refuse."""
-    if isinstance(value, bool) or not hasattr(value, "__index__") or value.__index__() < least:
-        raise error(f"{argument} must be a whole number of at least {least}, not {value!r}.")
-    return int(value.__index__())

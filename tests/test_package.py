@@ -12,7 +12,7 @@ from helpers import ROOT
 import bayescr as cr
 
 LAYERS = [
-    "errors limits arrays display output stacks",
+    "errors arguments limits arrays display output stacks",
     "data",
     "parameters",
     "engine",

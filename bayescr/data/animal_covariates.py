@@ -8,14 +8,15 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, choices, listing, require_one_of
+from ..arguments import names_list, require_one_of
+from ..errors import DataError, choices, listing
 from . import cell_values
-from .codes import fold
 from .column import Column
-from .from_rows import RESERVED_COLUMNS, names_list
+from .from_rows import RESERVED_COLUMNS
 from .options import ReadOptions
 from .origin import Notes
 from .table import Table
+from .text import fold
 
 _RULES = ["first", "last", "commonest", "mean"]
 
@@ -25,13 +26,11 @@ def animal_covariates(
 ) -> pd.DataFrame:
     """Carry each column that belongs to the animal; one that was asked for, or sex, may not change without a rule."""
     names, changes = table.names or [], options.changes
-    for rule in changes.values() if isinstance(changes, Mapping) else [changes] * (changes is not None):
+    rules, common_rule = {}, changes
+    if isinstance(changes, Mapping):
+        rules, common_rule = {table.position(name, "changes"): rule for name, rule in changes.items()}, None
+    for rule in [*rules.values(), *([] if common_rule is None else [common_rule])]:
         require_one_of("changes", rule, _RULES, DataError)
-    rules = (
-        {table.position(name, "changes"): rule for name, rule in changes.items()}
-        if isinstance(changes, Mapping)
-        else {}
-    )
     asked = {
         table.position(name, "covariates"): name
         for name in (*names_list(options.covariates), *names_list(options.groups))
@@ -50,7 +49,7 @@ def animal_covariates(
         by_animal[tags.index[known]] = index[known]
         changing = np.unique(tags.index[(index >= 0) & (by_animal[tags.index] != index)])
         per_animal = pd.Series(np.append(levels, np.nan)[by_animal], dtype=meanings.dtype)
-        rule = rules.get(i) if isinstance(changes, Mapping) else changes
+        rule = rules.get(i, common_rule)
         if len(changing):
             rows, values = (
                 np.flatnonzero(tags.index == changing[0]),
@@ -64,12 +63,10 @@ def animal_covariates(
             if rule is None and (i in asked or re.fullmatch("sex|gender", fold(name))):
                 raise table.origin.error(f"{problem}. {cure}", rows)
             if rule is None:
-                often = len(changing) > (np.bincount(tags.index) > 1).sum() / 2
-                (notes.remarks if often else notes.doubts).append(
-                    f"{name!r} belongs to captures rather than animals, and was left out."
-                    if often
-                    else f"{problem} ({table.origin.rows(rows)}), and was left out. {cure}"
-                )
+                if len(changing) > (np.bincount(tags.index) > 1).sum() / 2:
+                    notes.remarks.append(f"{name!r} belongs to captures rather than animals, and was left out.")
+                else:
+                    notes.doubts.append(f"{problem} ({table.origin.rows(rows)}), and was left out. {cure}")
                 continue
             per_animal = _settle(values, tags, occasion, rule, name, table)
             notes.remarks.append(f"{problem}; the {rule} value was taken.")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,13 +13,14 @@ from ..errors import DataError, listing
 from .codes import Marks
 from .from_rows import Rows, whole_counts
 from .origin import Origin
+from .text import is_year, without_numbers
 
 
 def labels_from_names(names: Sequence[str]) -> list[str]:
     """The one number in which the files' names differ, such as the year; else 1, 2, 3..."""
     numbers = [re.findall("[0-9]{1,9}", name) for name in names]
     varying = [found for found in zip(*numbers, strict=False) if len(set(found)) > 1]
-    if len({re.sub("[0-9]+", "#", name) for name in names}) > 1 or len(varying) != 1:
+    if len({without_numbers(name) for name in names}) > 1 or len(varying) != 1:
         return [str(number) for number in range(1, len(names) + 1)]
     labels = [int(number) for number in varying[0]]
     if (np.diff(labels) <= 0).any():
@@ -30,8 +31,8 @@ def labels_from_names(names: Sequence[str]) -> list[str]:
     return [str(label) for label in labels]
 
 
-def join_periods(parts: Sequence[Rows]) -> Rows:
-    """Animals are matched by tag if every file has tags, and else row by row."""
+def _match_animals(parts: Sequence[Rows]) -> tuple[list[np.ndarray], Origin]:
+    """Where each file's rows go: by tag if every file has tags, and else row by row."""
     name = listing([part.origin.file or "a table" for part in parts], 2)
     if all(part.origin.ids is not None for part in parts):
         tags = pd.Index(pd.unique(np.concatenate([np.asarray(part.origin.ids) for part in parts])))
@@ -54,6 +55,29 @@ def join_periods(parts: Sequence[Rows]) -> Rows:
                 "Align them, or give id=."
             )
         places, origin = [np.arange(sizes[0])] * len(parts), replace(parts[0].origin, file=name)
+    return places, origin
+
+
+def _intervals(parts: Mapping[str, Rows]) -> list[float]:
+    """Within a period, as its file says; between periods, in years if they are named so."""
+    labels = list(parts)
+    by_year = all(map(is_year, labels)) and labels == sorted(labels)
+    between = np.diff([int(label) for label in labels]).tolist() if by_year else [1] * (len(labels) - 1)
+    intervals: list[float] = []
+    for part, gap in zip(parts.values(), [*between, 0], strict=True):
+        n_within = part.marks.index.shape[1] - 1
+        if part.intervals is not None and len(part.intervals) != n_within:
+            raise part.origin.error(
+                f"it lists {len(part.intervals)} time intervals, but its histories have {n_within}."
+            )
+        intervals += [*(part.intervals or [1] * n_within), gap]
+    return intervals[:-1]
+
+
+def join_periods(by_label: Mapping[str, Rows]) -> Rows:
+    """One history for each animal, through all the periods."""
+    parts = list(by_label.values())
+    places, origin = _match_animals(parts)
     n_rows = max(place.max() for place in places) + 1
     texts, blocks, lost, columns = ["0"], [], np.zeros(n_rows, bool), []
     for part, place in zip(parts, places, strict=True):
@@ -85,7 +109,9 @@ def join_periods(parts: Sequence[Rows]) -> Rows:
             )
     covariates = by_animal.first().reindex(range(n_rows))
     total = covariates.pop("freq").fillna(1).to_numpy() if "freq" in covariates else None
-    return Rows(Marks(np.hstack(blocks), texts), origin, total, lost, covariates, parts[0].groups, parts[0].notes)
+    rows = Rows(Marks(np.hstack(blocks), texts), origin, total, lost, covariates, parts[0].groups, parts[0].notes)
+    periods = {label: block.shape[1] for label, block in zip(by_label, blocks, strict=True)}
+    return replace(rows, periods=periods, intervals=_intervals(by_label))
 
 
 def _all_dots(marks: Marks, occasion: int) -> bool:

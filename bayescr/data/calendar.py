@@ -8,14 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import DataError, listing, require_count
+from ..arguments import require_count
+from ..errors import DataError, listing
+from .text import label_text
 
 Label = int | str
 
 
 def as_labels(values: Sequence[Any]) -> tuple[Label, ...]:
     """Whole numbers if all are written as such (2014, "2014"), else text."""
-    texts = [str(int(v)) if isinstance(v, float | np.floating) and float(v).is_integer() else str(v) for v in values]
+    texts = [label_text(value) for value in values]
     whole = all(text.isascii() and text.lstrip("-").isdigit() and len(text) < 18 for text in texts)
     if whole and all(text.count("-") < 2 and str(int(text)) == text for text in texts):
         return tuple(map(int, texts))
@@ -89,6 +91,15 @@ class Calendar:
         """The occasions of one period, counted from 0 through the study."""
         start = sum(self.periods[:period])
         return range(start, start + self.periods[period])
+
+    def of_period(self, period: int, *, renumber: bool) -> Calendar:
+        """One period alone. With `renumber`, occasions that were just numbered through the study count from 1."""
+        span = self.occasions(period)
+        labels = self.occasion_labels[span.start : span.stop]
+        if renumber and self.occasion_labels == tuple(range(1, sum(self.periods) + 1)):
+            labels = tuple(range(1, len(span) + 1))
+        intervals = self.intervals[span.start : span.stop - 1]
+        return Calendar.build(len(span), {self.period_labels[period]: len(span)}, labels, intervals)
 
     def coords(self) -> dict[str, Any]:
         """Xarray coordinates for an `occasion` dimension."""

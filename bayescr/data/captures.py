@@ -15,8 +15,10 @@ from ..arrays import frozen
 from ..errors import DataError, choices, listing
 from . import describe, from_counts, from_rows, summaries
 from .calendar import Calendar
-from .codes import NOT_SAMPLED, as_text, marks_from_histories, state_names
+from .codes import NOT_SAMPLED, marks_from_histories, state_names
+from .intervals import unit_notes
 from .origin import Origin
+from .text import as_text
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -305,15 +307,12 @@ class Captures:
             labels = [str(label) for label in calendar.period_labels]
             if str(period) not in labels:
                 raise DataError(f"There is no period {period!r}. {choices(period, labels)}")
-            span = calendar.occasions(labels.index(str(period)))
+            number = labels.index(str(period))
+            span = calendar.occasions(number)
             codes, lost = codes[:, span], lost & ~(codes[:, span.stop :] > 0).any(axis=1)
             keep &= (codes > 0).any(axis=1)
-            times, gaps = (
-                calendar.occasion_labels[span.start : span.stop],
-                calendar.intervals[span.start : span.stop - 1],
-            )
-            numbered = calendar.occasion_labels == tuple(range(1, self.n_occasions + 1))
-            calendar = Calendar.build(len(span), {period: len(span)}, None if numbered else times, gaps)
+            # Columns such as weight6, weight7... are found by their occasions' labels.
+            calendar = calendar.of_period(number, renumber=not any(name[-1:].isdigit() for name in self._covariates))
         if not keep.any():
             raise DataError("No animals are left.")
         kept = np.flatnonzero(keep)
@@ -326,7 +325,7 @@ class Captures:
             calendar=calendar,
             _covariates=covariates,
             origin=self.origin.take(kept),
-            notes=(),
+            notes=tuple(unit_notes(self.notes)),
             truth=None,
         )
 

@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from ..errors import listing
-from .codes import Marks, fold, merge_spellings
+from .codes import Marks
 from .column import Column
 from .options import ReadOptions
 from .origin import Notes, Origin
 from .table import Table
+from .text import fold, merge_spellings
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "-", "?"})
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?")
@@ -30,7 +31,7 @@ _YES, _NO = (
 
 
 def whole(text: str) -> str:
-    """ "2.0" as "2"."""
+    """A whole number without the ".0" that a spreadsheet gave it."""
     match = re.fullmatch(r"(-?[0-9]+)[.,]0{1,2}", text)
     return match[1] if match else text
 
@@ -77,7 +78,7 @@ def covariate(column: Column, name: str, table: Table, decimal: str | None, note
 
 def distinct_values(column: Column, name: str, table: Table, decimal: str | None, notes: Notes) -> np.ndarray:
     """What each distinct text means: numbers if every cell is one, and none has a leading zero; else levels."""
-    absent = np.array([fold(text) in MISSING or text == "." for text in column.texts])
+    absent = np.array([is_missing(text) or text == "." for text in column.texts])
     values = numbers(column, name, table, decimal)
     is_number = ~np.isnan(values)
     if (is_number | absent).all() and not any(re.match("0[0-9]", text) for text in column.texts):
@@ -90,14 +91,11 @@ def distinct_values(column: Column, name: str, table: Table, decimal: str | None
         )
     spelling = merge_spellings(column.texts.tolist(), np.bincount(column.index, minlength=len(column.texts)).tolist())
     changed = [
-        f"{text!r} as {chosen!r}" for text, chosen in spelling.items() if text != chosen and fold(text) not in MISSING
+        f"{text!r} as {chosen!r}" for text, chosen in spelling.items() if text != chosen and not is_missing(text)
     ]
     if changed:
         notes.doubts.append(f"In {name!r}, spellings were merged: {listing(changed, 4)}.")
-    levels = np.array(
-        [np.nan if gap else spelling[text] for text, gap in zip(column.texts, absent, strict=True)], object
-    )
-    return levels
+    return np.array([np.nan if gap else spelling[text] for text, gap in zip(column.texts, absent, strict=True)], object)
 
 
 def flags(column: Column, name: str, origin: Origin) -> np.ndarray:
@@ -125,7 +123,7 @@ def settle_blanks(marks: Marks, options: ReadOptions) -> Marks:
     """Write 0 or a dot in empty cells if the user has said which."""
     named = {str(name) for name in (*(options.states or ()), options.unknown)}
     fill = {"missed": "0", "not sampled": ".", None: ""}[options.blank]
-    return Marks(marks.index, [fill if fold(text) in MISSING and text not in named else text for text in marks.texts])
+    return Marks(marks.index, [fill if is_missing(text) and text not in named else text for text in marks.texts])
 
 
 def marks_of(columns: Sequence[Column]) -> Marks:
@@ -141,3 +139,8 @@ def marks_of(columns: Sequence[Column]) -> Marks:
 
 def _mark(text: str) -> str:
     return {"true": "1", "false": "0", "00": "0"}.get(text.lower(), whole(text))
+
+
+def is_missing(text: str) -> bool:
+    """Empty, or one of the ways of writing "no value"."""
+    return fold(text) in MISSING

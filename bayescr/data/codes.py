@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +14,7 @@ import pandas as pd
 from .. import limits
 from ..errors import listing
 from .origin import Origin
+from .text import as_text, fold, merge_spellings, natural_order
 
 NOT_SAMPLED = -1
 _SEPARATORS = re.compile(r"\s*[,;|]\s*|\s+")
@@ -27,34 +27,6 @@ class Marks:
     index: np.ndarray
     texts: list[str]
     is_encoded: bool = False  # the indices are already codes, and have been checked
-
-
-def trimmed(text: str) -> str:
-    """Without outer spaces and invisible marks, and with each accented letter written in one way."""
-    if text.isascii():
-        return text.strip()
-    return unicodedata.normalize("NFC", re.sub("[\u200b\u2060\ufeff\u00ad]", "", text)).strip()
-
-
-def as_text(value: object) -> str:
-    """A cell as a person would write it: 2.0 is "2", and a missing value is empty."""
-    if isinstance(value, str):
-        return trimmed(value)
-    if isinstance(value, bool | np.bool_):
-        return str(int(value))
-    if isinstance(value, float | np.floating) and float(value).is_integer():
-        return str(int(value))
-    return "" if pd.isna(value) is True or value is pd.NaT else str(value)  # type: ignore[call-overload]
-
-
-def natural_order(texts: Iterable[str]) -> list[str]:
-    """Sort so that 2 comes before 10, whatever the letter case."""
-
-    def key(text: str) -> tuple[list[tuple[int, str]], str]:
-        parts = re.split(r"([0-9]+)", text.casefold())
-        return [(len(part.lstrip("0")), part.lstrip("0")) if i % 2 else (0, part) for i, part in enumerate(parts)], text
-
-    return sorted(texts, key=key)
 
 
 def check_size(n_rows: int, n_occasions: int, origin: Origin) -> None:
@@ -123,23 +95,6 @@ def _common_length(rows: Sequence[Any], origin: Origin) -> int:
     if usual == 0:
         raise origin.error("the histories are empty.")
     return int(usual)
-
-
-def merge_spellings(texts: Sequence[str], weights: Sequence[int]) -> dict[str, str]:
-    """Map texts that differ only in what `fold` removes to their commonest spelling."""
-    totals: Counter[str] = Counter()
-    for text, weight in zip(texts, weights, strict=True):
-        totals[text] += weight
-    chosen: dict[str, str] = {}
-    for text in sorted(totals, key=lambda text: (-totals[text], text)):
-        chosen.setdefault(fold(text), text)
-    return {text: chosen[fold(text)] for text in totals}
-
-
-def fold(text: str) -> str:
-    """A text without its letter case, letter width, stray spaces and closing full stop."""
-    folded = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
-    return folded.rstrip(".") or folded
 
 
 def encode(
@@ -212,3 +167,13 @@ def _check_states(names: Sequence[str], origin: Origin) -> None:
             f"there are {len(set(names)):,} different states ({listing(names, 4)}), and the limit is {limits.STATES}. "
             "Check that a column of dates, tags or measurements was not taken for the state or for an occasion."
         )
+
+
+def first_captures(codes: np.ndarray) -> np.ndarray:
+    """The occasion of each row's first capture."""
+    return (codes > 0).argmax(axis=1)
+
+
+def last_captures(codes: np.ndarray) -> np.ndarray:
+    """The occasion of each row's last capture."""
+    return codes.shape[1] - 1 - first_captures(codes[:, ::-1])

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .codes import as_text, trimmed
+from .text import as_text, trimmed
 
 # What protects text from a spreadsheet: ="007", '007, '=1+1.
 _GUARDED = re.compile(r"""^="(.*)"$|^'([-+=@'0-9].*)$""", re.DOTALL)

@@ -12,14 +12,13 @@ from ..errors import DataWarning, warn
 from . import cell_values
 from .options import ReadOptions
 from .origin import Notes
-from .read import open_table
+from .sources import named_table, open_table
 
 
 def read_table(path: Path) -> pd.DataFrame:
     """A table with a header: columns to join on, and covariates."""
     notes = Notes()
-    table = open_table(path, ReadOptions(), notes, [])
-    table = table.from_row(table.likely_header(), notes, header=True)
+    table = named_table(path, ReadOptions(), notes, [])
     columns = {
         name: cell_values.covariate(c, name, table, None, notes)
         for name, c in zip(table.names or [], table.columns, strict=True)

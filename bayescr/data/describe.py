@@ -69,11 +69,11 @@ def _suspicions(data: Captures, events: Events) -> list[str]:
 
 
 def _description(data: Captures) -> tuple[str, list[tuple[str, str]], list[str]]:
-    events = Events.of(data.codes, data.counts, data.lost, len(data.symbols))
+    events = Events.of_data(data)
     kind = {"histories": "captures", "design": "design of a study"}.get(data.kind, data.kind)
-    title = f"{'simulated ' * data.simulated}{kind}".capitalize() + (
-        f" from {data.origin.file}" if data.origin.file else ""
-    )
+    title = f"Simulated {kind}" if data.simulated else kind.capitalize()
+    if data.origin.file:
+        title += f" from {data.origin.file}"
     return title, _facts(data, events), [*_suspicions(data, events), *data.notes]
 
 

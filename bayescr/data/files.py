@@ -12,8 +12,8 @@ from typing import Any
 
 from .. import limits
 from ..errors import DataError, listing
-from .codes import as_text
 from .origin import Notes
+from .text import as_text
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF8: "utf-8-sig",

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, choices, require_count
+from ..arguments import require_count
+from ..errors import DataError, choices
 from .calendar import Calendar
-from .codes import NOT_SAMPLED, as_text, check_size, state_names
+from .codes import NOT_SAMPLED, check_size, state_names
 from .from_rows import covariate_frame
 from .origin import Origin
+from .text import as_text
 
 
 def _counts(values: Any, what: str, *, gaps: bool = False) -> np.ndarray:

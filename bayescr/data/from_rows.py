@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 
 from .. import limits
+from ..arguments import names_list
 from ..errors import DataWarning, choices, listing, warn
 from .calendar import Calendar
-from .codes import Marks, as_text, encode
+from .codes import Marks, encode
 from .origin import Notes, Origin
+from .text import as_text
 
 RESERVED_COLUMNS = ("id", "ch", "freq", "lost")
 
@@ -29,17 +31,9 @@ class Rows:
     covariates: Any = None
     groups: str | Sequence[str] = ()
     notes: Notes = field(default_factory=Notes)
-
-
-def names_list(names: str | Sequence[str] | None) -> list[str]:
-    """One name or several, as a list."""
-    return (
-        []
-        if names is None
-        else [str(name) for name in names]
-        if np.iterable(names) and not isinstance(names, str)
-        else [str(names)]
-    )
+    periods: Mapping[str, int] | None = None
+    times: Sequence[str] | None = None
+    intervals: Sequence[float] | None = None
 
 
 def assemble(
@@ -52,7 +46,7 @@ def assemble(
     unknown: str | None = None,
     drop_unseen: bool = False,
 ) -> dict[str, Any]:
-    """The arguments of `Captures`."""
+    """The arguments of `Captures`. What the user says of the occasions goes before what was found with the rows."""
     origin, unknown = rows.origin, None if unknown is None else as_text(unknown)
     if unknown in ("", "0", "."):
         raise origin.error(
@@ -83,7 +77,12 @@ def assemble(
         codes, counts, lost, origin = codes[kept], counts[kept], lost[kept], origin.take(kept)
         covariates = covariates.iloc[kept].reset_index(drop=True)
     try:
-        calendar = Calendar.build(codes.shape[1], periods, times, intervals)
+        calendar = Calendar.build(
+            codes.shape[1],
+            rows.periods if periods is None else periods,
+            rows.times if times is None else times,
+            rows.intervals if intervals is None else intervals,
+        )
     except ValueError as error:
         raise origin.error(str(error)) if origin.file else error from None
     for note in (*rows.notes.doubts, *notes):

@@ -9,11 +9,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from ..arguments import names_list
 from ..errors import DataError, listing
 from . import cell_values
 from .codes import marks_from_histories
 from .column import Column
-from .from_rows import Rows, names_list, whole_counts
+from .from_rows import Rows, whole_counts
 from .options import ReadOptions
 from .origin import Notes, Origin
 from .table import Table
@@ -26,10 +27,8 @@ def without_comments(text: str, name: str) -> str:
 
     def blank(match: re.Match[str]) -> str:
         if not match[1]:
-            raise DataError(
-                f"{name}, line {text.count(chr(10), 0, match.start()) + 1}: "
-                "a comment opens with /* and never closes with */."
-            )
+            line = text.count("\n", 0, match.start()) + 1
+            raise DataError(f"{name}, line {line}: a comment opens with /* and never closes with */.")
         return " " + "\n" * match[0].count("\n")
 
     return _COMMENT.sub(blank, text)
@@ -68,6 +67,7 @@ def _tabulate(records: list[list[str]], origin: Origin, cure: str) -> Table:
 
 
 def statements(text: str, name: str) -> Statements:
+    """Split an .inp file at its semicolons, or by lines if it has none."""
     text = without_comments(text, name)
     records, lines, labels, intervals, line = [], [], {}, None, 1
     for statement in text.split(";") if ";" in text else text.splitlines(keepends=True):
@@ -120,7 +120,8 @@ def read_inp(found: Statements, options: ReadOptions, notes: Notes) -> Rows:
     }
     marks = marks_from_histories(table.columns[0].values, table.origin)
     rows = Rows(marks, table.origin, covariates=pd.DataFrame(covariates, index=range(len(table))), notes=notes)
-    return _by_group(rows, table.columns[1 : 1 + n_groups], labels if len(labels) == n_groups else [], table, options)
+    rows = _by_group(rows, table.columns[1 : 1 + n_groups], labels if len(labels) == n_groups else [], table, options)
+    return replace(rows, intervals=found.intervals)
 
 
 def _infer_groups(numbers: np.ndarray, origin: Origin) -> int:
@@ -157,7 +158,7 @@ def _by_group(rows: Rows, columns: list[Column], labels: list[str], table: Table
     return Rows(marks, rows.origin.take(row), counts[row, group], lost, covariates, ["group"], rows.notes)
 
 
-def read_headed(text: str, name: str, options: ReadOptions, notes: Notes) -> tuple[Rows, list[str] | None]:
+def read_headed(text: str, name: str, options: ReadOptions, notes: Notes) -> Rows:
     """Columns headed H: (an occasion), S: (a count), RC: (lost on the last capture) and COV: or $COV: (a covariate)."""
     lines = [
         (number, line.replace(";", " ").split())
@@ -198,4 +199,4 @@ def read_headed(text: str, name: str, options: ReadOptions, notes: Notes) -> tup
         rows = replace(
             _by_group(rows, [sizes[0][1]], [], table, options) if sizes else rows, groups=names_list(options.groups)
         )
-    return rows, times if all(times) and len(set(times)) == len(times) else None
+    return replace(rows, times=times if all(times) and len(set(times)) == len(times) else None)

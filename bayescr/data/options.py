@@ -2,30 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from ..errors import DataError, choices, listing, require_one_of
+from ..arguments import require_one_of
+from ..errors import DataError, choices, listing
 
 _FOR_RECORDS = (
     "state", "period", "bin", "surveys", "surveys_where", "dayfirst", "date_format", "time_unit", "period_unit",
     "conflicts", "changes", "untagged", "similar_tags",
 )  # fmt: skip
 _FOR_HISTORIES = (
-    "history",
-    "occasions",
-    "count",
-    "header",
-    "blank",
-    "pad_to",
-    "periods",
-    "times",
-    "drop_unseen",
-    "removals",
-)
+    "history", "occasions", "count", "header", "blank", "pad_to", "periods", "times", "drop_unseen", "removals",
+)  # fmt: skip
+_NOT_FOR_REMOVALS = (
+    "history", "count", "pad_to", "periods", "drop_unseen", "lost", "covariates", "groups", "states",
+    "unknown", "intervals",
+)  # fmt: skip
 _CHOICES: dict[str, list[Any]] = {
     "bin": ["day", "week", "month", "year"],
     "blank": ["missed", "not sampled"],
@@ -86,22 +80,27 @@ class ReadOptions:
         given = {name: value for name, value in given.items() if value is not None}
         for name in set(given) & set(_CHOICES):
             require_one_of(name, given[name], _CHOICES[name], DataError)
-        by_capture = "time" in given
-        if by_capture and "id" not in given:
+        options = cls(**given)
+        if options.time is None:
+            options.refuse(_FOR_RECORDS, "tables of histories. For one row per capture, id= and time= are needed too")
+        elif options.id is None:
             raise DataError("A table with one row per capture needs id=, the column of tags, beside time=.")
-        idle = [f"{name}=" for name in (_FOR_HISTORIES if by_capture else _FOR_RECORDS) if name in given]
-        if idle:
-            layout = (
-                "tables of histories, not with time="
-                if by_capture
-                else "one row per capture, so id= and time= are needed too"
-            )
-            raise DataError(f"{listing(idle)} is for {layout}.")
-        return cls(**given)
+        else:
+            options.refuse(_FOR_HISTORIES, "a table with one row per capture, which time= says this is")
+        if options.removals and options.header is False:
+            raise DataError("A table of removals needs a header, so that a site's number is never taken for a catch.")
+        if options.removals:
+            options.refuse(_NOT_FOR_REMOVALS, "a table of removals, which has sites and counts only")
+        if options.intervals is not None:
+            options.refuse(("time_unit", "period_unit"), "intervals=, which are used as they stand")
+        return options
 
+    @property
+    def given(self) -> list[str]:
+        """The names of the options that were set."""
+        return [name for name, value in vars(self).items() if value is not None]
 
-def listed(columns: object) -> list[object]:
-    """An option that names none, one or several columns, as a list."""
-    if columns is None:
-        return []
-    return list(columns) if isinstance(columns, list | tuple | range | pd.Index | np.ndarray) else [columns]
+    def refuse(self, names: Sequence[str], where: str) -> None:
+        """Stop if any of some options, which would have no effect, was set."""
+        if idle := [f"{name}=" for name in self.given if name in names]:
+            raise DataError(f"{listing(idle)} does not apply to {where}.")

@@ -6,25 +6,23 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..arguments import names_list
 from ..arrays import first_of_each
 from . import cell_values
 from .animal_covariates import animal_covariates
-from .codes import Marks, check_size, encode, fold
+from .codes import Marks, check_size, encode, last_captures
 from .column import Column
-from .from_rows import Rows, names_list
+from .from_rows import Rows
 from .occasions import Occasions, find_occasions
 from .options import ReadOptions
 from .origin import Notes
 from .table import Table
 from .tags import with_tags
+from .text import fold
 
 
-def read_records(
-    table: Table, surveys: Table | None, options: ReadOptions, notes: Notes
-) -> tuple[Rows, Occasions, tuple[str, ...]]:
-    """One row for each animal, in the order of their first rows; the occasions; and the states."""
-    if table.separator == " ":  # an empty cell would shift the rest of its row
-        table.refuse_short_rows()
+def read_records(table: Table, surveys: Table | None, options: ReadOptions, notes: Notes) -> Rows:
+    """One row for each animal, in the order of their first rows."""
     occasions = find_occasions(table, surveys, options, notes)
     table, tags, kept = with_tags(table, options, notes)
     occasion = occasions.of_capture[kept]
@@ -43,10 +41,16 @@ def read_records(
     covariates = animal_covariates(table, used, tags, occasion, options, notes)
     first_rows = first_of_each(tags.index, len(tags.texts))
     marks = Marks(codes, ["0", *states, str(options.unknown)], is_encoded=True)
-    return (
-        Rows(marks, table.origin.take(first_rows), None, lost, covariates, names_list(options.groups), notes),
-        occasions,
-        states,
+    return Rows(
+        marks,
+        table.origin.take(first_rows),
+        lost=lost,
+        covariates=covariates,
+        groups=names_list(options.groups),
+        notes=notes,
+        periods=occasions.periods,
+        times=occasions.times,
+        intervals=occasions.intervals,
     )
 
 
@@ -59,7 +63,7 @@ def _states(table: Table, options: ReadOptions, notes: Notes) -> tuple[np.ndarra
     column = table.columns[table.position(options.state, "state")].mapped(cell_values.whole)
     unknown = None if options.unknown is None else str(options.unknown)
     for text in column.texts:
-        blank = fold(text) in cell_values.MISSING and text not in (*names_list(options.states), unknown)
+        blank = cell_values.is_missing(text) and text not in (*names_list(options.states), unknown)
         if blank and unknown is not None:
             notes.remarks.append(
                 f"{len(column.rows_with(text)):,} captures with the state {text!r} were read as unknown."
@@ -120,7 +124,7 @@ def _histories(
 
 def _losses(table: Table, column: int, tags: Column, occasion: np.ndarray, codes: np.ndarray) -> np.ndarray:
     rows = np.flatnonzero(cell_values.flags(table.columns[column], (table.names or [])[column], table.origin))
-    last = codes.shape[1] - 1 - (codes[tags.index[rows], ::-1] > 0).argmax(axis=1)
+    last = last_captures(codes[tags.index[rows]])
     if (occasion[rows] < last).any():
         raise table.origin.error(
             "the animal is lost here, but is caught again later. Correct one of the records.",

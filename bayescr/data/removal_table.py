@@ -2,28 +2,27 @@
 
 from __future__ import annotations
 
-import re
-
 import numpy as np
 import pandas as pd
 
+from ..arguments import as_list
 from ..errors import listing
 from . import cell_values
-from .codes import fold
 from .from_rows import whole_counts
-from .options import ReadOptions, listed
+from .options import ReadOptions
 from .origin import Notes
 from .table import Table
+from .text import without_numbers
 
 
 def read_removals(table: Table, options: ReadOptions, notes: Notes) -> dict[str, np.ndarray] | np.ndarray:
     """The series of each site. An empty cell is a visit that was not made only if the user says so."""
     names, site = table.names or [], table.optional(options.id, "id", ["site", "site number", "sample", "id"])
     if options.occasions is not None:
-        visits = [table.position(name, "occasions") for name in listed(options.occasions)]
+        visits = [table.position(name, "occasions") for name in as_list(options.occasions)]
     else:
         visits = [i for i in range(len(names)) if i != site]
-        if len({re.sub("[0-9]+", "#", fold(names[i])) for i in visits}) != 1 or (
+        if len({without_numbers(names[i]) for i in visits}) != 1 or (
             names[visits[0]].isdecimal() and names[visits[0]] != "1"
         ):
             raise table.origin.error(
@@ -34,7 +33,7 @@ def read_removals(table: Table, options: ReadOptions, notes: Notes) -> dict[str,
     series = []
     for i in visits:
         column = table.columns[i]
-        gaps = np.array([fold(text) in cell_values.MISSING for text in column.texts])[column.index]
+        gaps = np.array([cell_values.is_missing(text) for text in column.texts])[column.index]
         if gaps.any() and options.blank is None:
             raise table.origin.error(
                 f"{names[i]!r} is empty. Say blank='missed' for none removed, or blank='not sampled'.",

@@ -34,6 +34,10 @@ class Events:
         row, occasion = np.nonzero(codes > 0)
         return cls(row, occasion, codes[row, occasion] - 1, counts[row], lost[row], (codes.shape[1], n_states))
 
+    @classmethod
+    def of_data(cls, data: Captures) -> Events:
+        return cls.of(data.codes, data.counts, data.lost, len(data.symbols))
+
     @property
     def n_cells(self) -> int:
         return self.shape[0] * self.shape[1]
@@ -76,7 +80,7 @@ def events(data: Captures) -> Events:
     """The captures of a data set that knows when they were made."""
     if data.kind == "frequencies":
         raise DataError("These data are frequencies: they do not say on which occasions the animals were caught.")
-    return Events.of(data.codes, data.counts, data.lost, len(data.symbols))
+    return Events.of_data(data)
 
 
 def sufficient_statistics(data: Captures) -> xr.Dataset:

@@ -13,9 +13,9 @@ import pandas as pd
 from .. import limits
 from ..errors import DataError, choices, listing
 from . import delimited
-from .codes import fold
 from .column import Column, clean
 from .origin import Notes, Origin
+from .text import fold
 
 _MOST_TITLE_LINES = 50
 

@@ -20,11 +20,12 @@ from ..errors import DataError
 from ..output import as_cell, replacing
 from . import mark, table
 from .captures import Captures
-from .codes import Marks, encode, marks_from_cells, marks_from_histories, natural_order
+from .codes import Marks, encode, marks_from_cells, marks_from_histories
 from .exact import describe_study, plain_values, rebuild
 from .from_rows import whole_counts
 from .origin import Notes, Origin
 from .summaries import history_texts
+from .text import natural_order
 
 _LETTERS = string.digits[1:] + string.ascii_uppercase + string.ascii_lowercase
 _HEADER = re.compile(r"(?:/\*|#) bayescr 1 (\{.*\})(?: \*/)?[,;\t ]*\n")

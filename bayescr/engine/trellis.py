@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..data.codes import NOT_SAMPLED
+from ..data.codes import NOT_SAMPLED, last_captures
 from ..parameters.cells import Cells
 
 # Symbols are the data's codes, and these:
@@ -83,7 +83,7 @@ class Trellis:
         """What histories of shape (rows, occasions) show at each step, shape (rows, steps)."""
         symbols = np.where(self.occasion >= 0, codes[:, self.occasion], 0).astype(np.int8)
         if lost is not None and lost.any():
-            last = self.n_steps - 1 - (symbols[:, ::-1] > 0).argmax(axis=1)
+            last = last_captures(symbols)
             symbols[lost[:, None] & (np.arange(self.n_steps) > last[:, None])] = STOP
         return symbols
 

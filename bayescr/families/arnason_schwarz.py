@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..data.captures import Captures
+from ..data.codes import first_captures
 from ..errors import ModelError
-from .life import CAUGHT, WAITING, Life, first_captures
+from .life import CAUGHT, WAITING, Life
 from .model import Model
 from .setup import Setup
 

@@ -5,8 +5,9 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
+from ..arguments import require_one_of
 from ..data.captures import Captures
-from ..errors import ModelError, require_one_of
+from ..errors import ModelError
 from ..parameters.derived import beta_binomial
 from ..parameters.links import LOGIT
 from ..parameters.spec import as_parameter

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from ..data.from_rows import names_list
+from ..arguments import names_list
 from ..engine.likelihood import Likelihood
 from ..errors import ModelError, choices
 from .setup import Setup

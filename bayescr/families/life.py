@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
 from ..data.codes import NOT_SAMPLED
 from ..engine.lives import Changes, Lives, Where
 from .setup import Setup
@@ -103,8 +101,3 @@ class Life(Lives):
             self.set(present, **moving)
         self.choose("psi", moving, then={"previous": "state", "state": "to", "to": 0, **present})
         self.set(present, age=self["age"] + 1)
-
-
-def first_captures(codes: np.ndarray) -> np.ndarray:
-    """The occasion of each row's first capture."""
-    return (codes > 0).argmax(axis=1)

@@ -8,8 +8,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ..arguments import require_count
 from ..data.captures import Captures
-from ..errors import ModelError, choices, require_count
+from ..errors import ModelError, choices
 from .counting import STANDINGS
 from .life import GONE, WAITING, Life
 from .model import Model

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from .. import limits
+from ..arguments import names_list, require_count, require_one_of
 from ..data.captures import Captures
-from ..data.codes import as_text
-from ..data.from_rows import names_list
-from ..errors import ModelError, listing, require_count, require_one_of
+from ..data.text import as_text
+from ..errors import ModelError, listing
 from ..parameters import derived
 from ..parameters.cells import Cells, Derived
 from ..parameters.estimated import Estimated, fix_where

@@ -10,7 +10,7 @@ import xarray as xr
 from .. import limits
 from ..arrays import distinct
 from ..data.captures import Captures
-from ..data.codes import NOT_SAMPLED
+from ..data.codes import NOT_SAMPLED, first_captures
 from ..data.origin import Origin
 from ..data.summaries import Events
 from ..engine.likelihood import Likelihood
@@ -18,7 +18,6 @@ from ..engine.network import Histories
 from ..engine.trellis import ANY, ANY_CAPTURE
 from ..errors import ModelError
 from .counting import Counting
-from .life import first_captures
 from .setup import Setup
 from .strata import Strata
 
@@ -49,7 +48,7 @@ class Simulator:
         self._data, self._setup, self._strata = setup.data, setup, strata
         self._likelihood, self._counting, self._removes = likelihood, counting, removes
         data, trellis = setup.data, likelihood.trellis
-        events = Events.of(data.codes, data.counts, data.lost, len(data.symbols))
+        events = Events.of_data(data)
         self._loss_rate = events.table(~events.is_released).sum(axis=1) / np.maximum(events.table().sum(axis=1), 1)
         if likelihood.priors is None:
             codes = data.codes[strata.history_rows]

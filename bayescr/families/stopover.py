@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
+from ..arguments import require_count
 from ..data.captures import Captures
-from ..errors import require_count
 from .life import DEPARTED, PRESENT, Life
 from .model import Model
 from .setup import Setup

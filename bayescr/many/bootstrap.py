@@ -11,8 +11,9 @@ import pandas as pd
 import xarray as xr
 
 from .. import display
+from ..arguments import require_count
 from ..data.summaries import Events
-from ..errors import ModelError, listing, require_count, warn
+from ..errors import ModelError, listing, warn
 from ..results.labels import Relabeller
 from ..results.mle import MaximumLikelihood, population_estimate
 from ..results.objective import Objective

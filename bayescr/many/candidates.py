@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import ModelError, listing, require_one_of, warn
+from ..arguments import require_one_of
+from ..errors import ModelError, listing, warn
 from ..families.model import Model
 from ..results.comparison import compare
 from .tasks import Failure, run_in_order

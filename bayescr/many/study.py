@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..arguments import require_count, require_one_of
 from ..data.exact import describe_study
-from ..errors import ModelError, listing, require_count, require_one_of, warn
+from ..errors import ModelError, listing, warn
 from ..families.model import Model
 from ..output import replacing
 from ..results.tables import tails

@@ -10,8 +10,8 @@ import numpy as np
 import xarray as xr
 
 from .. import limits
+from ..data.text import label_text
 from ..errors import ModelError, listing
-from .expressions import label_text
 from .tape import Vector
 from .variables import Axis, spread
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..data.text import label_text
 from ..errors import ModelError, choices, listing
 from .cells import Cells, Derived, Value
 from .estimated import Estimated
-from .expressions import label_text
 from .regression import Regression
 from .spec import array_from_table
 from .tape import Tape, Vector

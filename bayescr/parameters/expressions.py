@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from ..data.text import label_text
 from ..errors import ModelError, choices
 
 ALIASES = {"stratum": "state", "tostratum": "to", "session": "period", "Session": "Period"}
@@ -51,11 +52,6 @@ class Factor:
 
 
 Column = Factor | np.ndarray
-
-
-def label_text(label: object) -> str:
-    """One spelling for 7, 7.0 and "7"."""
-    return str(int(label)) if isinstance(label, float | np.floating) and float(label).is_integer() else str(label)
 
 
 def as_factor(name: str, values: np.ndarray) -> Factor:

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..errors import ModelError, choices, require_one_of
+from ..arguments import require_one_of
+from ..errors import ModelError, choices
 from .priors import Prior
 
 

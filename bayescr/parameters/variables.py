@@ -11,9 +11,9 @@ import pandas as pd
 import xarray as xr
 
 from ..data.captures import Captures
-from ..data.codes import as_text, natural_order
+from ..data.text import as_text, label_text, natural_order
 from ..errors import ModelError, choices, listing
-from .expressions import ALIASES, Column, Factor, label_text
+from .expressions import ALIASES, Column, Factor
 
 DESIGN_VARIABLES = (
     "period", "time", "cohort", "tenure", "age", "c", "just_caught", "away", "mixture", "last", "previous", "state",

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ..arguments import require_one_of
 from ..data.summaries import events
-from ..errors import require_one_of
 from ..results.fit import Fit
 from . import style
 

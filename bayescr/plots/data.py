@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..data.captures import Captures
+from ..data.codes import first_captures, last_captures
 from ..data.summaries import events
 from . import style
 
@@ -21,7 +22,7 @@ def plot_histories(data: Captures, ax: Any) -> Any:
     places = np.unique(np.linspace(0, data.n_animals - 1, min(data.n_animals, _MOST_ANIMALS)).astype(np.int64))
     rows = rows[np.searchsorted(np.cumsum(data.counts[rows]), places, side="right")]
     codes, y = data.codes[rows], places + 1
-    ends = (codes > 0).argmax(axis=1), data.n_occasions - 1 - (codes[:, ::-1] > 0).argmax(axis=1)
+    ends = first_captures(codes), last_captures(codes)
     ax.hlines(y, *ends, color="0.8", linewidth=0.5, zorder=1)
     size = np.clip(2500 / max(len(rows), 1), 7, 30)
     for code, (symbol, colour) in enumerate(zip(data.symbols, style.colours(len(data.symbols)), strict=True), 1):

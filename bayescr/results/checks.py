@@ -11,8 +11,9 @@ import pandas as pd
 import xarray as xr
 
 from .. import display
+from ..arguments import require_count
 from ..data.summaries import Events
-from ..errors import ModelError, require_count, warn
+from ..errors import ModelError, warn
 from ..families.model import Model
 from . import statistics
 from .cores import each_draw

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
+from ..data.codes import first_captures
 from ..engine.tape_kernels import run
-from ..families.life import first_captures
 from ..families.model import Model
 from ..parameters.estimated import Estimated
 from ..parameters.own_values import OwnShares

@@ -10,8 +10,9 @@ import pandas as pd
 import xarray as xr
 from scipy import optimize, special
 
+from ..arguments import require_one_of
 from ..arrays import distinct
-from ..errors import ModelError, listing, require_one_of
+from ..errors import ModelError, listing
 from ..families.model import Model
 from .criteria import standard_error
 from .fit import Fit

@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 from scipy.sparse.csgraph import connected_components
 
+from ..data.codes import first_captures
 from ..errors import listing
-from ..families.life import first_captures
 from ..families.model import Model
 from .identifiability import Identifiability
 from .tables import DRAW_DIMS, convergence, flatten

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
-from ..errors import ModelError, require_count, require_one_of, warn
+from ..arguments import require_count, require_one_of
+from ..errors import ModelError, warn
 from ..families.model import Model
 from . import diagnostics, sampling
 from .climbing import may_have_modes

@@ -13,7 +13,8 @@ from scipy import special
 from threadpoolctl import threadpool_limits
 
 from .. import display
-from ..errors import ModelError, require_count, warn
+from ..arguments import require_count
+from ..errors import ModelError, warn
 from ..families.model import Model
 from . import diagnostics
 from .climbing import curvature

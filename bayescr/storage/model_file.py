@@ -12,13 +12,14 @@ from typing import Any
 import pandas as pd
 
 from .. import datasets
+from ..arguments import require_one_of
 from ..data import files
 from ..data.captures import Captures
 from ..data.covariate_files import read_matrix, read_table
 from ..data.origin import Notes
 from ..data.read import read
 from ..datasets.download import locate
-from ..errors import DataError, ModelError, choices, require_one_of
+from ..errors import DataError, ModelError, choices
 from ..families.model import Model
 from .declaration import build
 

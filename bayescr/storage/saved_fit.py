@@ -6,7 +6,6 @@ import json
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Final
 from urllib.parse import quote, unquote
 
 import numpy as np
@@ -20,7 +19,6 @@ from ..results.fit import Fit
 from .declaration import build, declaration
 
 FORMAT = 1
-_ENGINE: Final = "h5netcdf"
 
 
 def _renamed(dataset: xr.Dataset, change: Callable[[str], str]) -> xr.Dataset:
@@ -71,7 +69,7 @@ def save(fit: Fit, path: Path) -> None:
         for name, group in groups.items()
     }
     with replacing(path) as temporary:
-        tree.to_netcdf(temporary, engine=_ENGINE, encoding=encoding)
+        tree.to_netcdf(temporary, engine="h5netcdf", encoding=encoding)
     for caveat in caveats:
         warn(caveat, UserWarning)
 
@@ -87,7 +85,7 @@ def load(path: str | Path) -> Fit:
     if not path.is_file():
         raise DataError(f"There is no file {path}.")
     try:
-        with xr.open_datatree(path, engine=_ENGINE, decode_times=False, decode_timedelta=False) as tree:
+        with xr.open_datatree(path, engine="h5netcdf", decode_times=False, decode_timedelta=False) as tree:
             version = tree.attrs["bayescr_format"]
             if version > FORMAT:
                 raise DataError(f"{path.name} has format {version}, and this bayescr reads up to {FORMAT}. Upgrade it.")

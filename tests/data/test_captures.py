@@ -105,3 +105,17 @@ def test_printing_shows_the_data_and_what_is_suspicious():
         for part in ("230", "the letter O", "Nothing was caught on occasion 3", "several rows", "missing for 200")
     )
     assert "<b>" not in data._repr_html_()
+
+
+def test_one_period_keeps_its_own_values_of_a_covariate_that_changes():
+    weights = {f"weight{occasion}": [10.0 * occasion, 10.0 * occasion + 1] for occasion in range(1, 5)}
+    data = histories(["1011", "0101"], periods=[2, 2], covariates=weights)
+    p = cr.Closed(data.select(period=2), p="~ weight")._parameters.estimated["p"]
+    assert p.column(p.free)("weight").tolist() == [30, 40, 31, 41]
+    assert histories(["1011"], periods=[2, 2]).select(period=2).calendar.occasion_labels == (1, 2)
+
+
+def test_a_selection_still_says_what_survival_is_per():
+    frame = pd.DataFrame({"tag": list("aab"), "date": ["2020-01-01", "2020-01-08", "2020-01-15"]})
+    data = cr.Captures.from_records(frame, "tag", "date").select([True, False])
+    assert "Survival between occasions (phi) is per 7 days." in repr(data)

@@ -452,3 +452,46 @@ def test_damaged_input_gives_the_package_s_own_error(read, sample, edits):
             assert "animals" in repr(read(content, name, **options))
         except cr.DataError as error:
             assert str(error)
+
+
+def test_a_column_that_only_a_later_file_has_is_kept(tmp_path):
+    (tmp_path / "2020.csv").write_text("tag,day\na,1\nb,1\na,2\n")
+    (tmp_path / "2021.csv").write_text("tag,day,lost,Sex\na,1,1,f\nb,2,0,m\n")
+    files = sorted(tmp_path.iterdir())
+    with pytest.warns(cr.DataWarning, match="2020.csv has no column '(lost|Sex)'"):
+        data = cr.read(files, id="tag", time="day")
+    assert data.to_frame()[["ch", "lost", "Sex"]].values.tolist() == [["1110", True, "f"], ["1001", False, "m"]]
+    with pytest.raises(cr.DataError, match=r"2020\.csv: every file needs the column 'Sex'"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        cr.read(files, id="tag", time="day", state="sex")
+
+
+def test_each_file_of_a_period_keeps_its_own_intervals(tmp_path):
+    (tmp_path / "2020.inp").write_text("time interval 2 0.5;\n101 1;\n011 1;\n")
+    (tmp_path / "2023.inp").write_text("10 1;\n01 1;\n")
+    assert cr.read(sorted(tmp_path.iterdir())).intervals == (2, 0.5, 3, 1)
+
+
+def test_files_that_describe_themselves_are_not_joined_by_their_letters(tmp_path):
+    """State 1 would be "north" in one file and "south" in the other."""
+    for year, state in ((2020, "north"), (2021, "south")):
+        cr.Captures.from_histories([[state, 0]]).write(tmp_path / f"{year}.inp")
+    with pytest.raises(cr.DataError, match=r"2020\.inp describes itself on its first line\. To join it"):
+        cr.read(sorted(tmp_path.iterdir()))
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "idle"),
+    [
+        ("site,p1,p2,p3\na,9,4,1\n", {"removals": True}, {"intervals": [1, 2]}),
+        ("site,p1,p2,p3\na,9,4,1\n", {"removals": True}, {"covariates": ["site"]}),
+        ("site,p1,p2,p3\na,9,4,1\n", {"removals": True}, {"states": ["A"]}),
+        ("tag,day\na,1\na,3\n", {"id": "tag", "time": "day", "intervals": [5]}, {"time_unit": 7}),
+        ("H: H: S: S:\n1 0 3 4\n", {}, {"count": 3}),
+    ],
+)
+def test_an_option_that_would_have_no_effect_is_refused(tmp_path, text, options, idle):
+    (tmp_path / "a.txt").write_text(text)
+    assert cr.read(tmp_path / "a.txt", **options).n_animals > 0
+    with pytest.raises(cr.DataError, match=f"{next(iter(idle))}= does not apply"):
+        cr.read(tmp_path / "a.txt", **options, **idle)

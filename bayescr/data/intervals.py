@@ -1,0 +1,72 @@
+"""The time between occasions, and the unit of time to which survival then refers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..errors import DataError, listing
+from .options import ReadOptions
+from .origin import Notes
+from .text import is_year
+from .visits import DAYS
+
+_UNIT_NOTE = "Survival between"  # saved fits hold notes that start so
+
+
+def intervals_between(
+    position: np.ndarray, period: np.ndarray, names: list[str], days: float | None, options: ReadOptions, notes: Notes
+) -> list[float]:
+    """From each occasion to the next. `days` is the length of one unit of `position`, if the times are dates."""
+    gaps, between = np.diff(position), np.diff(period) > 0
+    gaps[~between] = _in_units(
+        gaps[~between], days, options.time_unit, options.bin is not None, "occasions (phi)", notes
+    )
+    counted = (
+        all(name.isascii() and name.isdecimal() and len(name) < 10 for name in names)
+        and (np.diff(list(map(int, names))) > 0).all()
+    )
+    years = counted and all(map(is_year, names))
+    if days is not None and (options.period_unit is not None or not years):
+        starts = position[np.flatnonzero(np.diff(period, prepend=-1))]
+        gaps[between] = _in_units(
+            np.maximum(np.diff(starts), 1), days, options.period_unit, False, "the starts of periods (s)", notes
+        )
+    elif between.any():
+        steps = np.diff(list(map(float, names))) if counted else np.ones(between.sum())
+        gaps[between] = _in_units(steps, None, options.period_unit, True, "periods (s)", notes)
+    return gaps.tolist()
+
+
+def _in_units(
+    gaps: np.ndarray, days: float | None, unit: object, is_counted: bool, what: str, notes: Notes
+) -> np.ndarray:
+    """By default, survival is per bin or per unit of a numbered time; between plain dates, per typical interval."""
+    if not len(gaps) or unit == "occasion":
+        return np.ones(len(gaps))
+    if unit is None:
+        size = 1.0 if days is None or is_counted else float(np.median(gaps))
+    elif isinstance(unit, str) and unit in DAYS and days is not None:
+        size = DAYS[unit] / days
+    elif isinstance(unit, int | float) and 0 < unit < np.inf:
+        size = unit / (days or 1.0)
+    else:
+        raise DataError(
+            f"The unit {unit!r} must be 'occasion', a positive number, or, with dates, one of {listing(DAYS)}."
+        )
+    if days is not None or (gaps != size).any():
+        notes.remarks.append(f"{_UNIT_NOTE} {what} is per {_length(size, days)}.")
+    return gaps / size
+
+
+def _length(size: float, days: float | None) -> str:
+    if days is None:
+        return f"{size:g} of the column's units"
+    return "day" if np.isclose(size * days, 1) else f"{size * days:.4g} days"
+
+
+def unit_notes(notes: Iterable[str], parameters: Iterable[str] = ("phi", "s")) -> list[str]:
+    """The notes that give the unit of time of some parameters."""
+    marks = [f"({name})" for name in parameters]
+    return [note for note in notes if note.startswith(_UNIT_NOTE) and any(mark in note for mark in marks)]
