@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from .many.candidates import fit_candidates, step_up
     from .many.study import study
     from .plots.comparison import plot_comparison
-    from .results.comparison import average, compare
+    from .results.averaging import average
+    from .results.comparison import compare
     from .results.fit import Fit
     from .storage.model_file import read_model
     from .storage.saved_fit import load
@@ -38,7 +39,7 @@ _HOMES = {
     "Removal": "families.removal",
     "RobustDesign": "families.multi_period",
     "Stopover": "families.stopover",
-    "average": "results.comparison",
+    "average": "results.averaging",
     "plot_comparison": "plots.comparison",
     "compare": "results.comparison",
     "fit_candidates": "many.candidates",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -50,3 +51,8 @@ def pack(sections: Iterable[np.ndarray]) -> np.ndarray:
     flat = [np.asarray(section).ravel() for section in sections]
     bounds = np.cumsum([len(flat) + 1, *map(len, flat)])
     return np.concatenate([bounds, *flat], dtype=np.uint32, casting="unsafe")
+
+
+def at_most(most: int, length: int) -> slice:
+    """Evenly spaced positions along an axis, no more than `most` of them."""
+    return slice(None, None, max(1, math.ceil(length / most)))

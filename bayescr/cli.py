@@ -15,6 +15,8 @@ from . import __version__, display
 from .data.read import read
 from .errors import DataError, DataWarning, FitWarning, ModelError
 
+_MOST_PRINTED = 60  # rows of abundance by occasion
+
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
@@ -73,7 +75,7 @@ def _describe(arguments: argparse.Namespace) -> None:
 
 
 def _fit(arguments: argparse.Namespace) -> None:
-    from .results.tables import tidy
+    from .storage.folder import abundance_tables, write_results
     from .storage.model_file import ModelFile
 
     file = ModelFile.open(arguments.model)
@@ -89,33 +91,19 @@ def _fit(arguments: argparse.Namespace) -> None:
     }
     settings: dict[str, Any] = {"progressbar": sys.stderr.isatty(), **file.fit}
     fit = model.fit(**settings | {name: value for name, value in given.items() if value is not None})
-    summary = fit.summary()
-    print(f"{fit}\n")
-    divergences = int(fit._groups["sample_stats"]["diverging"].sum())
+    if arguments.out:  # at once, so that nothing that follows can lose the draws
+        fit.save(arguments.out / "fit.nc")
+    summary, abundance = fit.summary(), abundance_tables(fit)
     print(
-        f"Highest R-hat {summary['r_hat'].max():.3f}, lowest ESS {summary['ess_bulk'].min():,.0f}, "
-        f"{divergences} divergences\n"
+        f"{fit}\n\nHighest R-hat {summary['r_hat'].max():.3f}, lowest ESS {summary['ess_bulk'].min():,.0f}, "
+        f"{fit._divergences} divergences\n"
     )
-    tables: dict[str, Any] = {}
-    if len(model.data.periods) > 1:
-        tables["Abundance by period"] = "period"
-        if len(model._setup.states) > 1:
-            tables["Abundance by period and state of arrival"] = ["period", "state"]
-    if (
-        model._has_population
-        and model.data.kind != "frequencies"
-        and model.data.n_occasions * len(model._setup.states) <= 60
-    ):
-        tables["Abundance by occasion and state"] = "occasion"
-    for title, by in tables.items():
-        print(f"{title}\n{display.rounded(tidy(fit.abundance(by))).to_string(index=False)}\n")
+    for words, table in abundance.items():
+        if words != "occasion" or len(table) <= _MOST_PRINTED:
+            print(f"Abundance by {words}\n{display.rounded(table).to_string(index=False)}\n")
     if arguments.out:
-        from .storage.report import write_folder
-
-        print(
-            f"{write_folder(fit, arguments.out, file.title)}\n\nWrote the fit, "
-            f"its tables and {arguments.out / 'report.html'}"
-        )
+        print(write_results(fit, arguments.out, file.title, abundance))
+        print(f"\nWrote the fit, its tables and {arguments.out / 'report.html'}")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -23,7 +23,7 @@ def html_table(title: str, rows: Sequence[Sequence[str]], header: Sequence[str] 
 
     head = f"<thead><tr>{''.join(cell('th', text) for text in header)}</tr></thead>" if header else ""
     body = "".join(f"<tr>{cell('th', row[0])}{''.join(cell('td', text) for text in row[1:])}</tr>" for row in rows)
-    return f"<p><strong>{escape(title)}</strong></p>" * bool(title) + f"<table>{head}<tbody>{body}</tbody></table>"
+    return f"{_html_title(title)}<table>{head}<tbody>{body}</tbody></table>"
 
 
 def html_list(items: Sequence[str]) -> str:
@@ -51,8 +51,20 @@ def rounded(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.assign(**{name: [number(value, name) for value in frame[name]] for name in numeric})
 
 
-def html_frame(title: str, frame: pd.DataFrame, *, index: bool = True) -> str:
-    """A title and a DataFrame."""
-    return f"<p><strong>{escape(title)}</strong></p>" * bool(title) + frame.to_html(
-        index=index, index_names=False, border=0
-    )
+def html_frame(frame: pd.DataFrame, *, index: bool = True) -> str:
+    """A DataFrame."""
+    return frame.to_html(index=index, index_names=False, border=0)
+
+
+def text_result(title: str, frame: pd.DataFrame, notes: Sequence[str]) -> str:
+    """A title, estimates and notes."""
+    return "\n".join([title, frame.to_string(), *(f"* {note}" for note in notes)])
+
+
+def html_result(title: str, frame: pd.DataFrame, notes: Sequence[str]) -> str:
+    """The same, for a notebook."""
+    return _html_title(title) + html_frame(frame) + html_list(notes)
+
+
+def _html_title(title: str) -> str:
+    return f"<p><strong>{escape(title)}</strong></p>" if title else ""

@@ -131,7 +131,8 @@ def scan_path() -> None:
     """Only the geese are sampled by scan. The others take many minutes, and equal densities prove more."""
     for name in workloads.WORKLOADS:
         data = workloads.captures(name)
-        fast, scan = workloads.model(name, data), workloads.model(name, data, engine="scan")
+        fast = workloads.model(name, data)
+        scan = workloads.model(name, data, engine="scan")
         (slow, defined), (quick, fused) = _gradient(scan), _gradient(fast)
         np.testing.assert_allclose(fused, defined, 1e-9, 1e-9)
         detail = f"{slow * 1e6:,.0f} µs, {quick * 1e6:.0f} µs"
@@ -155,10 +156,8 @@ def peers() -> None:
                 f"from benchmarks.workloads import *; model({name!r}, "
                 f"cr.read({str(folder / 'data.inp')!r})).fit({DRAWS}, {DRAWS}, {CHAINS}, 1, progressbar=False)"
             )
-            cold, whole = (
-                process(script, empty_caches=True)[0],
-                compile_time + float(np.median([run.seconds for run in stan])),
-            )
+            cold = process(script, empty_caches=True)[0]
+            whole = compile_time + float(np.median([run.seconds for run in stan]))
             report(
                 f"whole process, empty caches, over Stan's compile and sampling: {name}",
                 f"{cold:.1f} s, {whole:.0f} s",

@@ -18,7 +18,8 @@ from .measure import per_call, process, report, seconds
 def start_up() -> None:
     script = "import bayescr as cr; cr.read_model('models/geese.toml').fit(random_seed=1, progressbar=False).summary()"
     imports = min(process("import pymc, nutpie, arviz")[0] for _ in range(3))
-    warm, cold = min(process(script)[0] for _ in range(2)), process(script, empty_caches=True)[0]
+    warm = min(process(script)[0] for _ in range(2))
+    cold = process(script, empty_caches=True)[0]
     for label, taken, target in (("warm", warm, 4), ("empty", cold, 10)):
         report(
             f"a new process fits the geese, {label} caches, over importing PyMC, nutpie and ArviZ",
@@ -115,7 +116,9 @@ def reading() -> None:
     rng, results = np.random.default_rng(1), []
     with tempfile.TemporaryDirectory() as folder:
         for n in (100_000, 1_000_000):
-            path, animal, day = Path(folder) / f"{n}.csv", rng.integers(n // 5, size=n), rng.integers(60, size=n)
+            path = Path(folder) / f"{n}.csv"
+            animal = rng.integers(n // 5, size=n)
+            day = rng.integers(60, size=n)
             dates = (np.datetime64("2015-04-01") + day // 10 * 365 + day % 10 * 7).astype(str)
             columns = {
                 "tag": [f"T{number:07d}" for number in animal],

@@ -35,7 +35,8 @@ MODELS = {
 
 def _ranks(name: str, number: int) -> pd.Series:
     """Ties, which counts have, are broken at random."""
-    truth, rng = MODELS[name](), np.random.default_rng([list(MODELS).index(name), number])
+    truth = MODELS[name]()
+    rng = np.random.default_rng([list(MODELS).index(name), number])
     values = parameter_values(truth, truth._parameters.draw_prior(rng, 1)[0])
     if truth._priors:
         values["N"] = truth._priors[0].draw(rng)

@@ -29,7 +29,8 @@ class Row(NamedTuple):
         return getattr(cr, self.family)(data, **self.arguments).mle(conditional=self.conditional)
 
 
-BY_STATE, CURVE = {"phi": "~ state", "p": "~ state"}, {"beta": cr.LogisticCurve()}
+BY_STATE = {"phi": "~ state", "p": "~ state"}
+CURVE = {"beta": cr.LogisticCurve()}
 _FLOOD = {"phi": "~ flood", "covariates": {"time": [1, 2, 3, 4, 5, 6], "flood": [0, 1, 1, 0, 0, 0]}}
 _DENSE, _GIMENEZ = "dense", "Gimenez et al. 2012"
 ROWS = [

@@ -28,7 +28,8 @@ def animal_covariates(
     names, changes = table.names or [], options.changes
     rules, common_rule = {}, changes
     if isinstance(changes, Mapping):
-        rules, common_rule = {table.position(name, "changes"): rule for name, rule in changes.items()}, None
+        rules = {table.position(name, "changes"): rule for name, rule in changes.items()}
+        common_rule = None
     for rule in [*rules.values(), *([] if common_rule is None else [common_rule])]:
         require_one_of("changes", rule, _RULES, DataError)
     asked = {
@@ -51,13 +52,11 @@ def animal_covariates(
         per_animal = pd.Series(np.append(levels, np.nan)[by_animal], dtype=meanings.dtype)
         rule = rules.get(i, common_rule)
         if len(changing):
-            rows, values = (
-                np.flatnonzero(tags.index == changing[0]),
-                pd.Series(meanings[column.index], dtype=meanings.dtype),
-            )
+            rows = np.flatnonzero(tags.index == changing[0])
+            values = pd.Series(meanings[column.index], dtype=meanings.dtype)
             problem = (
-                f"{name!r} changes in {len(changing):,} animals, "
-                f"first from {listing(values[rows].dropna().unique(), 2, ' to ')}"
+                f"{name!r} changes in {len(changing):,} animals, first from "
+                f"{listing(values[rows].dropna().unique(), 2, ' to ')}"
             )
             cure = f"Correct it, or choose changes={{{name!r}: 'first'}} (or 'last', 'commonest', 'mean')."
             if rule is None and (i in asked or re.fullmatch("sex|gender", fold(name))):
@@ -83,5 +82,6 @@ def _settle(values: pd.Series, tags: Column, occasion: np.ndarray, rule: str, na
         raise table.origin.error(f"{name!r} is not a number, so it has no mean. {choices(rule, _RULES[:-1])}")
     if rule == "commonest":  # the earliest, in a tie
         sizes = frame.groupby(["animal", "value"])["value"].transform("size")
-        frame, rule = frame.iloc[np.argsort(-sizes.to_numpy(), kind="stable")], "first"
+        frame = frame.iloc[np.argsort(-sizes.to_numpy(), kind="stable")]
+        rule = "first"
     return frame.groupby("animal")["value"].agg(rule).reindex(range(len(tags.texts)))

@@ -25,8 +25,8 @@ def labels_from_names(names: Sequence[str]) -> list[str]:
     labels = [int(number) for number in varying[0]]
     if (np.diff(labels) <= 0).any():
         raise DataError(
-            f"The files {listing(names)} are not in the order of their numbers. Sort them, "
-            "or give a dict from period to file."
+            f"The files {listing(names)} are not in the order of their numbers. Sort them, or give a dict from period "
+            "to file."
         )
     return [str(label) for label in labels]
 
@@ -42,10 +42,8 @@ def _match_animals(parts: Sequence[Rows]) -> tuple[list[np.ndarray], Origin]:
                 raise part.origin.error(
                     "the tag is empty or stands twice, so it cannot be matched across files.", np.flatnonzero(unusable)
                 )
-        places, origin = (
-            [tags.get_indexer(pd.Index(part.origin.ids)) for part in parts],
-            Origin(name, ids=tags.to_numpy(object)),
-        )
+        places = [tags.get_indexer(pd.Index(part.origin.ids)) for part in parts]
+        origin = Origin(name, ids=tags.to_numpy(object))
     else:
         sizes = [len(part.marks.index) for part in parts]
         if len(set(sizes)) > 1:
@@ -54,7 +52,8 @@ def _match_animals(parts: Sequence[Rows]) -> tuple[list[np.ndarray], Origin]:
                 f"Without tags, the files need one row for each animal, in the same order; but {found}. "
                 "Align them, or give id=."
             )
-        places, origin = [np.arange(sizes[0])] * len(parts), replace(parts[0].origin, file=name)
+        places = [np.arange(sizes[0])] * len(parts)
+        origin = replace(parts[0].origin, file=name)
     return places, origin
 
 

@@ -24,10 +24,8 @@ _GROUPED = {
     mark: re.compile(rf"-?[1-9][0-9]{{0,2}}({re.escape(mark)}[0-9]{{3}})+({re.escape(other)}[0-9]+)?")
     for mark, other in (",.", ".,")
 }
-_YES, _NO = (
-    {"1", "-1", "true", "t", "yes", "y", "x", "dead", "lost"},
-    {"0", "false", "f", "no", "n", "alive", "released"},
-)
+_YES = {"1", "-1", "true", "t", "yes", "y", "x", "dead", "lost"}
+_NO = {"0", "false", "f", "no", "n", "alive", "released"}
 
 
 def whole(text: str) -> str:

@@ -52,7 +52,8 @@ class Column:
         return Column(self.index if len(texts) == len(changed) else merged[self.index], texts)
 
     def take(self, rows: np.ndarray | slice) -> Column:
-        index, untrimmed = self.index[rows], self.untrimmed and self.untrimmed.take(rows)
+        index = self.index[rows]
+        untrimmed = self.untrimmed and self.untrimmed.take(rows)
         if isinstance(rows, slice) and len(index):
             # Below a header: texts are numbered as they first appear, so usually just the first few go.
             lowest, above = int(index.min()), self.index[: rows.start]

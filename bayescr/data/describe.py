@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 
 def _facts(data: Captures, events: Events) -> list[tuple[str, str]]:
     calendar, caught, frame = data.calendar, events.table(), data.covariates
-    labels, again = calendar.occasion_labels, int(events.frequencies()[1:].sum())
+    labels = calendar.occasion_labels
+    again = int(events.frequencies()[1:].sum())
     lost = f", {data.n_lost:,} lost on capture" if data.n_lost else ""
     facts = [
         ("animals", f"{data.n_animals:,} ({caught.sum():,} captures, {again:,} animals caught again{lost})"),

@@ -132,7 +132,8 @@ def design(
         when, where = np.nonzero(table)
         if blank[when].any():
             raise DataError("releases= has animals on an occasion that is not sampled.")
-        codes, counts = np.where(np.arange(n_occasions) == when[:, None], where[:, None] + 1, blank), table[when, where]
+        codes = np.where(np.arange(n_occasions) == when[:, None], where[:, None] + 1, blank)
+        counts = table[when, where]
     kinds = covariate_frame(covariates, None, Origin())
     check_size(len(kinds) * len(codes), n_occasions, Origin())
     frame = kinds.iloc[np.repeat(np.arange(len(kinds)), len(codes))].reset_index(drop=True)

@@ -47,7 +47,8 @@ def assemble(
     drop_unseen: bool = False,
 ) -> dict[str, Any]:
     """The arguments of `Captures`. What the user says of the occasions goes before what was found with the rows."""
-    origin, unknown = rows.origin, None if unknown is None else as_text(unknown)
+    origin = rows.origin
+    unknown = None if unknown is None else as_text(unknown)
     if unknown in ("", "0", "."):
         raise origin.error(
             f"unknown={unknown!r} cannot mark an undetermined state: it means not caught or not sampled."
@@ -74,7 +75,10 @@ def assemble(
                 unseen,
             )
         notes.append(f"{len(unseen):,} rows with no capture were left out: {origin.rows(unseen)}.")
-        codes, counts, lost, origin = codes[kept], counts[kept], lost[kept], origin.take(kept)
+        codes = codes[kept]
+        counts = counts[kept]
+        lost = lost[kept]
+        origin = origin.take(kept)
         covariates = covariates.iloc[kept].reset_index(drop=True)
     try:
         calendar = Calendar.build(

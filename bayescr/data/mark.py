@@ -130,10 +130,9 @@ def _infer_groups(numbers: np.ndarray, origin: Origin) -> int:
     fits = [n for n in range(1, n_whole + 1) if (numbers[:, :n] != 0).any(axis=1).all()] or list(range(1, n_whole + 1))
     if len(fits) > 1:
         raise origin.error(
-            f"of the {numbers.shape[1]} columns after the history, "
-            f"the first {listing(fits, separator=' or ')} could be "
-            "counts for groups, and the rest covariates. Say which with groups= (their labels, "
-            "or how many) or covariates= (their names)."
+            f"of the {numbers.shape[1]} columns after the history, the first {listing(fits, separator=' or ')} could "
+            "be counts for groups, and the rest covariates. Say which with groups= (their labels, or how many) or "
+            "covariates= (their names)."
         )
     return fits[0] if fits else 1
 
@@ -154,7 +153,8 @@ def _by_group(rows: Rows, columns: list[Column], labels: list[str], table: Table
     row, group = np.nonzero(keep)
     covariates = rows.covariates.iloc[row].reset_index(drop=True)
     covariates.insert(0, "group", pd.Categorical.from_codes(group, labels))
-    marks, lost = replace(rows.marks, index=rows.marks.index[row]), None if rows.lost is None else rows.lost[row]
+    marks = replace(rows.marks, index=rows.marks.index[row])
+    lost = None if rows.lost is None else rows.lost[row]
     return Rows(marks, rows.origin.take(row), counts[row, group], lost, covariates, ["group"], rows.notes)
 
 

@@ -41,7 +41,9 @@ def find_occasions(captures: Table, surveys: Table | None, options: ReadOptions,
     in_order, of_kind = distinct([period[first], visits.position[first]], len(first))
     first, of_visit = first[in_order], of_kind[kind]
     check_size(1, len(first), visits.origin)
-    period, position, labels = period[first], visits.position[first], visits.label[first].tolist()
+    period = period[first]
+    position = visits.position[first]
+    labels = visits.label[first].tolist()
     restarts = bool((np.diff(position) <= 0).any())
     if visits.days is not None and (np.diff(position) < 0).any() | (restarts and options.bin in (None, "day")):
         clash = int(np.flatnonzero(np.diff(position) <= 0)[0])
@@ -104,9 +106,8 @@ def _match(caught: Visits, names: list[str], period: np.ndarray, position: np.nd
     if (found < 0).any():
         rows = np.flatnonzero(found < 0)
         raise caught.origin.error(
-            f"there is a capture at {caught.label[rows[0]]}, which is not in the table of surveys, "
-            "or not in the same period. "
-            "Correct the capture, or add the survey.",
+            f"there is a capture at {caught.label[rows[0]]}, which is not in the table of surveys, or not in the same "
+            "period. Correct the capture, or add the survey.",
             rows,
         )
     return found
@@ -120,7 +121,6 @@ def _note_gaps(
     if counted and len(steps) and np.median(steps) == 1 and (steps > 1).any():
         after = [labels[i] for i in np.flatnonzero((np.diff(position) > 1) & (np.diff(period) == 0))]
         notes.doubts.append(
-            f"Nothing was caught for a time after {listing(after, 4)}, "
-            "so there is no occasion there and the interval is "
-            "longer. If you did visit, list all visits with surveys=."
+            f"Nothing was caught for a time after {listing(after, 4)}, so there is no occasion there and the interval "
+            "is longer. If you did visit, list all visits with surveys=."
         )

@@ -94,7 +94,8 @@ def _histories(
     notes: Notes,
 ) -> np.ndarray:
     codes = np.zeros((len(tags.texts), len(occasions.times)), np.int8)
-    cell, flat = tags.index.astype(np.int64) * codes.shape[1] + occasion, codes.reshape(-1)
+    cell = tags.index.astype(np.int64) * codes.shape[1] + occasion
+    flat = codes.reshape(-1)
     known = code != unknown
     flat[cell] = code
     if not known.all():  # a state that was determined once on an occasion is determined
@@ -105,9 +106,8 @@ def _histories(
         if options.conflicts is None or (options.conflicts == "unknown" and options.unknown is None):
             raise table.origin.error(
                 f"the animal has two states on occasion {occasions.times[occasion[clash[0]]]} "
-                f"({len(np.unique(cell[clash])):,} such cases). "
-                "Correct them, or choose conflicts='first' or 'last' (in the order of the rows), "
-                "or conflicts='unknown' with unknown='?'.",
+                f"({len(np.unique(cell[clash])):,} such cases). Correct them, or choose conflicts='first' or 'last' "
+                "(in the order of the rows), or conflicts='unknown' with unknown='?'.",
                 clash[cell[clash] == cell[clash[0]]],
             )
         ordered = clash if options.conflicts == "first" else clash[::-1]

@@ -17,7 +17,8 @@ from .text import without_numbers
 
 def read_removals(table: Table, options: ReadOptions, notes: Notes) -> dict[str, np.ndarray] | np.ndarray:
     """The series of each site. An empty cell is a visit that was not made only if the user says so."""
-    names, site = table.names or [], table.optional(options.id, "id", ["site", "site number", "sample", "id"])
+    names = table.names or []
+    site = table.optional(options.id, "id", ["site", "site number", "sample", "id"])
     if options.occasions is not None:
         visits = [table.position(name, "occasions") for name in as_list(options.occasions)]
     else:

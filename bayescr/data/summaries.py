@@ -113,6 +113,7 @@ def m_array(data: Captures) -> pd.DataFrame:
 
 def history_texts(codes: np.ndarray, symbols: Sequence[str]) -> list[str]:
     """Histories as people write them: "0AB", or "0 12 3" if a state has a longer name."""
-    longest, spaced = max(map(len, symbols)), any(" " in symbol for symbol in symbols)
+    longest = max(map(len, symbols))
+    spaced = any(" " in symbol for symbol in symbols)
     separator = "" if longest == 1 else "|" if spaced else " "
     return [separator.join(row) for row in np.array(["0", *symbols, "."], object)[codes].tolist()]

@@ -20,7 +20,8 @@ _NO_TAG = cell_values.MISSING | {".", "none", "unknown", "untagged", "unmarked"}
 
 def with_tags(table: Table, options: ReadOptions, notes: Notes) -> tuple[Table, Column, Any]:
     """The rows that have a tag, their tags, and which rows they were."""
-    tags, origin = table.columns[table.position(options.id, "id")].as_tags(), table.origin
+    tags = table.columns[table.position(options.id, "id")].as_tags()
+    origin = table.origin
     joined = tags.joined
     if joined.count("\n") > len(tags.texts) + 1:
         broken = next(text for text in tags.texts if "\n" in text)

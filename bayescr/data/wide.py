@@ -127,9 +127,8 @@ def _refuse_counts(marks: Marks, table: Table) -> None:
     numbers = [int(text) for text in marks.texts if text.isdecimal() and len(text) < 10]
     if len(numbers) > max(6, len(table)) and max(numbers) > 2 * len(numbers):
         raise table.origin.error(
-            f"the occasions hold {len(numbers)} different numbers, up to {max(numbers)}, in {len(table)} rows. "
-            "If they are "
-            "numbers removed, say removals=True; if they are states, list them in states=."
+            f"the occasions hold {len(numbers)} different numbers, up to {max(numbers)}, in {len(table)} rows. If "
+            "they are numbers removed, say removals=True; if they are states, list them in states=."
         )
 
 

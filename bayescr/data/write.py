@@ -53,7 +53,8 @@ def _inp(data: Captures) -> str:
     if len(data.symbols) > len(_LETTERS):
         raise DataError(f"An .inp file has one letter for each state, so at most {len(_LETTERS)}. Write a .csv file.")
     letters = list(data.symbols if _one_letter_each(data) else _LETTERS[: len(data.symbols)])
-    frame, signed = data.covariates, np.where(data.lost, -data.counts, data.counts)
+    frame = data.covariates
+    signed = np.where(data.lost, -data.counts, data.counts)
     group = (
         frame.groupby(list(data.groups), dropna=False, observed=True).ngroup().to_numpy() if data.groups else 0 * signed
     )
@@ -139,10 +140,8 @@ def _own_inp(study: dict[str, Any], body: str, name: str) -> tuple[Any, ...]:
     tags = [json.loads(tag) for tag in re.findall(r'; /\* id (".*") \*/$', body, re.MULTILINE)]
     if len(tags) not in (0, len(found)):
         raise ValueError("some rows have no tag")
-    origin, stop = (
-        Origin(name, found.origin.lines, np.array(tags, object) if tags else None),
-        1 + study["count_columns"],
-    )
+    origin = Origin(name, found.origin.lines, np.array(tags, object) if tags else None)
+    stop = 1 + study["count_columns"]
     counts = sum(whole_counts(column.values, len(found), origin) for column in found.columns[1:stop])
     covariates = {
         key: [

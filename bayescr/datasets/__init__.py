@@ -119,11 +119,10 @@ def load(name: str, random_seed: Any = 1) -> Captures:
         data, credit = _COUNTS[name][1](), f"Source: {_COUNTS[name][0]}."
     elif name in _SIMULATED:
         truth = scenario(name)
-        data, credit = truth.model.simulate(truth.values, truth.N, random_seed), f"Simulated. {_SIMULATED[name][0]}."
+        data = truth.model.simulate(truth.values, truth.N, random_seed)
+        credit = f"Simulated. {_SIMULATED[name][0]}."
     else:
         real = _REAL[name]
-        data, credit = (
-            read([download.locate(file) for file in real.files], **real.options),
-            f"Source: {real.source}. Licence: {real.licence}.",
-        )
+        data = read([download.locate(file) for file in real.files], **real.options)
+        credit = f"Source: {real.source}. Licence: {real.licence}."
     return replace(data, notes=(*data.notes, credit))

@@ -112,7 +112,8 @@ def newts_multi_period() -> Scenario:
         alpha="~ period:state", psi="~ period:state:to", state_periods={"2": years[-4:]},
     )  # fmt: skip
     old = np.array([1] * 8 + [0.69, 0.28, 0.48, 0.33])
-    out, back = np.array([0] * 8 + [0.11, 0.17, 0.26, 0.14]), np.array([1] * 8 + [0.06, 0.10, 0.17, 0.10])
+    out = np.array([0] * 8 + [0.11, 0.17, 0.26, 0.14])
+    back = np.array([1] * 8 + [0.06, 0.10, 0.17, 0.10])
     wave = np.sin(np.arange(12) * 1.3)
     values = {
         "r": np.array([14, 5, 4, 6, 3, 5, 7, 6, 14, 13, 11, 12]) / 100,

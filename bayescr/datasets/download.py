@@ -101,7 +101,8 @@ def locate(name: str, wanted_by: Path | None = None) -> Path:
     import pooch
 
     file = FILES[name]
-    repository, cache = REPOSITORIES[file.repository], Path(pooch.os_cache("bayescr"))
+    repository = REPOSITORIES[file.repository]
+    cache = Path(pooch.os_cache("bayescr"))
     url = f"{HOST}/{repository.name}/{repository.commit}/{file.path}"
     if not (cache / Path(name).name).exists():
         print(f"Fetching {name} from {repository.name} (licence: {repository.licence})", file=sys.stderr)
@@ -113,7 +114,6 @@ def locate(name: str, wanted_by: Path | None = None) -> Path:
         ) from None
     except OSError as error:
         raise DataError(
-            f"Cannot download {name} ({type(error).__name__}). On a machine that is online, "
-            f"save {url} as {name} in a folder, "
-            "and set the environment variable BAYESCR_DATA to that folder."
+            f"Cannot download {name} ({type(error).__name__}). On a machine that is online, save {url} as {name} in a "
+            "folder, and set the environment variable BAYESCR_DATA to that folder."
         ) from None

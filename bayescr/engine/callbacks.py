@@ -23,9 +23,10 @@ _NOT_FINITE = 3  # nutpie treats it as a divergence
 
 @intrinsic
 def _pointer(_: Any, address: Any) -> Any:
-    return types.voidptr(address), lambda context, builder, sig, args: builder.inttoptr(
-        args[0], numba.core.cgutils.voidptr_t
-    )
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], numba.core.cgutils.voidptr_t)
+
+    return types.voidptr(address), generate
 
 
 def _density(size: int, position: Any, gradient: Any, density: Any, user_data: Any) -> int:

@@ -64,8 +64,7 @@ class _Writer:
         self.circuit = self._renumbered([self._register(output) for output in outputs])
 
     def _renumbered(self, outputs: list[int]) -> Circuit:
-        """Order the sums by depth, so that neighbours do not wait on each other, and by length, so that loops
-        repeat."""
+        """Order the sums by depth, so that neighbours need not wait for each other, and then by length."""
         terms = np.array(self._terms, np.int64).reshape(-1, 3)
         factors, tallies = (np.array(self._leaves[kind], np.int64).reshape(-1, 2) for kind in (FACTOR, TALLY))
         lengths = np.bincount(terms[:, 0], minlength=len(self._depth))

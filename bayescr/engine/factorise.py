@@ -150,9 +150,8 @@ class Factoriser:
             tallies = trellis.edge_tallies[edges, : None if self._with_tallies else 0]
             columns = trellis.source[edges], trellis.target[edges], trellis.edge_factors[edges], tallies
             for source, target, factors, counted in zip(*(column.tolist() for column in columns), strict=True):
-                weight = [number(FACTOR, (f,)) for f in factors if f >= 0] + [
-                    number(TALLY, (t,)) for t in counted if t >= 0
-                ]
+                weight = [number(FACTOR, (f,)) for f in factors if f >= 0]
+                weight += [number(TALLY, (t,)) for t in counted if t >= 0]
                 layer.edges.setdefault(source, []).append((target, tuple(weight)))
         return self._steps[step, symbol]
 

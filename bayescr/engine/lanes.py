@@ -10,9 +10,9 @@ import numpy as np
 from .. import limits
 from ..arrays import distinct
 from ..errors import ModelError
+from ..parameters.axes import Axis
 from ..parameters.cells import Cells, Value
 from ..parameters.tape import Tape, Vector
-from ..parameters.variables import Axis
 from .lives import inner_first
 from .trellis import Trellis
 
@@ -34,7 +34,8 @@ class Lanes:
 
     def __init__(self, trellis: Trellis, rows: np.ndarray, class_axes: Sequence[Axis]) -> None:
         self._trellis, self._factors = trellis, trellis.factors
-        self.n_strata, self.n_classes = len(rows), int(np.prod([len(axis) for axis in class_axes]))
+        self.n_strata = len(rows)
+        self.n_classes = int(np.prod([len(axis) for axis in class_axes]))
         if self.n_classes > limits.CLASSES:
             raise ModelError(f"The model has {self.n_classes:,} classes and nodes; the limit is {limits.CLASSES:,}.")
         grid = np.indices([len(axis) for axis in class_axes]).reshape(len(class_axes), self.n_classes)
@@ -81,13 +82,13 @@ class Lanes:
                 power = self._factors.power[members]
                 if (power != 1).any():
                     raised = (yes.log() * power).exp()
-                    yes, no = tape.where(power == 1, yes, raised), tape.where(power == 1, no, 1.0 - raised)
+                    yes = tape.where(power == 1, yes, raised)
+                    no = tape.where(power == 1, no, 1.0 - raised)
                 parts.append(tape.where(self._factors.complement[members], no, yes))
         return tape.join(parts)
 
     def zero_patterns(self) -> tuple[list[np.ndarray], np.ndarray]:
-        """The distinct sets of factors that fixed cells make zero, and the set of each lane, shape (strata,
-        classes)."""
+        """The distinct sets of factors that fixed cells make zero, and each lane's set, shape (strata, classes)."""
         levels = (self._stratum_levels[:, None] + self._class_levels).reshape(-1, len(self._members))
         zeros, kinds = [], []
         for number, cells in enumerate(self._factors.tables):

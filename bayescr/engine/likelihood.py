@@ -48,6 +48,15 @@ class Likelihood:
         self.trellis, self.lanes, self.parameters = trellis, lanes, parameters
         self.histories, self.counts, self.priors = histories, counts, priors
 
+    def with_histories(self, histories: Histories, counts: np.ndarray) -> Likelihood:
+        """The same model, of other animals."""
+        return Likelihood(self.trellis, self.lanes, self.parameters, histories, counts, self.priors)
+
+    def of_class(self, mixture: int) -> Likelihood:
+        """One latent class's part of each probability."""
+        lanes = self.lanes.only(self.lanes.class_positions["mixture"] == mixture)
+        return Likelihood(self.trellis, lanes, self.parameters, self.histories, self.counts, self.priors)
+
     @cached_property
     def network(self) -> Network:
         return Network(self.trellis, self.lanes, self.histories)
@@ -118,9 +127,10 @@ class Likelihood:
     def log_outputs(self, inputs: np.ndarray, program: Program | None = None) -> np.ndarray:
         """The log of each of the network's outputs, from coefficients or from another program's inputs."""
         program, ints = program or self.program, self.network.ints
-        return log_density(np.array(inputs, float), program.ints, program.reals, ints, self._no_weights, _NO_GRADIENT)[
-            1
-        ]
+        _, logs = log_density(
+            np.array(inputs, float), program.ints, program.reals, ints, self._no_weights, _NO_GRADIENT
+        )
+        return logs
 
     def evaluate(self, factors: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
         """Each history's log-probability, and each stratum's L0."""

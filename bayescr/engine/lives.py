@@ -23,8 +23,7 @@ _KEY = 2**32
 
 
 def inner_first(cells: Cells, values: np.ndarray) -> np.ndarray:
-    """Rearrange an array over a table's cells to (cells read from the life, levels read from the animal and its
-    class)."""
+    """An array over a table's cells, as (cells read from the life, levels read from the animal and its class)."""
     inner = [number for number, axis in enumerate(cells.axes) if axis.variable]
     outer = [number for number, axis in enumerate(cells.axes) if not axis.variable]
     n_inner, n_outer = (int(np.prod([cells.shape[number] for number in part])) for part in (inner, outer))

@@ -47,7 +47,8 @@ class Network:
     """
 
     def __init__(self, trellis: Trellis, lanes: Lanes, histories: Histories, *, tallies: bool = False) -> None:
-        self._factoriser, self._whole = Factoriser(trellis, tallies=tallies), lanes.n_classes > 1
+        self._factoriser = Factoriser(trellis, tallies=tallies)
+        self._whole = lanes.n_classes > 1
         self._outputs_of: dict[bytes, list[int]] = {}
         circuits: list[Circuit] = []
         numbers: dict[tuple[int, ...], int] = {}

@@ -12,7 +12,6 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Constant
 
 from ..errors import ModelError, listing
-from ..parameters.collection import padded, shared_labels
 from ..parameters.tape import Program, Tape
 from .likelihood import Likelihood
 from .ops import fused_density, fused_links
@@ -26,21 +25,15 @@ Replicate = Callable[[np.ndarray, np.random.Generator], np.ndarray]  # factors t
 def build(likelihood: Likelihood, replicate: Replicate, *, scan: bool) -> pm.Model:
     """The whole model. Probabilities are deterministics, which stay out of the log density's graph."""
     parameters = likelihood.parameters
-    tape = Tape(parameters.size)
-    reports = parameters.reports(tape)
-    labels = shared_labels(reports)
-    tables = [padded(report, labels) for report in reports]
-    with pm.Model(coords=labels) as model:
+    layout = parameters.layout
+    with pm.Model(coords=layout.labels) as model:
         parts = [coefficients(name, cells.scheme) for name, cells in parameters.estimated.items() if cells.scheme]
         theta = pm.Deterministic(
             "coefficients", pt.specify_shape(pt.concatenate([pt.zeros(0), *parts]), parameters.size)
         )
-        program = tape.finish(tape.join(tables))
-        flat = tape_graph(program, theta) if scan else fused_links(program, theta, "links")
-        stops = np.cumsum([0, *(table.registers.size for table in tables)])
-        for report, table, start, stop in zip(reports, tables, stops, stops[1:], strict=False):
-            dims = tuple(axis.name for axis in report.axes)
-            pm.Deterministic(report.name, flat[start:stop].reshape(table.registers.shape), dims=dims or None)
+        flat = tape_graph(layout.program, theta) if scan else fused_links(layout.program, theta, "links")
+        for place in layout.places:
+            pm.Deterministic(place.name, flat[place.outputs].reshape(place.shape), dims=place.dims or None)
         observe("histories", likelihood, likelihood.program, theta, replicate, scan=scan)
     return model
 

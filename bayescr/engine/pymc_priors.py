@@ -11,6 +11,7 @@ from pymc.distributions.shape_utils import change_dist_size
 
 from ..errors import ModelError
 from ..parameters.estimated import Scheme
+from ..parameters.names import sd_name
 from ..parameters.own_values import OwnShares, OwnValues
 from ..parameters.priors import Prior
 from ..parameters.regression import Regression
@@ -70,6 +71,6 @@ def _regression(name: str, scheme: Regression) -> Any:
     elif scheme.n_fixed:
         parts.append(_normal(f"{name}_link", scheme.covariance))
     for effect in scheme.random:
-        parts.append(_own_values(f"{name}_sd_{effect.name}", effect.sd))
+        parts.append(_own_values(sd_name(name, effect.name), effect.sd))
         parts.append(pm.Normal(f"{name}_z_{effect.name}", 0.0, 1.0, shape=len(effect.labels)))
     return pt.concatenate([pt.zeros(0), *parts])

@@ -87,7 +87,8 @@ def forward(likelihood: Likelihood, factors: Any) -> tuple[Any, Any]:
     trellis, lanes, histories = likelihood.trellis, likelihood.lanes, likelihood.histories
     symbols, stratum = histories.symbols, histories.stratum
     if histories.missed is not None:
-        symbols, stratum = np.vstack([symbols, histories.missed]), np.append(stratum, np.arange(lanes.n_strata))
+        symbols = np.vstack([symbols, histories.missed])
+        stratum = np.append(stratum, np.arange(lanes.n_strata))
     n_classes, n_states = lanes.n_classes, int(trellis.widths.max())
     lane = (stratum[:, None] * n_classes + np.arange(n_classes)).ravel()
     places = (lanes.stratum_offsets[:, None] + lanes.class_offsets).reshape(-1, lanes.class_offsets.shape[1])

@@ -19,15 +19,15 @@ def section(packed: np.ndarray, number: int) -> np.ndarray:
 
 
 @helper
+def _instructions(ints: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Each run's operation and end, and each entry's output and operands."""
+    return section(ints, OPS), section(ints, STOPS), section(ints, OUT), section(ints, A), section(ints, B)
+
+
+@helper
 def tape_forward(inputs: np.ndarray, ints: np.ndarray, reals: np.ndarray, v: np.ndarray) -> None:
     """Fill the registers `v`."""
-    ops, stops, out, a, b = (
-        section(ints, OPS),
-        section(ints, STOPS),
-        section(ints, OUT),
-        section(ints, A),
-        section(ints, B),
-    )
+    ops, stops, out, a, b = _instructions(ints)
     for i in range(len(v)):
         v[i] = inputs[i] if i < len(inputs) else 0.0
     start = np.uint32(0)
@@ -64,13 +64,7 @@ def tape_forward(inputs: np.ndarray, ints: np.ndarray, reals: np.ndarray, v: np.
 @helper
 def tape_reverse(ints: np.ndarray, reals: np.ndarray, v: np.ndarray, g: np.ndarray) -> None:
     """Carry the derivatives `g` from the outputs back to the inputs."""
-    ops, stops, out, a, b = (
-        section(ints, OPS),
-        section(ints, STOPS),
-        section(ints, OUT),
-        section(ints, A),
-        section(ints, B),
-    )
+    ops, stops, out, a, b = _instructions(ints)
     for run in range(len(ops) - 1, -1, -1):
         op = ops[run]
         if op == CONSTANT:

@@ -45,7 +45,7 @@ class ArnasonSchwarz(Model):
             raise ModelError(
                 f"{type(self).__name__} needs two occasions, and releases: Captures.design(..., releases=50)."
             )
-        cohort = setup.as_factor(setup.intervals(), "cohort")
+        cohort = setup.cohorts()
         between = [setup.intervals(), cohort, setup.counter("age", n_occasions - 1)]
         setup.classes(by=[setup.occasions(), setup.state])
         setup.probability("phi", phi, [*between, setup.mixture, setup.state])
@@ -67,7 +67,7 @@ class ArnasonSchwarz(Model):
             life.observe()
             released = np.unique(codes[first == life.occasion, life.occasion]).tolist()
             if "alpha" in life.tables:
-                life.given({"status": WAITING, "symbol": 0}, [{}, *[new] * bool(released)])
+                life.given({"status": WAITING, "symbol": 0}, [{}, new] if released else [{}])
                 life.choose("alpha", new)
             else:
                 states = [code - 1 for code in released if life.setup.observable[code - 1]]

@@ -66,9 +66,8 @@ class Closed(Model):
         require_one_of("heterogeneity", heterogeneity, ["beta", "binomial-beta"])
         if len(setup.states) > 1 or mean.formula.individual or any(axis.variable for axis in mean.axes):
             raise ModelError(
-                "Beta heterogeneity is for one state and a p that does not change. "
-                "Pool the states with data.pool_states(), "
-                "or use (1|id) in the formula for p, which goes with any other term."
+                "Beta heterogeneity is for one state and a p that does not change. Pool the states with "
+                "data.pool_states(), or use (1|id) in the formula for p, which goes with any other term."
             )
         spec = as_parameter(rho, "rho")
         if heterogeneity == "binomial-beta":

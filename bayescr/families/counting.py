@@ -56,21 +56,18 @@ class Counting:
         n_occasions = sum(calendar.periods)
         if "standing" in wanted:
             counts = self._standings(tallies)
-            dims, coords = (
-                [*dims, "period", "standing"],
-                coords | {"period": list(calendar.period_labels), "standing": list(STANDINGS)},
-            )
+            dims = [*dims, "period", "standing"]
+            coords = coords | {"period": list(calendar.period_labels), "standing": list(STANDINGS)}
         elif "period" in wanted and "occasion" not in wanted:
             if "arrived" not in self._tallies:
                 raise ModelError("Marked animals are counted by occasion, not by period.")
             counts = np.add.reduceat(self.table(tallies, "arrived", n_occasions, len(states)), calendar.starts, axis=-2)
-            dims, coords = (
-                [*dims, "period", "state"],
-                coords | {"period": list(calendar.period_labels), "state": states},
-            )
+            dims = [*dims, "period", "state"]
+            coords = coords | {"period": list(calendar.period_labels), "state": states}
         else:
             counts = self.table(tallies, kind, n_occasions, len(states))
-            dims, coords = [*dims, "occasion", "state"], coords | calendar.coords() | {"state": states}
+            dims = [*dims, "occasion", "state"]
+            coords = coords | calendar.coords() | {"state": states}
         abundance = xr.DataArray(counts, coords, dims, name="abundance")
         return abundance.sum("state") if "state" in dims and "state" not in wanted else abundance
 

@@ -22,7 +22,8 @@ class Life(Lives):
         super().__init__(setup.tables, ["status", "state", *remember], losses=losses)
         self.setup, self.occasion = setup, 0
         dots = setup.data.codes == NOT_SAMPLED
-        self._sampled_for_some, self._unsampled_for_some = ~dots.all(axis=0), dots.any(axis=0)
+        self._sampled_for_some = ~dots.all(axis=0)
+        self._unsampled_for_some = dots.any(axis=0)
         self.set(last=-1)
         self.count("animals", 0)
         for role in setup.tables:
@@ -57,10 +58,8 @@ class Life(Lives):
 
     def observe(self, then: Changes | None = None) -> None:
         """Be caught with probability p, and then change as `then` says."""
-        symbols = [0] * int(self._sampled_for_some[self.occasion]) + [NOT_SAMPLED] * int(
-            self._unsampled_for_some[self.occasion]
-        )
-        self.given({}, [{"symbol": symbol} for symbol in symbols])
+        needed = {0: self._sampled_for_some, NOT_SAMPLED: self._unsampled_for_some}
+        self.given({}, [{"symbol": symbol} for symbol, where in needed.items() if where[self.occasion]])
         self.count_by_state("present", PRESENT)
         exposed = {"status": PRESENT, "symbol": 0, "state": lambda state: self.setup.observable[state]}
         self.chance("p", exposed, then={"status": CAUGHT})

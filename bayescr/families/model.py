@@ -11,11 +11,12 @@ import xarray as xr
 
 from .. import display
 from ..data.captures import Captures
+from ..data.summaries import Events
 from ..engine.lanes import Lanes
 from ..engine.likelihood import Likelihood
 from ..errors import ModelError, choices, listing
 from ..parameters.collection import Parameters
-from ..parameters.variables import covariate_tables
+from ..parameters.covariates import covariate_tables
 from .counting import Counting
 from .life import Life
 from .refusals import refuse_beyond_frequencies, refuse_impossible, refuse_reserved_names
@@ -130,10 +131,20 @@ class Model:
     def _require_population(self, what: str) -> None:
         if not self._has_population:
             raise ModelError(
-                f"{type(self).__name__} is conditional on first capture, so it has no {what}. "
-                "Use JollySeber or Stopover "
-                "for the population; abundance(marked=True) counts the marked animals alive."
+                f"{type(self).__name__} is conditional on first capture, so it has no {what}. Use JollySeber or "
+                "Stopover for the population; abundance(marked=True) counts the marked animals alive."
             )
+
+    def _require_data(self) -> None:
+        if self.data.kind == "design" or self.data.n_animals == 0:
+            raise ModelError(
+                "There are no captures to fit. From a design, simulate some first: "
+                "model.update(model.simulate(values))."
+            )
+
+    def _events(self, codes: np.ndarray, counts: np.ndarray, lost: np.ndarray) -> Events:
+        """The captures in some histories, as this model sees them: a removed animal is never released."""
+        return Events.of(codes, counts, lost | self._removes, len(self.data.symbols))
 
     def update(self, data: Captures | None = None, **changes: Any) -> Self:
         """The same model with other data, other arguments, or both. Nothing is compiled again."""
@@ -190,7 +201,8 @@ class Model:
         if not marked:
             self._require_population("abundance")
             assert p_missed is not None
-            missed, N = likelihood.seen() * p_missed / (1 - p_missed), values.get("N") if N is None else N
+            missed = likelihood.seen() * p_missed / (1 - p_missed)
+            N = values.get("N") if N is None else N
             if N is not None:
                 beyond = strata.sizes(N) - strata.seen
                 if (beyond < -1e-9).any() or ((beyond > 1e-9) & (strata.by_group(p_missed) == 0)).any():
@@ -220,7 +232,9 @@ class Model:
         Captures
             The animals seen. Its `truth` has the hidden states of all.
         """
-        rng, factors, animals = np.random.default_rng(random_seed), self._likelihood.factors_from(values), None
+        rng = np.random.default_rng(random_seed)
+        factors = self._likelihood.factors_from(values)
+        animals = None
         N = values.get("N") if N is None else N
         if N is not None:
             self._require_population("N: the numbers marked come from the data, or from Captures.design(releases=...)")
@@ -235,12 +249,12 @@ class Model:
         from ..engine.pymc_model import build
 
         model = build(self._likelihood, self._simulator.matching_counts, scan=self._setup.options.engine == "scan")
-        self._built_variables = dict(model.named_vars)
+        self._built_variables = set(model.named_vars)
         return model
 
     @property
     def _pymc_model_was_edited(self) -> bool:
-        return "pymc_model" in self.__dict__ and set(self.pymc_model.named_vars) != set(self._built_variables)
+        return "pymc_model" in self.__dict__ and set(self.pymc_model.named_vars) != self._built_variables
 
     def add_likelihood(self, values: Mapping[str, Any], name: str = "histories") -> Any:
         """Observe the data inside your own ``with pm.Model():`` block, in place of this model's formulas and priors.
@@ -332,20 +346,19 @@ class Model:
 
     def _description(self) -> tuple[str, list[tuple[str, ...]]]:
         data, setup = self.data, self._setup
-        facts = [f"{data.n_animals:,} {'simulated ' * data.simulated}animals", f"{data.n_occasions} occasions"]
-        facts += [f"{len(data.periods)} periods"] * self._has_periods
-        facts += [f"states {listing(setup.states)}"] * (len(setup.states) > 1)
-        facts += [f"{len(setup.mixture)} classes"] * (len(setup.mixture) > 1)
+        animals = "simulated animals" if data.simulated else "animals"
+        facts = [f"{data.n_animals:,} {animals}", f"{data.n_occasions} occasions"]
+        if self._has_periods:
+            facts.append(f"{len(data.periods)} periods")
+        if len(setup.states) > 1:
+            facts.append(f"states {listing(setup.states)}")
+        if len(setup.mixture) > 1:
+            facts.append(f"{len(setup.mixture)} classes")
         rows: list[tuple[str, ...]] = []
         if self._priors:
             axis = self._strata.group_axis
-            rows.append(
-                (
-                    "N",
-                    f"by {axis.name}" if axis else "",
-                    listing(dict.fromkeys(prior.text for prior in self._priors), 4),
-                )
-            )
+            priors = dict.fromkeys(prior.text for prior in self._priors)
+            rows.append(("N", f"by {axis.name}" if axis else "", listing(priors, 4)))
         for name, cells in self._parameters.all.items():
             if cells.scheme or (name in self._arguments and cells.shape[-1:] != (1,)):
                 rows.append((name, *cells.describe()))

@@ -75,7 +75,7 @@ class MultiPeriodStopover(Model):
         super().__init__(data, {**between, **within, "N": N}, options)
 
     def _declare(self, setup: Setup, **given: Any) -> None:
-        lengths, (period,) = setup.calendar.periods, setup.period
+        lengths, period = setup.calendar.periods, setup.period
         if not self._is_open and any(given[name] is not None for name in ("beta", "phi", "max_stay")):
             raise ModelError(
                 "RobustDesign is closed within periods. For beta, phi and max_stay, use MultiPeriodStopover."
@@ -87,12 +87,13 @@ class MultiPeriodStopover(Model):
         self._max_periods = (
             given["max_periods"] if given["max_periods"] is None else require_count("max_periods", given["max_periods"])
         )
-        self._remembers = ("standing", "away", *["age"] * any(self._max_stay), *["tenure"] * bool(self._max_periods))
+        limited = {"age": any(self._max_stay), "tenure": self._max_periods is not None}
+        self._remembers = ("standing", "away", *(name for name, has_limit in limited.items() if has_limit))
         n_ages = max(min(stay or length, length) for stay, length in zip(self._max_stay, lengths, strict=True))
         n_tenures = min(self._max_periods or len(lengths), len(lengths))
 
         last = setup.earlier_state("last")
-        away = [setup.counter("away", 2)] * (given["gamma"] is not None)
+        away = [] if given["gamma"] is None else [setup.counter("away", 2)]
         gap = [
             replace(period, labels=period.labels[:-1]),
             setup.counter("age", n_tenures - 1, variable="tenure"),
@@ -111,7 +112,8 @@ class MultiPeriodStopover(Model):
             "alpha", given["alpha"], arriving, "~ state", rules=_absent("state", given["state_periods"], setup)
         )
         if self._is_open:
-            on, between = [*on, setup.counter("age", n_ages)], [*between, setup.counter("age", n_ages - 1)]
+            on = [*on, setup.counter("age", n_ages)]
+            between = [*between, setup.counter("age", n_ages - 1)]
             setup.arrival(given["beta"], season)
             setup.probability("phi", given["phi"], [*between, setup.mixture, setup.state])
         setup.movement(given["psi"], between, _absent("to", given["state_periods"], setup))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,13 +14,16 @@ from ..data.captures import Captures
 from ..data.text import as_text
 from ..errors import ModelError, listing
 from ..parameters import derived
+from ..parameters.axes import Axis
 from ..parameters.cells import Cells, Derived
-from ..parameters.estimated import Estimated, fix_where
+from ..parameters.covariates import covariate_tables
+from ..parameters.estimated import Estimated
 from ..parameters.links import LOG, LOGIT, MULTINOMIAL_LOGIT, Link
+from ..parameters.names import sd_name
 from ..parameters.regression import DEFAULT_SD_PRIOR
 from ..parameters.shares import Shares
 from ..parameters.spec import Dwell, LogisticCurve, Parameter, as_parameter, from_table
-from ..parameters.variables import Axis, Variables, covariate_tables
+from ..parameters.variables import Variables
 
 
 @dataclass(frozen=True)
@@ -55,8 +58,9 @@ class Setup:
         self.observable = ~np.isin(self.states, hidden)
         n_classes = min(require_count("mixtures", options.mixtures), limits.CLASSES + 1)
         self.mixture = Axis("mixture", tuple(range(1, n_classes + 1)))
-        self.state, self.to = Axis("state", self.states, "state"), Axis("to", self.states, "to")
-        self.period = [Axis("period", self.calendar.period_labels, "period")]
+        self.state = Axis("state", self.states, "state")
+        self.to = Axis("to", self.states, "to")
+        self.period = Axis("period", self.calendar.period_labels, "period")
         self.class_axes = [self.mixture]
         self.estimated: dict[str, Estimated] = {}
         self.derived: list[Derived] = []
@@ -70,6 +74,10 @@ class Setup:
     def intervals(self) -> Axis:
         """Time, for what happens between an occasion and the next."""
         return Axis("time", self.calendar.time_labels[:-1], "time", lengths=tuple(n - 1 for n in self.calendar.periods))
+
+    def cohorts(self) -> Axis:
+        """The occasion of first capture, for an animal that can be caught again."""
+        return Axis("cohort", self.calendar.time_labels[:-1], "cohort")
 
     def counter(self, name: str, stop: int, start: int = 0, variable: str | None = None) -> Axis:
         """An age, or a flag if `stop` is 2."""
@@ -94,10 +102,10 @@ class Setup:
         parameter = Estimated(name, as_parameter(spec, name), default, LOGIT, own, self.variables)
         self.tables[name] = self._add(parameter, by_animal=name in ("p", "phi", "s"))
         if name == "p":
-            fix_where(parameter, self.state, ~self.observable, 0.0)
+            parameter.fix_along(self.state, ~self.observable, 0.0)
         if parameter.formula.individual:
             prior = parameter.prior.get("sd") if isinstance(parameter.prior, Mapping) else None
-            sd = self.number(f"{name}_sd_id", Parameter(prior=prior or DEFAULT_SD_PRIOR), LOG, [])
+            sd = self.number(sd_name(name, "id"), Parameter(prior=prior or DEFAULT_SD_PRIOR), LOG, [])
             nodes = derived.normal_nodes(
                 name, min(require_count("quadrature", self.options.quadrature, 3), limits.CLASSES)
             )
@@ -126,7 +134,7 @@ class Setup:
             spec = from_table(LogisticCurve, spec, "beta")
         if not isinstance(spec, LogisticCurve):
             own = [*by, self.mixture, self.occasions()]
-            self.shares("beta", spec, own, "~ period:time" if periods else "~ time", needs=["period"] * ragged)
+            self.shares("beta", spec, own, "~ period:time" if periods else "~ time", needs=["period"] if ragged else [])
             return
         own, length = [*by, self.mixture], max(self.calendar.periods)
         slope = self.number("beta_slope", spec.slope, LOG, own)
@@ -168,12 +176,14 @@ class Setup:
 
     def capture(self, p: Any, by: Sequence[Axis], history: Sequence[Axis] = ()) -> Estimated:
         """Declare p, and how the state of a caught animal is recorded."""
-        own, options = [*by, self.mixture, self.state], self.options
-        default = "~ mixture" if len(self.mixture) > 1 and p is None and not self.uses("mixture") else "~ 1"
+        options = self.options
+        default = "~ mixture" if len(self.mixture) > 1 and p is None and not self._uses("mixture") else "~ 1"
         parameter = self.probability("p", p, [*by, *history, self.mixture, self.state], default)
-        own = [
-            self.occasions() if axis.name == "time" else axis for axis in own if axis.name != "age" or not axis.start
+        # A state is recorded at first capture too, where a p that is conditional on it has no time or age.
+        when = [
+            self.occasions() if axis.name == "time" else axis for axis in by if axis.name != "age" or not axis.start
         ]
+        own = [*when, self.mixture, self.state]
         if self.data.unknown is not None:
             self.probability("delta", options.delta, own)
         elif options.delta is not None:
@@ -190,10 +200,6 @@ class Setup:
         """What p may remember of earlier captures."""
         return [self.counter("c", 2), self.counter("just_caught", 2)]
 
-    def uses(self, dim: str) -> bool:
+    def _uses(self, dim: str) -> bool:
         """Whether any parameter so far, other than pi, varies over a dimension."""
         return any(dim in cells.dims for name, cells in self.estimated.items() if name != "pi")
-
-    def as_factor(self, axis: Axis, name: str) -> Axis:
-        """The same labels under another name, read from a variable of that name."""
-        return replace(axis, name=name, variable=name, lengths=None)

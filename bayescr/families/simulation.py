@@ -39,8 +39,11 @@ class Simulated:
 
 
 class Simulator:
-    """The design is the data's: its occasions, dots and covariates, the share of each catch that was lost, and, for a
-    model conditional on first capture, its releases."""
+    """Repeats the data's design.
+
+    That is its occasions, dots and covariates, the share of each catch that was lost, and, for a model conditional on
+    first capture, its releases.
+    """
 
     def __init__(
         self, setup: Setup, strata: Strata, likelihood: Likelihood, counting: Counting, *, removes: bool
@@ -125,11 +128,11 @@ class Simulator:
         return totals[:, :-1]
 
     def matching_counts(self, factors: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """How often each of the data's distinct histories comes up in a new study, with N drawn given the
-        animals seen."""
+        """How often each of the data's distinct histories comes up in a new study, with N drawn given those seen."""
         likelihood, animals = self._likelihood, None
         if likelihood.priors is not None:
-            seen, p_missed = likelihood.seen(), np.asarray(likelihood.evaluate(factors)[1])
+            seen = likelihood.seen()
+            p_missed = np.asarray(likelihood.evaluate(factors)[1])
             animals = seen + [
                 prior.draw_missed(rng, n, p[None])[0]
                 for prior, n, p in zip(likelihood.priors, seen, p_missed, strict=True)
@@ -138,21 +141,19 @@ class Simulator:
         return self.likelihood_of(self.run(factors, animals, rng), with_data=True)[1][: len(known.stratum)]
 
     def likelihood_of(self, study: Simulated, *, with_data: bool = False) -> tuple[Likelihood, np.ndarray]:
-        """The same model for a study's histories, and perhaps the data's with no animals; and each given one's
-        count."""
+        """The same model for a study's histories, and how often each of them occurs in it.
+
+        `with_data` puts the data's histories first, which add no animals.
+        """
         known, old, seen = self._likelihood.histories, self._likelihood, study.seen
         symbols = old.trellis.symbols(study.codes[seen], None if self._removes else study.lost[seen])
         shown = (known.symbols > 0).any(axis=1) & with_data
-        symbols, stratum = (
-            np.vstack([known.symbols[shown], symbols]),
-            np.append(known.stratum[shown], study.stratum[seen]),
-        )
+        symbols = np.vstack([known.symbols[shown], symbols])
+        stratum = np.append(known.stratum[shown], study.stratum[seen])
         first, kind = distinct([stratum, *symbols.T], len(stratum))
         counts = np.bincount(kind[shown.sum() :], minlength=len(first))
         histories = Histories(symbols[first], stratum[first], known.missed)
-        return Likelihood(old.trellis, old.lanes, old.parameters, histories, counts.astype(float), old.priors), counts[
-            kind
-        ]
+        return old.with_histories(histories, counts.astype(float)), counts[kind]
 
     def captures(self, study: Simulated) -> Captures:
         """The animals seen, with the truth about all."""
@@ -166,7 +167,8 @@ class Simulator:
         )  # fmt: skip
 
     def _truth(self, study: Simulated, order: np.ndarray) -> xr.Dataset:
-        trellis, states = self._likelihood.trellis, np.array(["", *self._setup.states])
+        trellis = self._likelihood.trellis
+        states = np.array(["", *self._setup.states])
         state_of_tally = np.zeros(trellis.n_tallies + 1, np.int8)
         numbers, places = trellis.tallies["present"]
         state_of_tally[numbers] = places % len(self._setup.states) + 1

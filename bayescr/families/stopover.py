@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any, ClassVar
 
 from ..arguments import require_count
 from ..data.captures import Captures
+from ..parameters.axes import Axis
 from .life import DEPARTED, PRESENT, Life
 from .model import Model
 from .setup import Setup
@@ -68,11 +68,11 @@ class Stopover(Model):
 
     def _declare(self, setup: Setup, *, beta: Any, phi: Any, p: Any, psi: Any, alpha: Any, max_stay: Any) -> None:  # type: ignore[override]
         self._max_stay = None if max_stay is None else require_count("max_stay", max_stay)
-        self._remembers = ("age",) * (max_stay is not None)
+        self._remembers = () if max_stay is None else ("age",)
         n_ages = min(self._max_stay or setup.data.n_occasions, setup.data.n_occasions)
 
-        def age(stop: int) -> Sequence[Any]:
-            return [setup.counter("age", stop)] * self._has_age
+        def age(stop: int) -> list[Axis]:
+            return [setup.counter("age", stop)] if self._has_age else []
 
         between = [setup.intervals(), *age(n_ages - 1)]
         setup.classes()

@@ -13,9 +13,9 @@ from ..data.codes import NOT_SAMPLED
 from ..engine.network import Histories
 from ..engine.trellis import Trellis, never_seen
 from ..errors import ModelError, choices, listing
+from ..parameters.axes import Axis
 from ..parameters.cells import Cells
 from ..parameters.population import PopulationPrior
-from ..parameters.variables import Axis
 from .setup import Setup
 
 _MANY_STRATA = 300
@@ -130,16 +130,15 @@ def _unsampled(setup: Setup, group_of: np.ndarray, n_groups: int) -> np.ndarray:
     data = setup.data
     dots = data.codes == NOT_SAMPLED
     after_last = np.cumsum(data.codes[:, ::-1] > 0, axis=1)[:, ::-1] == 0
-    counts = ~(data.lost[:, None] & after_last)
+    in_study = ~(data.lost[:, None] & after_last)
     some_dot, some_sampled = np.zeros((2, n_groups, data.n_occasions), bool)
-    np.logical_or.at(some_dot, group_of, dots & counts)
-    np.logical_or.at(some_sampled, group_of, ~dots & counts)
+    np.logical_or.at(some_dot, group_of, dots & in_study)
+    np.logical_or.at(some_sampled, group_of, ~dots & in_study)
     for group, occasion in np.argwhere(some_dot & some_sampled)[:1]:
         raise data.origin.error(
-            f"{data.calendar.name(occasion)} is marked as not sampled, but was sampled for other animals. "
-            "To estimate N, "
-            "animals with different dots must be in different groups: name the column with groups=.",
-            np.flatnonzero((group_of == group) & (dots & counts)[:, occasion]),
+            f"{data.calendar.name(occasion)} is marked as not sampled, but was sampled for other animals. To estimate "
+            "N, animals with different dots must be in different groups: name the column with groups=.",
+            np.flatnonzero((group_of == group) & (dots & in_study)[:, occasion]),
         )
     # Once every animal of a group is lost, only what was written after the losses can say.
     written = np.zeros_like(some_dot)

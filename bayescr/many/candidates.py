@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Mapping, Sequence
+from dataclasses import is_dataclass
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,7 @@ from ..arguments import require_one_of
 from ..errors import ModelError, listing, warn
 from ..families.model import Model
 from ..results.comparison import compare
-from .tasks import Failure, run_in_order
-
-
-def fit_one(model: Model, method: str, seed: Any, options: Mapping[str, Any]) -> Any:
-    """One fit, on one core, as the workers each have one."""
-    if method == "mle":
-        return model.mle(random_seed=seed, **options)
-    return model.fit(random_seed=seed, **{"cores": 1, "progressbar": False, **options})
+from .tasks import Failure, fit_one, run_in_order
 
 
 def _fit_all(
@@ -41,19 +35,16 @@ def _fit_all(
 
 def _name(changes: Mapping[str, Any]) -> str:
     def text(value: Any) -> str:
-        fields = (
-            [value.formula]
-            if getattr(value, "formula", None)
-            else list(vars(value).values())
-            if hasattr(value, "__dataclass_fields__")
-            else [value]
-        )
+        if getattr(value, "formula", None):
+            fields = [value.formula]
+        else:
+            fields = list(vars(value).values()) if is_dataclass(value) else [value]
         return ", ".join(" ".join(str(field).split()) for field in fields)
 
     return " ".join(f"{key}({text(value)})" for key, value in changes.items())
 
 
-def _options(candidates: Mapping[str, Any]) -> None:
+def _require_lists(candidates: Mapping[str, Any]) -> None:
     if not candidates or not all(isinstance(values, list | tuple) and values for values in candidates.values()):
         raise ModelError("Give a list of formulas for each argument to vary, like {'p': ['~ 1', '~ time']}.")
 
@@ -90,7 +81,7 @@ def fit_candidates(
     if candidates and all(isinstance(changes, Mapping) for changes in candidates.values()):
         variants = dict(candidates)
     else:
-        _options(candidates)
+        _require_lists(candidates)
         grid = [dict(zip(candidates, values, strict=True)) for values in itertools.product(*candidates.values())]
         variants = {_name(changes): changes for changes in grid}
         if len(variants) < len(grid):
@@ -129,8 +120,9 @@ def step_up(
         Every fit that was tried, by name, the chosen one first. Its intervals take no account of the search.
     """
     require_one_of("ic", ic, ["loo", "waic", "aic"])
-    _options(candidates)
-    rng, method = np.random.default_rng(random_seed), "mle" if ic == "aic" else "nuts"
+    _require_lists(candidates)
+    rng = np.random.default_rng(random_seed)
+    method = "mle" if ic == "aic" else "nuts"
     fits: dict[str, Any] = {}
     places: dict[str, dict[str, int]] = {}
     best, trials = None, [dict.fromkeys(candidates, 0)]

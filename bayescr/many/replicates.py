@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ..data.captures import Captures
@@ -16,9 +17,10 @@ from ..families.model import Model
 from ..parameters.tape import Tape
 from ..results.labels import Relabeller
 from ..results.mle import MaximumLikelihood
-from ..results.tables import DRAW_DIMS, cell_names, tails
-from .candidates import fit_one
-from .tasks import Failure
+from ..results.tables import DRAW_DIMS, bound_names, cell_names, tails
+from .tasks import Failure, fit_one
+
+_MOST_CLASSES = 6  # for trying every order
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,9 @@ class Plan:
     seed: list[int]
     options: Mapping[str, Any]
 
+    def simulate(self, number: int) -> Captures:
+        return self.truth.simulate(self.values, self.N, random_seed=[*self.seed, number])
+
     def model_of(self, name: str, data: Captures) -> Model:
         spec = self.models[name]
         if isinstance(spec, Mapping):
@@ -42,17 +47,15 @@ class Plan:
         return spec.update(data) if isinstance(spec, Model) else spec(data)
 
 
-def true_values(model: Model, values: Mapping[str, Any]) -> dict[str, xr.DataArray]:
+def _true_values(model: Model, values: Mapping[str, Any]) -> dict[str, xr.DataArray]:
     """The given values laid out over the model's cells, with those that follow from them."""
     parameters, tape = model._parameters, Tape(0)
     known = parameters.known(tape, values)
     table, found = parameters.tables(tape, known), {}
     for name, cells in (parameters.derived | parameters.estimated).items():
-        if name in known or (name in parameters.derived and not {"beta"} & set(known)):
-            flat = run(tape.finish(tape.join([table(cells).yes])), np.zeros(0)).reshape(cells.shape)
-            found[name] = xr.DataArray(
-                np.where(cells.shown, flat, np.nan), {a.name: list(a.labels) for a in cells.axes}, cells.dims
-            )
+        if name in known or (name in parameters.derived and "beta" not in known):
+            flat = run(tape.finish(tape.join([table(cells).yes])), np.zeros(0))
+            found[name] = cells.labelled(flat.reshape(cells.shape))
     return found
 
 
@@ -61,25 +64,20 @@ def _estimates(result: Any, plan: Plan) -> dict[str, xr.DataArray]:
     arrays = {str(name): array for name, array in result._values.data_vars.items()}
     if plan.abundance is not None and (not isinstance(result, MaximumLikelihood) or np.isfinite(arrays["N"]).all()):
         arrays["abundance"] = result.abundance(plan.abundance)
-    if not isinstance(result, MaximumLikelihood):
-        quantiles = [0.5, *tails(plan.interval)]
-        return {
-            name: array.isel(dict.fromkeys(DRAW_DIMS, 0), drop=True)
-            .expand_dims(bound=3)
-            .copy(data=np.quantile(array.values, quantiles, axis=(0, 1), method="inverted_cdf"))
-            for name, array in arrays.items()
-        }
-    table = result.summary(interval=plan.interval).iloc[:, 2:]
-    bounds = {
-        name: table.reindex(cell_names(array.rename(name), list(map(str, array.dims)))).to_numpy().T
-        for name, array in arrays.items()
-    }
-    return {
-        name: array.expand_dims(bound=3).copy(
-            data=np.vstack([array.values.ravel(), bounds[name]]).reshape(3, *array.shape)
-        )
-        for name, array in arrays.items()
-    }
+    if isinstance(result, MaximumLikelihood):
+        table = result.summary(interval=plan.interval)[list(bound_names(plan.interval))]
+        return {name: _with_wald_bounds(array.rename(name), table) for name, array in arrays.items()}
+    return {name: _with_quantiles(array, plan.interval) for name, array in arrays.items()}
+
+
+def _with_wald_bounds(estimate: xr.DataArray, table: pd.DataFrame) -> xr.DataArray:
+    rows = np.vstack([estimate.values.ravel(), table.reindex(cell_names(estimate)).to_numpy().T])
+    return estimate.expand_dims(bound=3).copy(data=rows.reshape(3, *estimate.shape))
+
+
+def _with_quantiles(draws: xr.DataArray, interval: float) -> xr.DataArray:
+    quantiles = np.quantile(draws.values, [0.5, *tails(interval)], axis=(0, 1), method="inverted_cdf")
+    return draws.isel(dict.fromkeys(DRAW_DIMS, 0), drop=True).expand_dims(bound=3).copy(data=quantiles)
 
 
 def _paired(
@@ -106,17 +104,13 @@ def _with_true_labels(
     """Number the fitted classes so that they lie closest to the true ones."""
     alike = Relabeller(model).alike
     by_class = [name for name, (estimate, _) in pairs.items() if "mixture" in estimate.dims]
-    orders = (
-        [list(order) for order in itertools.permutations(range(len(alike))) if (alike[list(order)] == alike).all()]
-        if len(alike) < 7
-        else [[]]
-    )
+    if not by_class or len(alike) > _MOST_CLASSES:
+        return pairs
+    orders = [list(order) for order in itertools.permutations(range(len(alike))) if (alike[list(order)] == alike).all()]
 
     def reordered(name: str, order: list[int]) -> xr.DataArray:
         return pairs[name][0].isel(mixture=order).assign_coords(mixture=pairs[name][0]["mixture"])
 
-    if not by_class or len(orders) < 2:
-        return pairs
     best = min(
         orders,
         key=lambda order: sum(float(((reordered(name, order)[0] - pairs[name][1]) ** 2).sum()) for name in by_class),
@@ -126,16 +120,16 @@ def _with_true_labels(
 
 def run_replicate(plan: Plan, number: int) -> dict[str, Any]:
     """For each model: `rows` of parameter, truth, estimate, lower and upper, with its `warnings`; or its `error`."""
-    data = plan.truth.simulate(plan.values, plan.N, random_seed=[*plan.seed, number])
+    data = plan.simulate(number)
     assert data.truth is not None
-    truth = true_values(plan.truth, plan.values)
+    truth = _true_values(plan.truth, plan.values)
     if "N" in data.truth:
         truth |= {"N": data.truth["N"], "N_total": data.truth["N"].sum()}
     if plan.abundance == "period":
         truth["abundance"] = data.truth["period_abundance"].rename(primary_period="period")
     elif plan.abundance == "occasion":
         truth["abundance"] = data.truth["abundance"]
-    outcomes = {}
+    outcomes: dict[str, Any] = {}
     for name in plan.models:
         try:
             result = fit_one(plan.model_of(name, data), plan.method, [*plan.seed, number, 1], plan.options)
@@ -147,12 +141,12 @@ def run_replicate(plan: Plan, number: int) -> dict[str, Any]:
             [cell, true, *bounds]
             for estimate, actual in pairs.values()
             for cell, true, bounds in zip(
-                cell_names(estimate, list(map(str, estimate.dims[1:]))),
+                cell_names(estimate, ["bound"]),
                 actual.values.ravel().tolist(),
                 estimate.values.reshape(3, -1).T.tolist(),
                 strict=True,
             )
             if not np.isnan(true)
         ]
-        outcomes[name] = {"rows": rows, "warnings": result.warnings}  # type: ignore[dict-item]
+        outcomes[name] = {"rows": rows, "warnings": result.warnings}
     return outcomes

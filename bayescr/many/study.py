@@ -14,7 +14,7 @@ import pandas as pd
 
 from ..arguments import require_count, require_one_of
 from ..data.exact import describe_study
-from ..errors import ModelError, listing, warn
+from ..errors import ModelError, listing, quietly, warn
 from ..families.model import Model
 from ..output import replacing
 from ..results.tables import tails
@@ -81,7 +81,8 @@ def study(
     require_one_of("method", method, ["mle", "nuts"])
     require_one_of("abundance", abundance, [None, "period", "occasion"])
     tails(interval)
-    replicates, seed = require_count("replicates", replicates), require_count("random_seed", random_seed, 0)
+    replicates = require_count("replicates", replicates)
+    seed = require_count("random_seed", random_seed, 0)
     designs = dict(truth) if isinstance(truth, Mapping) else {1: truth}
     plans = [
         Plan(model, values, N, models or {"true": {}}, method, abundance, interval, [seed, i], options)
@@ -115,27 +116,31 @@ def _read(path: Path) -> Any:
         return None
 
 
+def _described(model: Model) -> list[Any]:
+    return [declaration(model)[0], describe_study(model.data), model.data.to_frame().to_csv()]
+
+
+def _fitted(plan: Plan) -> dict[str, Any]:
+    """Each model as the first replicate gets it. The name of a function would not show that it has been edited."""
+    found: dict[str, Any] = {}
+    for name, spec in plan.models.items():
+        try:
+            with quietly():
+                found[str(name)] = _described(plan.model_of(name, plan.simulate(0)))
+        except Exception as error:  # the replicate will report it
+            found[str(name)] = [Failure.of(error).message, plain(spec, []) if isinstance(spec, Mapping) else None]
+    return found
+
+
 def _open_folder(folder: Path, plans: list[Plan]) -> Path:
     """Refuse to mix the replicates of different studies."""
-
-    def described(thing: Any) -> Any:
-        if isinstance(thing, Model):
-            return [declaration(thing)[0], describe_study(thing.data), thing.data.to_frame().to_csv()]
-        return getattr(thing, "__qualname__", type(thing).__name__) if callable(thing) else plain(thing, [])
-
-    text = json.dumps(
-        [
-            [
-                described(plan.truth),
-                {str(name): described(spec) for name, spec in plan.models.items()},
-                plain(
-                    [dict(plan.values), plan.N, plan.method, plan.abundance, plan.interval, plan.seed, plan.options], []
-                ),
-            ]
-            for plan in plans
-        ]
-    )
-    record, fingerprint = folder / "study.json", {"format": 1, "study": hashlib.sha256(text.encode()).hexdigest()}
+    parts = []
+    for plan in plans:
+        settings = [dict(plan.values), plan.N, plan.method, plan.abundance, plan.interval, plan.seed, plan.options]
+        parts.append([_described(plan.truth), _fitted(plan), plain(settings, [])])
+    text = json.dumps(parts)
+    record = folder / "study.json"
+    fingerprint = {"format": 1, "study": hashlib.sha256(text.encode()).hexdigest()}
     folder.mkdir(parents=True, exist_ok=True)
     if record.exists() and _read(record) != fingerprint:
         raise ModelError(f"{folder} holds a study with another design, values, models or seed. Use another directory.")
@@ -161,13 +166,10 @@ def _tabulate(
                 for row in outcome.get("rows", [])
             ]
     if failures:
-        problem = (
-            f"{failures.total():,} fits failed: "
-            f"{listing((f'{text} ({n:,} times)' for text, n in failures.most_common()), 3, '; ')}"
-        )
         if not rows:
             raise ModelError(f"All {failures.total():,} fits failed. {failures.most_common(1)[0][0]}")
-        warn(problem)
+        reasons = (f"{text} ({n:,} times)" for text, n in failures.most_common())
+        warn(f"{failures.total():,} fits failed: {listing(reasons, 3, '; ')}")
     table = pd.DataFrame(rows, columns=[*_KEYS, "replicate", "truth", "estimate", "lower", "upper", "warned"])
     if summarise:
         table = table.groupby(_KEYS, sort=False).apply(_errors).reset_index()
@@ -179,7 +181,8 @@ def _tabulate(
 
 def _errors(rows: pd.DataFrame) -> pd.Series:
     good = rows[np.isfinite(rows["estimate"])]
-    error, bounded = good["estimate"] - good["truth"], good.dropna(subset=["lower", "upper"])
+    error = good["estimate"] - good["truth"]
+    bounded = good.dropna(subset=["lower", "upper"])
     covered = (bounded["lower"] <= bounded["truth"] + 1e-9) & (bounded["truth"] - 1e-9 <= bounded["upper"])
     return pd.Series(
         {

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, as_completed
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from ..errors import ModelError, quietly
+from ..families.model import Model
 from ..results.cores import available_cores
 
 
@@ -66,3 +67,10 @@ def run_in_order(function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]],
     """The results, in the order of the tasks."""
     results = dict(run_all(function, tasks, executor))
     return [results[number] for number in range(len(tasks))]
+
+
+def fit_one(model: Model, method: str, seed: Any, options: Mapping[str, Any]) -> Any:
+    """One fit, on one core, as the workers each have one."""
+    if method == "mle":
+        return model.mle(random_seed=seed, **options)
+    return model.fit(random_seed=seed, **{"cores": 1, "progressbar": False, **options})

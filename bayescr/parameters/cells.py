@@ -12,8 +12,8 @@ import xarray as xr
 from .. import limits
 from ..data.text import label_text
 from ..errors import ModelError, listing
+from .axes import Axis, spread
 from .tape import Vector
-from .variables import Axis, spread
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +102,16 @@ class Cells:
                 )
         return np.array(np.broadcast_to(spread(values, [axes[str(dim)] for dim in given.dims], self.axes), self.shape))
 
+    def labelled(self, values: np.ndarray) -> xr.DataArray:
+        """An array over the cells, with their labels, and NaN where they have no value."""
+        coords = {axis.name: list(axis.labels) for axis in self.axes}
+        return xr.DataArray(np.where(self.shown, values, np.nan), coords, self.dims, self.name)
+
+    def positions(self, dim: str) -> np.ndarray:
+        """0, 1, 2... along one axis, ready to broadcast."""
+        axis = self.axes[self.dims.index(dim)]
+        return spread(np.arange(len(axis)), [axis], self.axes)
+
     def _dims_text(self) -> str:
         return f"({listing(self.dims)})" if self.dims else "nothing"
 
@@ -135,8 +145,3 @@ class Derived(Cells):
 
         pairs = zip(inputs, self.inputs, strict=True)
         return self._rule(*(Value(wide(value.yes, cells.axes), wide(value.no, cells.axes)) for value, cells in pairs))
-
-    def positions(self, dim: str) -> np.ndarray:
-        """0, 1, 2... along one axis, ready to broadcast."""
-        axis = self.axes[self.dims.index(dim)]
-        return spread(np.arange(len(axis)), [axis], self.axes)

@@ -3,32 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
-from ..data.text import label_text
 from ..errors import ModelError, choices, listing
+from .axes import cell_name
 from .cells import Cells, Derived, Value
 from .estimated import Estimated
-from .regression import Regression
+from .layout import Layout
+from .names import split_name
 from .spec import array_from_table
 from .tape import Tape, Vector
-from .variables import Axis, cell_name
-
-_MOST_STORED_CELLS = 5_000  # a parameter with more, for individual covariates, is kept as coefficients only
-
-
-@dataclass(frozen=True, eq=False)
-class Report:
-    """One variable of a posterior. `shown` is False for its NaN cells."""
-
-    name: str
-    axes: list[Axis]
-    shown: np.ndarray
-    values: Vector
 
 
 class Parameters:
@@ -85,50 +72,10 @@ class Parameters:
             [np.zeros((n, 0)), *(cells.scheme.draw(rng, n) for cells in self.estimated.values() if cells.scheme)]
         )
 
-    def reports(self, tape: Tape, *, everything: bool = False) -> list[Report]:
+    @cached_property
+    def layout(self) -> Layout:
         """The variables of a posterior."""
-        table, reports = self.tables(tape), []
-        for cells in (*self.derived.values(), *self.estimated.values()):
-            by_animal = any(axis.rows is not None for axis in cells.axes) and cells.shown.size > _MOST_STORED_CELLS
-            if everything or not (by_animal and isinstance(getattr(cells, "scheme", None), Regression)):
-                reports.append(Report(cells.name, cells.axes, cells.shown, table(cells).yes))
-        for name, cells in self.estimated.items():
-            if isinstance(cells.scheme, Regression):
-                theta, extras = tape.inputs[self.slices[name]], {}
-                extras[f"{name}_coef"] = [Axis(f"{name}_term", tuple(cells.scheme.names))], cells.scheme.natural(theta)
-                for effect in cells.scheme.random:
-                    levels = Axis(f"{name}_{effect.name}_level", tuple(effect.labels))
-                    extras[f"{name}_sd_{effect.name}"] = [], theta[effect.start].exp()
-                    extras[f"{name}_effect_{effect.name}"] = [levels], effect.effects(theta)
-                reports += [Report(key, axes, np.ones(v.registers.shape, bool), v) for key, (axes, v) in extras.items()]
-        return reports
-
-    def recover(self, posterior: xr.Dataset) -> np.ndarray:
-        """The coefficients behind a posterior, shape (chains * draws, size).
-
-        Saved fits hold only what users see, so the basis that NUTS moves in can change between releases.
-        """
-        n = posterior.sizes["chain"] * posterior.sizes["draw"]
-
-        def flat(name: str, axes: Sequence[Axis]) -> np.ndarray:
-            array = posterior[name]
-            for axis in axes:
-                place = {label_text(label): i for i, label in enumerate(array[axis.name].values.tolist())}
-                array = array.isel({axis.name: [place[label_text(label)] for label in axis.labels]})
-            return array.transpose("chain", "draw", *(axis.name for axis in axes)).values.reshape(n, -1)
-
-        parts = [np.zeros((n, 0))]
-        for name, cells in self.estimated.items():
-            scheme = cells.scheme
-            if isinstance(scheme, Regression):
-                parts.append(flat(f"{name}_coef", [Axis(f"{name}_term", tuple(scheme.names))]) @ scheme.from_natural.T)
-                for effect in scheme.random:
-                    sd = flat(f"{name}_sd_{effect.name}", [])
-                    levels = Axis(f"{name}_{effect.name}_level", tuple(effect.labels))
-                    parts += [np.log(sd), flat(f"{name}_effect_{effect.name}", [levels]) / sd]
-            elif scheme is not None:
-                parts.append(scheme.encode(flat(name, cells.axes)[:, cells.free]))
-        return np.hstack(parts)
+        return Layout(self)
 
     def needed(self, given: Mapping[str, Any]) -> dict[str, Estimated]:
         """The parameters that `given` must have values for.
@@ -136,9 +83,8 @@ class Parameters:
         A curve's shares can stand in for its intercept and slope.
         """
         known = [*self.all, *self.derived]
-        extras = tuple(f"{name}_{suffix}" for name in known for suffix in ("coef", "sd_", "effect_"))
         for name in given:
-            if name not in (*known, "N", "N_total") and not str(name).startswith(extras):
+            if name not in ("N", "N_total") and split_name(name)[0] not in known:
                 raise ModelError(f"values has {name!r}, which is not a parameter of this model. {choices(name, known)}")
         replaced = {source.name for name, cells in self.derived.items() if name in given for source in cells.stands_for}
         needed = {name: cells for name, cells in self.estimated.items() if name not in replaced}
@@ -173,21 +119,3 @@ class Parameters:
                 raise ModelError(f"values[{name!r}] must be shares that sum to 1 over time.")
             known[name] = Value.of(tape.constant(table))
         return known
-
-
-def shared_labels(reports: Sequence[Report]) -> dict[str, list[Any]]:
-    """One set of labels for each dimension: phi has no last time, and p may have no first."""
-    by_position: dict[str, dict[int, Any]] = {}
-    for axis in (axis for report in reports for axis in report.axes):
-        by_position.setdefault(axis.name, {}).update(enumerate(axis.labels, axis.start))
-    return {dim: [labels[i] for i in sorted(labels)] for dim, labels in by_position.items()}
-
-
-def padded(report: Report, labels: Mapping[str, Sequence[Any]]) -> Vector:
-    """A report over the shared labels, with NaN where it has no value."""
-    tape = report.values.tape
-    registers = np.array(tape.constant(np.full([len(labels[axis.name]) for axis in report.axes], np.nan)).registers)
-    starts = [labels[axis.name].index(axis.labels[0]) if len(axis) else 0 for axis in report.axes]
-    window = tuple(slice(start, start + len(axis)) for start, axis in zip(starts, report.axes, strict=True))
-    registers[window] = tape.where(report.shown, report.values, np.nan).registers
-    return Vector(tape, registers)

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
+from .axes import Axis, spread
 from .cells import Cells, Derived, Value
-from .variables import Axis, spread
 
 _NODE_RANGE = 7.0  # standard deviations
 _DWELL_TAIL = 60  # occasions past the study over which a dwell time is summed term by term
@@ -68,8 +68,7 @@ def logit_normal(median: Cells, sd: Cells, node: Axis) -> Derived:
 
 
 def beta_binomial(mean: Cells, rho: Cells, n_occasions: int) -> Derived:
-    """Capture given the hits and misses so far, when p is beta with this mean and correlation: Polya's urn, so
-    exact."""
+    """Capture given the hits and misses so far, for a beta p with this mean and correlation. Polya's urn is exact."""
     counts = tuple(range(n_occasions))
 
     def rule(p: Value, correlation: Value) -> Value:
@@ -105,12 +104,8 @@ def leaving(mean: Cells, size: Cells | None, n_occasions: int) -> Derived:
             # Tails are summed from the far end, so that small ones keep their digits; what lies beyond is added on.
             beyond = 1.0 - mass.along_last(np.ones((1, len(j))))
             tail = mass.along_last(np.tri(len(j)).T) + ((beyond * beyond + 1e-32).log() * 0.5).exp()
-            hazards.append(
-                (
-                    mass[..., :n_occasions] / tail[..., :n_occasions],
-                    tail[..., 1 : n_occasions + 1] / tail[..., :n_occasions],
-                )
-            )
+            still_there = tail[..., :n_occasions]
+            hazards.append((mass[..., :n_occasions] / still_there, tail[..., 1 : n_occasions + 1] / still_there))
             mass = tail / (mu + 1.0)
         ongoing = table.positions("ongoing") == 1
         return Value(*(tape.where(ongoing, hazards[1][side], hazards[0][side]) for side in (0, 1)))

@@ -120,9 +120,7 @@ class Design:
             order += (len(names) + np.argsort(baselines, kind="stable")).tolist()
             names += [block.column_name(row) for row in rows]
             terms += [block.name] * len(rows)
-        columns = np.array(
-            sorted(order, key=lambda column: degrees[column])
-        )  # what a covariate is centred on goes first
+        columns = np.array(sorted(order, key=degrees.__getitem__))  # what a covariate is centred on goes first
         kept = np.sort(columns[independent_columns(contrast @ stack(self.standardised)[:, columns])])
         return stack(self.blocks)[:, kept], [names[i] for i in kept], [terms[i] for i in kept]
 

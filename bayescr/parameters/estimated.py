@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from ..errors import ModelError, listing, warn
+from .axes import Axis, cell_name, spread
 from .cells import Cells, Value, as_numbers
 from .design import Block, Design, independent_columns, stack
 from .expressions import Column, Expression, Factor, as_factor
@@ -20,7 +21,7 @@ from .priors import Prior
 from .regression import Regression
 from .spec import Parameter
 from .tape import Tape, Vector
-from .variables import Axis, Variables, cell_name, spread
+from .variables import Variables
 
 Scheme = OwnValues | OwnShares | Regression
 
@@ -52,7 +53,7 @@ class Estimated(Cells):
         self.conditions = [(Expression(text), value) for text, value in given.items()]
         structural = [(Expression(text), value) for text, value in (rules or {}).items()]
         self.formula = Formula.parse(spec.formula or (default if self._default_fixed is None else self._bare(default)))
-        names = [*self.formula.variables, *needs, *self._dims_of(self._default_fixed, own)]
+        names = [*self.formula.variables, *needs, *self._dims_of(self._default_fixed)]
         names += [name for condition, _ in (*self.conditions, *structural) for name in condition.variables]
         super().__init__(name, variables.axes(name, names, own))
         with self._named():
@@ -63,7 +64,7 @@ class Estimated(Cells):
         values = self._default_fixed.values if isinstance(self._default_fixed, xr.DataArray) else self._default_fixed
         return default if np.isnan(as_numbers(values, "A fixed value")).any() else "~ 1"
 
-    def _dims_of(self, array: Any, own: Sequence[Axis]) -> list[str]:
+    def _dims_of(self, array: Any) -> list[str]:
         return [str(dim) for dim in array.dims] if isinstance(array, xr.DataArray) else []
 
     @contextmanager
@@ -93,10 +94,10 @@ class Estimated(Cells):
                 )
             if number < len(self.conditions) and not holds.any():
                 raise ModelError(f"The condition {condition.text!r} holds for no cell, so it fixes nothing.")
-            self.fix(cells[holds], float(value))
+            self._fix_cells(cells[holds], float(value))
         self._check_range(self.fixed, "The fixed value")
 
-    def fix(self, cells: np.ndarray, value: float) -> None:
+    def _fix_cells(self, cells: np.ndarray, value: float) -> None:
         """Fix cells, given by flat index, unless they are already fixed at something else."""
         before = self.fixed.ravel()[cells]
         clash = ~np.isnan(before) & (before != value)
@@ -106,17 +107,21 @@ class Estimated(Cells):
             )
         self.fixed.flat[cells] = value
 
+    def fix_along(self, axis: Axis, which: np.ndarray, value: float) -> None:
+        """Fix the cells at some positions of an axis, if the parameter has it."""
+        if axis.name in self.dims:
+            with self._named():
+                self._fix_cells(np.flatnonzero(np.broadcast_to(spread(which, [axis], self.axes), self.shape)), value)
+
     def _check_range(self, values: np.ndarray, what: str) -> None:
         lower, upper = {"identity": (-1e300, 1e300), "log": (0, 1e300)}.get(self.link.name, (0, 1))
         outside = np.flatnonzero((values < lower) | (values > upper))
         if len(outside):
-            where, wanted = (
-                cell_name(self.axes, outside[0]),
-                "between 0 and 1" if upper == 1 else "finite, and not negative",
-            )
+            where = cell_name(self.axes, outside[0])
+            wanted = "between 0 and 1" if upper == 1 else "finite, and not negative"
             raise ModelError(f"{what} for {where} is {values.flat[outside[0]]:g}. It must be {wanted}.")
 
-    def _free_cells(self) -> FreeCells:
+    def _design_free_cells(self) -> FreeCells:
         design = Design(self.formula.terms, self.column(self.free), len(self.free))
         return FreeCells(design, design.row_of)
 
@@ -125,19 +130,19 @@ class Estimated(Cells):
         self.free = np.flatnonzero(self.used & self.valid & np.isnan(self.fixed))
         if len(self.free):
             with self._named():
-                self.cells = self._free_cells()
+                self.free_cells = self._design_free_cells()
                 self.scheme = self._choose_scheme()
 
     def _own_scheme(self, prior: Prior | None) -> OwnValues | OwnShares | None:
         """Coefficients with a prior on the values, if the formula gives each cell its own."""
-        design = self.cells.design
+        design = self.free_cells.design
         narrow = sum(block.width for block in design.blocks) < design.n_rows
         if design.has_column_for_each_row or (not narrow and self._rank() == design.n_rows):
-            return OwnValues(self.link, self.cells.design_row, prior)
+            return OwnValues(self.link, self.free_cells.design_row, prior)
         return None
 
     def _rank(self) -> int:
-        return len(independent_columns(self.cells.contrast @ stack(self.cells.design.standardised)))
+        return len(independent_columns(self.free_cells.contrast @ stack(self.free_cells.design.standardised)))
 
     def _supports(self) -> tuple[str, ...]:
         """The kinds of distribution that are priors on the values rather than on coefficients."""
@@ -156,15 +161,14 @@ class Estimated(Cells):
                 f"The prior {prior} is on the values themselves, which needs a formula that gives each cell its own. "
                 "For this formula, give a prior on the coefficients, like 'Normal(0, 1)'."
             )
-        for name, each in prior.items() if isinstance(prior, Mapping) else [("", prior)] * (prior is not None):
+        by_term = prior if isinstance(prior, Mapping) else {} if prior is None else {"": prior}
+        for name, each in by_term.items():
             if name == "sd" and not (self.formula.random or self.formula.individual):
                 raise ModelError("There is a prior for 'sd', but no random effect.")
-            allowed = (
-                ("positive", "unit") if name == "sd" else ("real", "positive", "unit") if name else ("real", "positive")
-            )
+            allowed = {"sd": ("positive", "unit"), "": ("real", "positive")}.get(name, ("real", "positive", "unit"))
             if each.support not in allowed:
                 raise ModelError(f"{each} is not a prior that fits {name or 'this parameter'}. See cr.Parameter.")
-        modelled = self.free[self.cells.design_row >= 0]
+        modelled = self.free[self.free_cells.design_row >= 0]
         column = self.column(modelled)
 
         def levels(name: str) -> Factor:
@@ -172,7 +176,7 @@ class Estimated(Cells):
             return values if isinstance(values, Factor) else as_factor(name, values)
 
         groupings = [Block.evaluate(term, levels, len(modelled)) for term in self.formula.random]
-        return Regression(self.link, self.cells, groupings, prior)
+        return Regression(self.link, self.free_cells, groupings, prior)
 
     @property
     def is_full_factorial(self) -> bool:
@@ -233,12 +237,3 @@ class Estimated(Cells):
         if self.scheme is None:
             return (f"fixed {listing(fixed, 4, '; ')}" if fixed else "not needed"), ""
         return self.formula.text + (f", fixed {listing(fixed, 4, '; ')}" if fixed else ""), self.scheme.describe()
-
-
-def fix_where(parameter: Estimated, axis: Axis, which: np.ndarray, value: float) -> None:
-    """Fix the cells at some positions of an axis, if the parameter has it."""
-    if axis.name in parameter.dims:
-        with parameter._named():
-            parameter.fix(
-                np.flatnonzero(np.broadcast_to(spread(which, [axis], parameter.axes), parameter.shape)), value
-            )

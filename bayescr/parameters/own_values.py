@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse, special
+from scipy import special
 
 from .. import limits
 from ..arrays import distinct
@@ -83,8 +83,7 @@ class OwnValues:
 
 @dataclass(frozen=True, eq=False)
 class Simplexes:
-    """Distinct rows of shares of one length: a typical row's free cells, shape (rows, length), and their
-    coefficients."""
+    """Distinct rows of shares of one length: their free cells, shape (rows, length), and their coefficients."""
 
     cells: np.ndarray
     coefficients: slice
@@ -121,7 +120,8 @@ class OwnShares:
             place = ranked[first] - ranked[first].min(axis=1, keepdims=True)
             self._share_of[ranked] = n_shares + kind[:, None] * length + place[kind]
             self.groups.append(Simplexes(np.sort(ranked[first]), slice(size, size + len(first) * (length - 1))))
-            size, n_shares = self.groups[-1].coefficients.stop, n_shares + len(first) * length
+            size = self.groups[-1].coefficients.stop
+            n_shares = n_shares + len(first) * length
         self.size = _check_size(size)
         self._concentrations = [
             np.ones(group.cells.shape)
@@ -173,8 +173,3 @@ class OwnShares:
         """Whether no two of the simplexes' cells share a row of the design."""
         rows = free.design_row[np.concatenate([group.cells.ravel() for group in self.groups])]
         return len(np.unique(rows[rows >= 0])) == (rows >= 0).sum()
-
-
-def row_totals(rows: np.ndarray) -> sparse.csr_array:
-    """The matrix that sums cells by row."""
-    return sparse.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))))

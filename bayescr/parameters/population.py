@@ -17,6 +17,15 @@ NO_TERM, NEGATIVE_BINOMIAL, POISSON, BOUNDED = range(4)
 _OPTIONS = "'1/N', 'flat', a known whole number, or a DiscreteUniform, Poisson or NegativeBinomial"
 
 
+def bare_prior(spec: Any) -> Any:
+    """What was given for N, taken out of its `Parameter` if it is in one."""
+    if not isinstance(spec, Parameter):
+        return spec
+    if spec.formula not in (None, "~ 1", "~1"):
+        raise ModelError("N takes no formula. Each group has its own N: name the columns in groups=.")
+    return spec.prior if spec.fixed is None else spec.fixed
+
+
 @dataclass(frozen=True)
 class PopulationPrior:
     """A prior on N whose sum is known. With n animals seen, each missed with probability L0, the sum is:
@@ -33,10 +42,7 @@ class PopulationPrior:
 
     @classmethod
     def of(cls, spec: Any) -> PopulationPrior:
-        if isinstance(spec, Parameter):
-            if spec.formula not in (None, "~ 1", "~1"):
-                raise ModelError("N takes no formula. Each group has its own N: name the columns in groups=.")
-            spec = spec.prior if spec.fixed is None else spec.fixed
+        spec = bare_prior(spec)
         if spec is None or (isinstance(spec, str) and spec in ("1/N", "flat")):
             return cls(spec or "1/N", NEGATIVE_BINOMIAL, float(spec == "flat"), 1.0)
         if isinstance(spec, int | float | np.number):
@@ -44,7 +50,8 @@ class PopulationPrior:
         prior = Prior.of(spec)
         if prior.support != "count" or prior.plain is None or any(value.ndim for value in prior.plain[1].values()):
             raise ModelError(f"N cannot have the prior {prior}. It takes {_OPTIONS}; or a dict of these by group.")
-        name, arguments = prior.plain[0], {key: float(value) for key, value in prior.plain[1].items()}
+        name = prior.plain[0]
+        arguments = {key: float(value) for key, value in prior.plain[1].items()}
         if name == "Poisson":
             return cls(str(prior), POISSON, arguments["mu"], 0.0)
         if name == "NegativeBinomial":
@@ -64,6 +71,11 @@ class PopulationPrior:
     @property
     def is_proper(self) -> bool:
         return not (self.kind == NEGATIVE_BINOMIAL and self.b == 1)
+
+    @property
+    def is_known(self) -> bool:
+        """Whether N is one given number."""
+        return self.kind == BOUNDED and self.a == self.b
 
     def term(self, n: Any) -> tuple[Any, ...]:
         """The kind, n and two numbers, as the engine reads them."""

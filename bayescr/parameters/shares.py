@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy import sparse
 
 from ..errors import ModelError
+from .axes import cell_name
 from .cells import Value, as_numbers
 from .design import Design
 from .estimated import Estimated
 from .links import FreeCells
-from .own_values import OwnShares, row_totals
+from .own_values import OwnShares
 from .priors import Prior
 from .tape import Vector
-from .variables import Axis, cell_name
 
 _SUM_TOLERANCE = 1e-6
 
@@ -42,9 +43,9 @@ class Shares(Estimated):
         only = free & (n_free == 1) & (self._left > _SUM_TOLERANCE)
         self.fixed[only] = self._left[only]
 
-    def _dims_of(self, array: Any, own: Sequence[Axis]) -> list[str]:
+    def _dims_of(self, array: Any) -> list[str]:
         if array is None or isinstance(array, xr.DataArray):
-            return super()._dims_of(array, own)
+            return super()._dims_of(array)
         by_class = np.ndim(as_numbers(array, "A fixed value")) == (3 if self._stay else 2) and self.over != "mixture"
         return ["mixture"] if by_class else []
 
@@ -60,13 +61,12 @@ class Shares(Estimated):
         if len(broken):
             row = cell_name(self.axes[:-1], broken[0] // self.shape[-1])
             raise ModelError(
-                f"The fixed values of {self.name} sum to {1 - self._left.flat[broken[0]]:g} over {self.over} "
-                f"for {row}, "
-                "which animals can reach. They must sum to 1, or to less with some cells left free."
+                f"The fixed values of {self.name} sum to {1 - self._left.flat[broken[0]]:g} over {self.over} for "
+                f"{row}, which animals can reach. They must sum to 1, or to less with some cells left free."
             )
         super().design()
 
-    def _free_cells(self) -> FreeCells:
+    def _design_free_cells(self) -> FreeCells:
         category = self.free % self.shape[-1]
         reference = category == (
             np.unravel_index(self.free, self.shape)[self.dims.index(self._stay)] if self._stay else 0
@@ -81,12 +81,12 @@ class Shares(Estimated):
         return ("simplex",)
 
     def _own_scheme(self, prior: Prior | None) -> OwnShares | None:
-        design = self.cells.design
+        design = self.free_cells.design
         n_columns = sum(block.width for block in design.blocks)
-        if n_columns < len(self.cells.pairs[0]) / 2:
+        if n_columns < len(self.free_cells.pairs[0]) / 2:
             return None
-        own = OwnShares(self.cells, prior)
-        plainly = design.has_column_for_each_row and own.predictors_are_distinct(self.cells)
+        own = OwnShares(self.free_cells, prior)
+        plainly = design.has_column_for_each_row and own.predictors_are_distinct(self.free_cells)
         return own if plainly or (n_columns >= own.size and self._rank() == own.size) else None
 
     def build(self, theta: Vector) -> Value:
@@ -97,8 +97,10 @@ class Shares(Estimated):
         return self.from_free(self.scheme.predictor(theta).exp())
 
     def from_free(self, free: Vector) -> Value:
-        assert self.cells.share_row is not None
-        return self._scaled(free / free.tape.dot(row_totals(self.cells.share_row), free)[self.cells.share_row])
+        assert self.free_cells.share_row is not None
+        return self._scaled(
+            free / free.tape.dot(_row_totals(self.free_cells.share_row), free)[self.free_cells.share_row]
+        )
 
     def _scaled(self, shares: Vector) -> Value:
         left = self._left.ravel()[self.free]
@@ -116,3 +118,8 @@ class Shares(Estimated):
                 f"{what} sums to {total.flat[wrong[0]]:g} over {self.over} for {row}. Shares must sum to 1."
             )
         return super()._checked(values, what)
+
+
+def _row_totals(rows: np.ndarray) -> sparse.csr_array:
+    """The matrix that sums cells by row."""
+    return sparse.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))))

@@ -1,87 +1,23 @@
-"""The axes of a parameter, and the variables that its formula may use."""
+"""The variables that a formula may use."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from ..data.captures import Captures
 from ..data.text import as_text, label_text, natural_order
 from ..errors import ModelError, choices, listing
-from .expressions import ALIASES, Column, Factor
+from .axes import Axis
+from .expressions import Column, Factor
 
 DESIGN_VARIABLES = (
     "period", "time", "cohort", "tenure", "age", "c", "just_caught", "away", "mixture", "last", "previous", "state",
     "to", "observed",
 )  # fmt: skip
 _COUNTED = ("period", "time", "cohort", "tenure", "age")
-
-
-@dataclass(frozen=True, eq=False)
-class Axis:
-    """One dimension of a parameter.
-
-    An axis is read in one of three ways: from a variable of the animal's life (`variable`, less `start`); from the
-    animal's row of the data (`rows`); or, with neither, from its lifelong latent class.
-    """
-
-    name: str
-    labels: tuple[Any, ...]
-    variable: str | None = None
-    start: int = 0
-    rows: np.ndarray | None = None
-    lengths: tuple[int, ...] | None = None  # for time: how much of the axis each period has
-
-    def __len__(self) -> int:
-        return len(self.labels)
-
-
-def spread(values: np.ndarray, axes: Sequence[Axis], target: Sequence[Axis]) -> np.ndarray:
-    """Lay an array out so that it broadcasts over more axes."""
-    names, wanted = [axis.name for axis in axes], [axis.name for axis in target]
-    ordered = values.transpose([names.index(name) for name in wanted if name in names])
-    return ordered.reshape([len(axis) if axis.name in names else 1 for axis in target])
-
-
-def cell_name(axes: Sequence[Axis], cell: int) -> str:
-    """A cell for a message, as in "time 3, state A"."""
-    position = np.unravel_index(cell, [len(axis) for axis in axes]) if axes else ()
-    return ", ".join(f"{axis.name} {axis.labels[i]}" for axis, i in zip(axes, position, strict=True)) or "every cell"
-
-
-def covariate_tables(covariates: Any) -> list[pd.DataFrame]:
-    """Bring `covariates=` to a list of tables whose columns are keys and covariates."""
-    if covariates is None:
-        return []
-    if isinstance(covariates, list | tuple):
-        return [table for item in covariates for table in covariate_tables(item)]
-    if isinstance(covariates, xr.DataArray):
-        if set(covariates.dims) - set(covariates.coords):
-            raise ModelError(f"The covariate {covariates.name!r} needs coords for each of its dimensions.")
-        covariates = covariates.to_series()
-    if isinstance(covariates, pd.Series):
-        covariates = covariates.to_frame()
-    if isinstance(covariates, Mapping):
-        if all(isinstance(item, xr.DataArray | pd.Series) for item in covariates.values()):
-            return covariate_tables([item.rename(name) for name, item in covariates.items()])
-        try:
-            covariates = pd.DataFrame({name: _with_levels(column) for name, column in covariates.items()})
-        except (ValueError, KeyError, TypeError) as error:
-            raise ModelError(f"covariates= is not a table: {error}.") from None
-    if not isinstance(covariates, pd.DataFrame):
-        raise ModelError("covariates= takes a table, or a list of them, like {'time': [1, 2], 'flood': [0, 1]}.")
-    table = covariates.reset_index(drop=not any(covariates.index.names))
-    return [table.rename(columns=lambda name: ALIASES.get(name, str(name))).copy()]
-
-
-def _with_levels(column: Any) -> Any:
-    """A model file writes a factor whose levels have an order as ``{values = [...], levels = [...]}``."""
-    return pd.Categorical(column["values"], column["levels"]) if isinstance(column, Mapping) else column
 
 
 def _as_column(name: str, values: pd.Series) -> Column:
@@ -107,7 +43,7 @@ def _take(column: Column, rows: np.ndarray) -> Column:
     return np.append(column, np.nan)[rows]
 
 
-def missing(column: Column) -> np.ndarray:
+def _missing(column: Column) -> np.ndarray:
     """Where a variable has no usable value."""
     return column.codes < 0 if isinstance(column, Factor) else ~np.isfinite(column)
 
@@ -164,7 +100,7 @@ class Variables:
         """The axis of a column of the data: its levels, or its distinct values."""
         if name not in self._axes:
             column = self._data_column(name)
-            self._require_known(name, missing(column))
+            self._require_known(name, _missing(column))
             if isinstance(column, Factor):
                 self._axes[name] = Axis(name, column.labels, rows=column.codes)
             else:
@@ -233,7 +169,7 @@ class Variables:
         if name in self._tables:
             return self._joined(name, by_name, position)
         if name in self._frame:
-            self._require_known(name, missing(self._data_column(name)))
+            self._require_known(name, _missing(self._data_column(name)))
             return _take(self._data_column(name), position["animal"])
         start = self.data.calendar.starts[position["period"]] if "period" in position else 0
         return self._changing(name, position["animal"], start + position["time"] + by_name["time"].start)
@@ -242,12 +178,12 @@ class Variables:
         blank = pd.Series(np.nan, index=self._frame.index)
         columns = [blank if c is None else self._frame[c] for c in self._by_occasion(name) or []]
         column = _take(_as_column(name, pd.concat(columns, ignore_index=True)), occasions * len(blank) + rows)
-        if missing(column).any():
-            when = self.data.calendar.name(int(occasions[missing(column)][0]))
+        if _missing(column).any():
+            when = self.data.calendar.name(int(occasions[_missing(column)][0]))
             raise self.data.origin.error(
                 f"{name!r} is missing, first on {when}. A covariate that changes must be known whether or not the "
                 "animal was caught; if it is seen only at capture, make it a state.",
-                np.unique(rows[missing(column)]),
+                np.unique(rows[_missing(column)]),
             )
         return column
 
@@ -259,8 +195,8 @@ class Variables:
             raise ModelError(f"The table with {name!r} has two rows for {listing(map('{} {}'.format, keys, twice))}.")
         wanted = [np.array([label_text(label) for label in axes[key].labels], object)[position[key]] for key in keys]
         column = _take(_as_column(name, table[name]), labels.get_indexer(pd.MultiIndex.from_arrays(wanted)))
-        if missing(column).any():
-            cell = int(missing(column).argmax())
+        if _missing(column).any():
+            cell = int(_missing(column).argmax())
             where = listing(f"{key} {values[cell]}" for key, values in zip(keys, wanted, strict=True))
             raise ModelError(f"The covariate {name!r} has no value for {where}. Add that row to its table.")
         return column

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..arguments import require_one_of
+from ..data.captures import Captures
 from ..data.summaries import events
 from ..results.fit import Fit
 from . import style
@@ -25,7 +26,7 @@ def plot_population(fit: Fit, ax: Any) -> Any:
     )
     ax.axvline(median, color=style.BLUE, label=f"median: {median:,.0f}")
     ax.axvline(seen, color=style.BLACK, linestyle=":", label=f"seen: {seen:,}")
-    ax.set(xlabel="N" + " (simulated data)" * fit.model.data.simulated, ylabel="posterior probability")
+    ax.set(xlabel="N (simulated data)" if fit.model.data.simulated else "N", ylabel="posterior probability")
     style.legend(ax)
     return ax
 
@@ -33,25 +34,30 @@ def plot_population(fit: Fit, ax: Any) -> Any:
 def plot_abundance(fit: Fit, by: str, axes: Any) -> Any:
     require_one_of("by", by, ["occasion", "period"])
     data, abundance = fit.model.data, fit.abundance(by)
-    bands, calendar = np.quantile(abundance.values, style.QUANTILES, axis=(0, 1)), data.calendar
-    label = "animals" + " (simulated)" * data.simulated
+    bands = np.quantile(abundance.values, style.QUANTILES, axis=(0, 1))
+    label = "animals (simulated)" if data.simulated else "animals"
     if by == "period":
-        (ax,) = style.panels(axes)
-        x = np.arange(len(data.periods))
-        ax.bar(
-            x,
-            data.counts @ np.logical_or.reduceat(data.codes > 0, calendar.starts, axis=1),
-            0.5,
-            color="0.8",
-            label="caught",
-        )
-        style.points_with_intervals(ax, x, bands, style.BLUE, "present, 95%")
-        style.label_ticks(ax, calendar.period_labels)
-        style.count_axis(ax, label)
-        ax.set_xlabel("period")
-        style.legend(ax)
-        return ax
-    states, caught = abundance["state"].values, events(data).table()
+        return _by_period(data, bands, label, axes)
+    return _by_occasion(data, abundance["state"].values, bands, label, axes)
+
+
+def _by_period(data: Captures, bands: np.ndarray, label: str, axes: Any) -> Any:
+    (ax,) = style.panels(axes)
+    x = np.arange(len(data.periods))
+    caught = data.counts @ np.logical_or.reduceat(data.codes > 0, data.calendar.starts, axis=1)
+    ax.bar(x, caught, 0.5, color="0.8", label="caught")
+    style.points_with_intervals(ax, x, bands, style.BLUE, "present, 95%")
+    style.label_ticks(ax, data.calendar.period_labels)
+    style.count_axis(ax, label)
+    ax.set_xlabel("period")
+    style.legend(ax)
+    return ax
+
+
+def _by_occasion(data: Captures, states: np.ndarray, bands: np.ndarray, label: str, axes: Any) -> Any:
+    calendar, caught = data.calendar, events(data).table()
+    is_long = min(data.periods) > 2 and data.n_occasions > 30
+    draw = style.line_with_band if is_long else style.points_with_intervals
     columns = 1 if len(states) < 4 else 2 if len(states) < 7 else 3
     size = {1: (8, 3.6 if len(states) == 1 else 2.4), 2: (5, 2.3), 3: (3.8, 2.1)}[columns]
     grid = style.panels(axes, len(states), columns, size)
@@ -59,10 +65,8 @@ def plot_abundance(fit: Fit, by: str, axes: Any) -> Any:
         if number < len(data.states):
             ax.bar(np.arange(data.n_occasions), caught[:, number], 0.8, color="0.7", label="caught")
         for period in range(len(data.periods)):
-            x, name = np.array(calendar.occasions(period)), "present, 95%" if period == 0 else None
-            draw = (
-                style.line_with_band if min(data.periods) > 2 and data.n_occasions > 30 else style.points_with_intervals
-            )
+            x = np.array(calendar.occasions(period))
+            name = "present, 95%" if period == 0 else None
             draw(ax, x, bands[:, x, number], style.BLUE, name)
         style.occasion_axis(ax, calendar, 80 // columns + 10)
         style.count_axis(ax, label if number % columns == 0 else "")

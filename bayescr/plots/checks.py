@@ -25,50 +25,45 @@ def plot_check(check: Check, axes: Any) -> Any:
     for ax, name in zip(grid, names, strict=True):
         observed, replicated = check.observed[name], check.replicated[name]
         if name == "animals_seen":
-            draws = replicated.values.ravel()
-            ax.hist(
-                draws,
-                np.arange(draws.min() - 0.5, draws.max() + np.ptp(draws) // 25 + 1, np.ptp(draws) // 25 + 1),
-                color=style.SKY,
-            )
-            ax.axvline(observed.item(), color=style.BLACK)
-            ax.set(xlabel="animals", ylabel="replicates")
-            ax.set_title(
-                "Animals seen" + " (given by the design)" * int(np.ptp(draws) == 0), loc="left", fontsize="medium"
-            )
-            continue
-        if name in _BY_OCCASION:
-            observed, replicated = observed.sum("state"), replicated.sum("state")
-        real, bands = observed.values, np.quantile(replicated.values, style.QUANTILES, axis=(0, 1))
-        length = len(real) if name in _BY_OCCASION else np.flatnonzero(real + bands[2]).max(initial=0) + 1
-        x, real, bands = np.arange(length), real[:length], bands[:, :length]
-        ax.bar(x, bands[2] - bands[1], 0.8, bands[1], color=style.SKY, label="replicates, 95%")
-        outside = (real < bands[1]) | (real > bands[2])
-        ax.plot(
-            x[~outside], real[~outside], "o", color=style.BLACK, markersize=4 if length < 40 else 2, label="observed"
-        )
-        ax.plot(
-            x[outside],
-            real[outside],
-            "X",
-            color=style.VERMILION,
-            markersize=6 if length < 40 else 4,
-            markeredgewidth=0,
-            label="observed, outside",
-        )
-        if name in _BY_OCCASION:
+            _animals_seen(ax, observed.item(), replicated.values.ravel())
+        elif name in _BY_OCCASION:
+            _counts(ax, observed.sum("state").values, replicated.sum("state").values, _BY_OCCASION[name])
             style.occasion_axis(ax, _calendar(check), 50)
         else:
-            style.label_ticks(ax, (x + 1).tolist(), room=50)
-            ax.set_xlabel(_BY_NUMBER[name][1])
-        ax.use_sticky_edges = False
-        ax.autoscale(axis="y")
-        style.count_axis(ax, "animals")
-        ax.set_title(_BY_OCCASION.get(name) or _BY_NUMBER[name][0], loc="left", fontsize="medium")
+            title, meaning = _BY_NUMBER[name]
+            highest = np.quantile(replicated.values, style.QUANTILES[-1], axis=(0, 1))
+            length = np.flatnonzero(observed.values + highest).max(initial=0) + 1
+            _counts(ax, observed.values[:length], replicated.values[..., :length], title)
+            style.label_ticks(ax, range(1, length + 1), room=50)
+            ax.set_xlabel(meaning)
     style.legend(grid[1])
     return grid
 
 
+def _animals_seen(ax: Any, observed: int, draws: np.ndarray) -> None:
+    width = np.ptp(draws) // 25 + 1
+    ax.hist(draws, np.arange(draws.min() - 0.5, draws.max() + width, width), color=style.SKY)
+    ax.axvline(observed, color=style.BLACK)
+    ax.set(xlabel="animals", ylabel="replicates")
+    title = "Animals seen" if np.ptp(draws) else "Animals seen (given by the design)"
+    ax.set_title(title, loc="left", fontsize="medium")
+
+
+def _counts(ax: Any, observed: np.ndarray, replicated: np.ndarray, title: str) -> None:
+    _, lower, upper = np.quantile(replicated, style.QUANTILES, axis=(0, 1))
+    x, size = np.arange(len(observed)), 4 if len(observed) < 40 else 2
+    outside = (observed < lower) | (observed > upper)
+    ax.bar(x, upper - lower, 0.8, lower, color=style.SKY, label="replicates, 95%")
+    ax.plot(x[~outside], observed[~outside], "o", color=style.BLACK, markersize=size, label="observed")
+    cross = {"color": style.VERMILION, "markersize": size + 2, "markeredgewidth": 0}
+    ax.plot(x[outside], observed[outside], "X", label="observed, outside", **cross)
+    ax.use_sticky_edges = False
+    ax.autoscale(axis="y")
+    style.count_axis(ax, "animals")
+    ax.set_title(title, loc="left", fontsize="medium")
+
+
 def _calendar(check: Check) -> Calendar:
-    periods, occasions = check.observed["period"].values.tolist(), check.observed["occasion"].values.tolist()
+    periods = check.observed["period"].values.tolist()
+    occasions = check.observed["occasion"].values.tolist()
     return Calendar.build(len(occasions), {label: periods.count(label) for label in dict.fromkeys(periods)}, occasions)

@@ -52,7 +52,7 @@ def plot_histories(data: Captures, ax: Any) -> Any:
     style.occasion_axis(ax, data.calendar)
     ax.yaxis.set_inverted(True)
     shown = f" ({len(rows)} of {data.n_animals:,} shown)" if len(rows) < data.n_animals else ""
-    ax.set_ylabel(f"{'simulated ' * data.simulated}animals, by first capture{shown}")
+    ax.set_ylabel(f"{'simulated animals' if data.simulated else 'animals'}, by first capture{shown}")
     style.legend(ax, "state" if len(data.symbols) > 1 else None, 20)
     for handle in ax.get_legend().legend_handles if ax.get_legend() else []:
         handle.set_sizes([30])

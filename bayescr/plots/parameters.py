@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..arrays import at_most
 from ..errors import ModelError, choices, listing
 from ..parameters.expressions import Factor
 from ..results.fit import Fit
@@ -16,7 +17,8 @@ from ..results.tables import DRAW_DIMS
 from . import style
 
 _AXIS_LABELS = {"age": "age", "time": "occasion", "mixture": "class", "tenure": "periods since recruitment"}
-_MOST_VALUES = 20_000_000
+_MOST_VALUES = 20_000_000  # draws times cells
+_MOST_POINTS = 600
 
 
 def _draws(fit: Fit, name: str) -> xr.DataArray:
@@ -30,8 +32,8 @@ def _draws(fit: Fit, name: str) -> xr.DataArray:
             .rename(sample="draw")
             .transpose("draw", ...)
         )
-    step = -(-len(fit._theta) * cells.fixed.size // _MOST_VALUES)
-    return parameter_values(fit.model, fit._theta[::step], ["draw"], name)[name]
+    theta = fit._theta[at_most(_MOST_VALUES // cells.fixed.size, len(fit._theta))]
+    return parameter_values(fit.model, theta, ["draw"], name)[name]
 
 
 def _series(values: xr.DataArray, along: str) -> Iterator[tuple[str, np.ndarray]]:
@@ -53,17 +55,9 @@ def plot_parameter(fit: Fit, name: str, against: str | None, ax: Any) -> Any:
     covariates = [v for v in (cells.formula.variables if cells else ()) if v.lower() not in dims and v not in dims]
     measured = [dim for dim in dims if values[dim].dtype.kind == "f"]
     against = against.lower() if against and against.istitle() and against.lower() in dims else against
-    against = against or next(
-        iter(
-            [
-                *measured,
-                *covariates * ("animal" in dims),
-                *(d for d in ("time", "age", "period") if d in dims),
-                *dims[::-1],
-            ]
-        ),
-        None,
-    )
+    if against is None:
+        ordered = [dim for dim in ("time", "age", "period") if dim in dims]
+        against = next(iter([*measured, *(covariates if "animal" in dims else []), *ordered, *dims[::-1]]), None)
     if against is not None and against not in (*dims, *covariates):
         raise ModelError(f"{name} does not vary with {against!r}. {choices(against, [*dims, *covariates])}")
     (ax,) = style.panels(ax)
@@ -71,9 +65,11 @@ def plot_parameter(fit: Fit, name: str, against: str | None, ax: Any) -> Any:
         _against_covariate(ax, values, cells, str(against))
     else:
         values, against = (values.expand_dims({"": [name]}, 1), "") if against is None else (values, against)
-        series, labels = list(_series(values, against)), values[against].values.tolist()
+        series = list(_series(values, against))
+        labels = values[against].values.tolist()
         for number, ((label, draws), colour) in enumerate(zip(series, style.colours(len(series)), strict=True)):
-            bands, marker = np.quantile(draws, style.QUANTILES, axis=0), style.MARKERS[number % len(style.MARKERS)]
+            bands = np.quantile(draws, style.QUANTILES, axis=0)
+            marker = style.MARKERS[number % len(style.MARKERS)]
             if against in measured:
                 style.line_with_band(ax, labels, bands, colour, label or None)
             else:
@@ -91,8 +87,8 @@ def plot_parameter(fit: Fit, name: str, against: str | None, ax: Any) -> Any:
 
 def _against_covariate(ax: Any, values: xr.DataArray, cells: Any, name: str) -> None:
     """One point for each cell that the formula models; so for psi, not for staying."""
-    modelled = cells.free[cells.cells.design_row >= 0]
-    modelled = modelled[:: -(-len(modelled) // 600)]
+    modelled = cells.free[cells.free_cells.design_row >= 0]
+    modelled = modelled[at_most(_MOST_POINTS, len(modelled))]
     x = cells.column(modelled)(name)
     bands = np.quantile(values.values.reshape(len(values), -1)[:, modelled], style.QUANTILES, axis=0)
     style.points_with_intervals(ax, x.codes if isinstance(x, Factor) else x, bands, style.BLUE)
@@ -144,15 +140,14 @@ def plot_retention(fit: Fit, ax: Any) -> Any:
         if "period" in phi.dims
         else xr.DataArray(gaps[longest], dims="step")
     )
-    phi = phi.isel({dim: step for dim in ("time", "age") if dim in phi.dims}).drop_vars(
-        ["time", "age"], errors="ignore"
-    )
+    phi = phi.isel({dim: step for dim in ("time", "age") if dim in phi.dims})
+    phi = phi.drop_vars(["time", "age"], errors="ignore")
     stays = np.max([stay or np.inf for stay in np.atleast_1d(np.array(model._arguments.get("max_stay"), object))])
     staying = (phi**power * (step + 1 < stays)).cumprod("step", skipna=False).pad(step=(1, 0), constant_values=1)
     (ax,) = style.panels(ax)
     _curves(ax, staying, "step", np.arange(n_steps + 1))
     style.label_ticks(ax, list(range(n_steps + 1)))
-    start = " on the first" * ("time" in model._parameters.all["phi"].dims)
+    start = " on the first" if "time" in model._parameters.all["phi"].dims else ""
     ax.set(
         xlabel=f"occasions since {'arrival' if model._has_population else 'release'}{start}",
         ylabel="share still present (median, 95%)",
@@ -169,8 +164,10 @@ def plot_transitions(fit: Fit, ax: Any, where: Mapping[str, Any]) -> Any:
         if str(label) not in options:
             raise ModelError(f"psi has no matrix with {dim}={label!r}. {choices(label, options or psi.dims[:-2])}")
         psi = psi.isel({dim: options.index(str(label))})
-    averaged, states = list(psi.dims[:-2]), [style.literal(state) for state in psi["state"].values]
-    matrix, side = psi.mean(averaged).values, min(3.2 + 0.33 * len(states), 10)
+    averaged = list(psi.dims[:-2])
+    states = [style.literal(state) for state in psi["state"].values]
+    matrix = psi.mean(averaged).values
+    side = min(3.2 + 0.33 * len(states), 10)
     (ax,) = style.panels(ax, size=(side + 1, side))
     image = ax.imshow(matrix, cmap="Blues", vmin=0, vmax=1)
     for (row, column), value in np.ndenumerate(matrix if len(states) <= 20 else np.zeros((0, 0))):
@@ -187,9 +184,9 @@ def plot_transitions(fit: Fit, ax: Any, where: Mapping[str, Any]) -> Any:
             )
     ax.set_xticks(range(len(states)), states, rotation=35 if max(map(len, states)) > 6 else 0)
     ax.set_yticks(range(len(states)), states)
-    chosen = [f"{dim} {label}" for dim, label in where.items()] + [f"averaged over {listing(averaged)}"] * bool(
-        averaged
-    )
+    chosen = [f"{dim} {label}" for dim, label in where.items()]
+    if averaged:
+        chosen.append(f"averaged over {listing(averaged)}")
     ax.set(xlabel="to", ylabel="from", title=style.literal(", ".join(["psi", *chosen])))
     ax.figure.colorbar(image, ax=ax, shrink=0.7, label="posterior mean")
     return ax

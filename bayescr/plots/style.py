@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -15,15 +16,8 @@ from matplotlib.ticker import MaxNLocator
 from ..errors import ModelError
 
 # Okabe and Ito's colours, which stay apart under every common kind of colour blindness.
-BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, BLACK = (
-    "#0072b2",
-    "#e69f00",
-    "#009e73",
-    "#d55e00",
-    "#cc79a7",
-    "#56b4e9",
-    "#000000",
-)
+BLUE, ORANGE, GREEN, VERMILION = "#0072b2", "#e69f00", "#009e73", "#d55e00"
+PURPLE, SKY, BLACK = "#cc79a7", "#56b4e9", "#000000"
 MARKERS = "osD^vPX<>ph*"
 QUANTILES = [0.5, 0.025, 0.975]
 _DETACHED = ContextVar("detached", default=False)
@@ -39,7 +33,7 @@ def detached() -> Iterator[None]:
         _DETACHED.reset(token)
 
 
-def panels(axes: Any, n: int = 1, columns: int = 1, size: tuple[float, float] = (7, 3.6), **shared: Any) -> np.ndarray:
+def panels(axes: Any, n: int = 1, columns: int = 1, size: tuple[float, float] = (7, 3.6)) -> np.ndarray:
     """The user's axes, or `n` new ones, each of about `size` inches."""
     if axes is not None:
         if np.size(axes) < n:
@@ -49,10 +43,9 @@ def panels(axes: Any, n: int = 1, columns: int = 1, size: tuple[float, float] = 
         make: Any = Figure
     else:
         from matplotlib.pyplot import figure as make
-    rows = -(-n // columns)
-    grid = np.ravel(
-        make(figsize=(size[0] * columns, size[1] * rows), layout="constrained").subplots(rows, columns, **shared)
-    )
+    rows = math.ceil(n / columns)
+    figure = make(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    grid = np.ravel(figure.subplots(rows, columns))
     for ax in grid:
         ax.spines[["top", "right"]].set_visible(False)
     for ax in grid[n:]:
@@ -75,7 +68,7 @@ def label_ticks(ax: Any, labels: Sequence[Any], positions: Any = None, room: int
     positions = np.arange(len(labels)) if positions is None else np.asarray(positions)
     longest = max(len(str(label)) for label in labels)
     tilted = longest > 5 and (longest + 2) * len(labels) > room
-    step = -(-len(labels) * (5 if tilted else longest + 2) // room)
+    step = math.ceil(len(labels) * (5 if tilted else longest + 2) / room)
     ax.set_xticks(
         positions[::step],
         [literal(label) for label in labels[::step]],

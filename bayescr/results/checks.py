@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -11,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from .. import display
-from ..arguments import require_count
+from ..arguments import require_count, seed_from
 from ..data.summaries import Events
 from ..errors import ModelError, warn
 from ..families.model import Model
@@ -87,9 +88,6 @@ class _Measurer:
     def __init__(self, model: Model) -> None:
         self._model, self._timed = model, model.data.kind != "frequencies"
 
-    def events(self, codes: np.ndarray, counts: np.ndarray, lost: np.ndarray) -> Events:
-        return Events.of(codes, counts, lost | self._model._removes, len(self._model.data.symbols))
-
     def tables(self, events: Events) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
         return {
             name: table
@@ -102,7 +100,8 @@ class _Measurer:
         if self._model._has_population:
             found["animals seen"] = float(counts.sum())
         if self._timed:
-            found["transience"], found["memory"] = statistics.transience(events), statistics.memory(events)
+            found["transience"] = statistics.transience(events)
+            found["memory"] = statistics.memory(events)
             found["trap dependence"] = statistics.trap_dependence(codes, counts, self._model.data.calendar)
             if self._model._has_population:
                 found["late first captures"] = statistics.mean_first_capture(events)
@@ -121,20 +120,26 @@ class _Measurer:
 def _replicate(
     model: Model, theta: np.ndarray, population: Population, coords: dict[str, Any], random_seed: Any, title: str
 ) -> Check:
-    data, simulator, measure = model.data, model._simulator, _Measurer(model)
-    present, seed = data.counts > 0, int(np.random.default_rng(random_seed).integers(2**31))
-    real = measure.events(data.codes[present], data.counts[present], data.lost[present])
-    real_numbers, real_tables = measure.numbers(real, data.codes[present], data.counts[present]), measure.tables(real)
+    data = model.data
+    simulator = model._simulator
+    measure = _Measurer(model)
+    present, seed = data.counts > 0, seed_from(random_seed)
+    real = model._events(data.codes[present], data.counts[present], data.lost[present])
+    real_numbers = measure.numbers(real, data.codes[present], data.counts[present])
+    real_tables = measure.tables(real)
 
     def one(number: int) -> tuple[Any, ...]:
-        rng, factors = np.random.default_rng([seed, number]), model._likelihood.factors_at(theta[number])
-        animals, excess = population(number, rng) if model._has_population else None, 0.0
-        if animals is not None and (excess := animals.sum(dtype=float) * data.n_occasions / _MOST_SIMULATED) > 1:
-            animals = (animals / excess).astype(np.int64)
+        rng = np.random.default_rng([seed, number])
+        factors = model._likelihood.factors_at(theta[number])
+        animals, excess = None, 0.0
+        if model._has_population:
+            animals = population(number, rng)
+            excess = animals.sum(dtype=float) * data.n_occasions / _MOST_SIMULATED
+            animals = (animals / excess).astype(np.int64) if excess > 1 else animals
         study = simulator.run(factors, animals, rng)
         seen = study.seen
         codes, counts = study.codes[seen], np.ones(seen.sum(), np.int64)
-        events = measure.events(codes, counts, study.lost[seen])
+        events = model._events(codes, counts, study.lost[seen])
         of_real, of_replicate = measure.discrepancies(factors, animals, real, events)
         numbers = measure.numbers(events, codes, counts) | of_replicate
         return real_numbers | of_real, numbers, measure.tables(events), simulator.tallies(study), excess > 1
@@ -177,14 +182,9 @@ def _labels(model: Model) -> dict[str, Any]:
 
 def _dataset(tables: dict[str, Any], labels: dict[str, Any]) -> xr.Dataset:
     dims = {dim for table_dims, _ in tables.values() for dim in table_dims}
-    return xr.Dataset(
-        tables,
-        {
-            name: values
-            for name, values in labels.items()
-            if name in dims or ("occasion" in dims and name in ("period", "time"))
-        },
-    )
+    if "occasion" in dims:
+        dims |= {"period", "time"}
+    return xr.Dataset(tables, {name: values for name, values in labels.items() if name in dims})
 
 
 def _verdicts(observed: pd.DataFrame, replicated: pd.DataFrame) -> pd.DataFrame:
@@ -205,7 +205,7 @@ def _verdicts(observed: pd.DataFrame, replicated: pd.DataFrame) -> pd.DataFrame:
 
 def posterior_check(fit: Fit, replicates: int, random_seed: Any) -> Check:
     model, (n_chains, n_draws) = fit.model, fit._shape
-    per_chain = min(n_draws, -(-require_count("replicates", replicates, 20) // n_chains))
+    per_chain = min(n_draws, math.ceil(require_count("replicates", replicates, 20) / n_chains))
     chosen = np.linspace(0, n_draws - 1, per_chain).astype(int)
     numbers = (np.arange(n_chains)[:, None] * n_draws + chosen).ravel()
     seen = model._likelihood.seen()
@@ -229,7 +229,8 @@ def prior_check(model: Model, replicates: int, random_seed: Any) -> Check:
     if model.data.kind == "design":
         raise ModelError("A prior check compares with data. To see what a design gives, use model.simulate.")
     rng, likelihood = np.random.default_rng(random_seed), model._likelihood
-    theta, seen = draw_prior(model, require_count("replicates", replicates, 20), rng), likelihood.seen()
+    theta = draw_prior(model, require_count("replicates", replicates, 20), rng)
+    seen = likelihood.seen()
 
     def animals(number: int, own: np.random.Generator) -> np.ndarray:
         cases = zip(likelihood.priors or [], seen, likelihood.p_missed(theta[number]), strict=True)

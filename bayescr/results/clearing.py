@@ -23,24 +23,24 @@ def visits_needed(fit: Fit, share: float, random_seed: int) -> xr.DataArray:
     plain = len(model._setup.class_axes) == 1 and "leaving" not in model._setup.tables and not model._strata.by_animal
     if not plain or "previous" in model._parameters.all["psi"].dims:
         raise ModelError("Further visits cannot be simulated with individual covariates, (1|id), dwell= or previous.")
-    left = fit._counts(["occasion", "state", "mixture", *([axis.name] if axis else [])], "left").isel(
-        occasion=-1, drop=True
-    )
-    parameters, rng, needed = [fit.parameter("p"), fit.parameter("psi")], np.random.default_rng(random_seed), []
+    left = fit._left(["state", "mixture"])
+    parameters = [fit.parameter("p"), fit.parameter("psi")]
+    rng = np.random.default_rng(random_seed)
+    needed = []
     for group in range(model._strata.n_groups):
         row = model._strata.rows[model._strata.group_of == group][0]
         animals = left.isel({axis.name: group}) if axis else left
         p, psi = (_by_visit(fit, values, row, group, animals) for values in parameters)
         counts = animals.transpose(*DRAW_DIMS, "mixture", "state").values.reshape(len(p), *p.shape[2:])
         needed.append(_simulate(counts, np.ceil(share * counts.sum(axis=(1, 2)) - 1e-9), p, psi, rng))
-    return model._strata.labelled(np.stack(needed, axis=-1).reshape(*fit._shape, -1), *DRAW_DIMS).rename(
-        "visits_needed"
-    )
+    by_group = np.stack(needed, axis=-1).reshape(*fit._shape, -1)
+    return model._strata.labelled(by_group, *DRAW_DIMS).rename("visits_needed")
 
 
 def _by_visit(fit: Fit, values: xr.DataArray, row: int, group: int, like: xr.DataArray) -> np.ndarray:
     """One group's p or psi on its past visits, shape (draws, visits, classes, states[, states])."""
-    setup, cells = fit.model._setup, fit.model._parameters.all[str(values.name)]
+    setup = fit.model._setup
+    cells = fit.model._parameters.all[str(values.name)]
     values = values.isel({axis.name: axis.rows[row] for axis in cells.axes if axis.rows is not None}, drop=True)
     if "time" not in values.dims:
         values = values.expand_dims("time")
@@ -56,7 +56,8 @@ def _simulate(
     left: np.ndarray, target: np.ndarray, p: np.ndarray, psi: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """Each further visit is like one of the past ones, picked at random."""
-    needed, draws = np.where(target > 0, np.inf, 0), np.flatnonzero(target > 0)
+    needed = np.where(target > 0, np.inf, 0)
+    draws = np.flatnonzero(target > 0)
     left, target = left[draws], target[draws]
     for visit in range(1, _MOST_VISITS + 1):
         if not len(draws):

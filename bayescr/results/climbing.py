@@ -14,7 +14,6 @@ from ..families.model import Model
 from ..parameters.estimated import Estimated
 from ..parameters.own_values import OwnShares
 from ..parameters.tape import Tape
-from ..parameters.variables import spread
 from .diagnostics import is_swapped
 from .posterior import parameter_values
 
@@ -30,11 +29,9 @@ def climb(density: Density, start: np.ndarray, tolerance: float) -> np.ndarray:
     def loss(point: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = density(point)
         # Measured from the start, so that the tolerance is absolute; and a step into the void is only a little worse.
-        return (
-            (height - value, -gradient)
-            if np.isfinite(value) and np.isfinite(gradient).all()
-            else (1e3, np.zeros(len(point)))
-        )
+        if np.isfinite(value) and np.isfinite(gradient).all():
+            return height - value, -gradient
+        return 1e3, np.zeros(len(point))
 
     # Each round forgets the curvature, which frees a search that has stalled.
     for _ in range(10 if len(start) and np.isfinite(height) else 0):
@@ -62,10 +59,7 @@ def may_have_modes(model: Model) -> bool:
 
 
 def find_peaks(
-    model: Model,
-    density: Density,
-    n_starts: int | None,
-    rng: np.random.Generator,
+    model: Model, density: Density, n_starts: int | None, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Climb from scattered starts, and from each shape of each arrival curve. Returns peaks and heights, best first."""
     parameters, peaks, heights = model._parameters, [], []
@@ -96,8 +90,7 @@ def find_peaks(
 
 
 class _Curves:
-    """Sets the coefficients of arrival curves, as nearly as their formulas allow, to pass through the median
-    first capture."""
+    """Makes arrival curves pass through the median first capture, as nearly as their formulas allow."""
 
     def __init__(self, model: Model) -> None:
         self._parameters, data = model._parameters, model.data
@@ -113,20 +106,14 @@ class _Curves:
         """With the given slope in one period, or in all."""
         theta = theta.copy()
         for cells in self._cells:
-            periods = [axis for axis in cells.axes if axis.name == "period"]
-            of_cell = (
-                np.broadcast_to(spread(np.arange(len(periods[0])), periods, cells.axes), cells.shape).ravel()[
-                    cells.free
-                ]
-                if periods
-                else None
-            )
+            of_cell = None
+            if "period" in cells.dims:
+                of_cell = np.broadcast_to(cells.positions("period"), cells.shape).flat[cells.free]
             midpoint = self._midpoints.mean() if of_cell is None else self._midpoints[of_cell]
-            wanted = {"beta_slope": np.log(slope), "beta_midpoint": midpoint, "beta_intercept": -slope * midpoint}[
-                cells.name
-            ]
+            wanted = {"beta_slope": np.log(slope), "beta_midpoint": midpoint, "beta_intercept": -slope * midpoint}
             place = self._parameters.slices[cells.name]
-            theta[place] = _aimed(cells, theta[place], wanted, True if period is None else of_cell == period)
+            chosen = True if period is None else of_cell == period
+            theta[place] = _aimed(cells, theta[place], wanted[cells.name], chosen)
         return theta
 
 
@@ -143,7 +130,7 @@ def _mostly_right(model: Model, theta: np.ndarray) -> np.ndarray:
     """The same start, but with states seldom misread. Swapping the meanings of the states would fit as well."""
     cells = model._parameters.estimated.get("misclassification")
     if cells is not None:
-        place, is_right = model._parameters.slices[cells.name], cells.cells.design_row < 0
+        place, is_right = model._parameters.slices[cells.name], cells.free_cells.design_row < 0
         if isinstance(cells.scheme, OwnShares):
             theta[place] = cells.scheme.encode(np.where(is_right, 10.0 * cells.shape[-1], 1.0)[None])[0]
         else:

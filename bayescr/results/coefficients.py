@@ -9,6 +9,7 @@ import xarray as xr
 
 from ..families.model import Model
 from ..parameters.design import express
+from ..parameters.names import coefficient_name, term_dim
 from .posterior import parameter_values
 
 
@@ -17,16 +18,16 @@ def coefficients(model: Model, values: xr.Dataset, theta: np.ndarray, leading: S
 
     A formula that gives each cell its own value has them too.
     """
-    found = {}
+    found, shape = {}, [values.sizes[dim] for dim in leading]
     for name, cells in model._parameters.estimated.items():
-        if f"{name}_coef" in values:
-            found[f"{name}_coef"] = values[f"{name}_coef"]
+        key = coefficient_name(name)
+        dim = term_dim(name)
+        free = cells.free_cells
+        if key in values:
+            found[key] = values[key]
             continue
         table = parameter_values(model, theta, ["draw"], name)[name].values.reshape(len(theta), -1)[:, cells.free]
-        matrix, names, _ = cells.cells.treatment
-        solution = express(cells.cells.contrast @ matrix, cells.cells.differences(cells.link.forward(table)).T).T
-        shape = [values.sizes[dim] for dim in leading]
-        found[f"{name}_coef"] = xr.DataArray(
-            solution.reshape(*shape, -1), {f"{name}_term": names}, (*leading, f"{name}_term")
-        )
+        matrix, terms, _ = free.treatment
+        solution = express(free.contrast @ matrix, free.differences(cells.link.forward(table)).T).T
+        found[key] = xr.DataArray(solution.reshape(*shape, -1), {dim: terms}, (*leading, dim))
     return xr.Dataset(found)

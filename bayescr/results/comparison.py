@@ -1,4 +1,4 @@
-"""Rank models of the same data, and average over them."""
+"""Rank models of the same data."""
 
 from __future__ import annotations
 
@@ -7,20 +7,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from scipy import optimize, special
 
 from ..arguments import require_one_of
 from ..arrays import distinct
-from ..errors import ModelError, listing
+from ..errors import ModelError
 from ..families.model import Model
 from .criteria import standard_error
 from .fit import Fit
 from .mle import MaximumLikelihood
-from .tables import DRAW_DIMS, summarise
 
 
-def _named(fits: Any) -> dict[Any, Any]:
+def named_fits(fits: Any) -> dict[Any, Any]:
     named = dict(fits) if isinstance(fits, Mapping) else dict(enumerate(fits, 1)) if isinstance(fits, Sequence) else {}
     kinds = {type(fit) for fit in named.values()}
     if kinds not in ({Fit}, {MaximumLikelihood}):
@@ -42,9 +40,8 @@ def _why_not_comparable(one: Model, other: Model) -> str | None:
             "their data have different states, or states are pooled in one and not in the other, "
             "so they predict different things"
         )
-    if (a.kind == "frequencies") != (b.kind == "frequencies") or not np.array_equal(
-        a.lost | one._removes, b.lost | other._removes
-    ):
+    same_losses = np.array_equal(a.lost | one._removes, b.lost | other._removes)
+    if not same_losses or (a.kind == "frequencies") != (b.kind == "frequencies"):
         return "their data differ in the losses on capture, or in being frequencies"
     if one._has_population != other._has_population:
         return "one is conditional on first capture, and the other predicts it"
@@ -69,7 +66,9 @@ def require_comparable(fits: Mapping[Any, Any]) -> None:
     (first, reference), *rest = fits.items()
     for name, fit in rest:
         reason = _why_not_comparable(reference.model, fit.model)
-        if reason := reason or (_why_aic_differs(reference, fit) if isinstance(fit, MaximumLikelihood) else None):
+        if reason is None and isinstance(fit, MaximumLikelihood):
+            reason = _why_aic_differs(reference, fit)
+        if reason is not None:
             raise ModelError(f"{first!r} and {name!r} are not comparable: {reason}.")
 
 
@@ -95,7 +94,7 @@ def compare(fits: Any, ic: str | None = None) -> pd.DataFrame:
     ModelError
         If the fits are of different data, or are conditional on different things.
     """
-    named = _named(fits)
+    named = named_fits(fits)
     is_classical = isinstance(next(iter(named.values())), MaximumLikelihood)
     ic = ic or ("aic" if is_classical else "loo")
     require_one_of("ic", ic, ["aic"] if is_classical else ["loo", "waic"])
@@ -137,7 +136,8 @@ def _by_elpd(fits: Mapping[Any, Fit], ic: str) -> pd.DataFrame:
 
 def _stacking(pointwise: np.ndarray, counts: np.ndarray) -> np.ndarray:
     """The weights whose mixture of the models predicts left-out animals best (Yao et al. 2018)."""
-    density, n_models = np.exp(pointwise - pointwise.max(axis=1, keepdims=True)), pointwise.shape[1]
+    density = np.exp(pointwise - pointwise.max(axis=1, keepdims=True))
+    n_models = pointwise.shape[1]
 
     def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
         # The last term holds the weights' sum at 1 without a constraint.
@@ -149,76 +149,3 @@ def _stacking(pointwise: np.ndarray, counts: np.ndarray) -> np.ndarray:
         loss, np.full(n_models, 1 / n_models), jac=True, bounds=[(1e-12, 2)] * n_models, options=options
     ).x
     return (weights / weights.sum()).round(9)
-
-
-class Average:
-    """A mixture of several posteriors, made by `average`.
-
-    Attributes
-    ----------
-    weights : pandas.Series
-    N : xarray.DataArray
-        Draws of the total N.
-    """
-
-    def __init__(self, fits: Mapping[Any, Fit], weights: pd.Series, random_seed: Any) -> None:
-        self.weights, self._fits = weights, fits
-        rng, n_draws = np.random.default_rng(random_seed), min(len(fit._theta) for fit in fits.values())
-        shares = np.diff(np.round(np.cumsum([0, *weights[list(fits)]]) * n_draws)).astype(int)
-        self._picks = [
-            rng.choice(len(fit._theta), n, replace=False) for fit, n in zip(fits.values(), shares, strict=True)
-        ]
-        self._order = rng.permutation(n_draws)
-        self.N = self._mixed(lambda fit: fit._total).rename("N")
-
-    def _mixed(self, quantity: Any) -> xr.DataArray:
-        parts = []
-        for fit, picks in zip(self._fits.values(), self._picks, strict=True):
-            if len(picks):
-                chain, draw = (xr.DataArray(index, dims="pick") for index in np.unravel_index(picks, fit._shape))
-                parts.append(quantity(fit).isel(chain=chain, draw=draw).drop_vars(DRAW_DIMS))
-        # A state that one model lacks has no animals in it.
-        mixed = xr.concat(parts, "pick", join="outer", coords="minimal", compat="override", fill_value=0).isel(
-            pick=self._order
-        )
-        return mixed.rename(pick="draw").transpose("draw", ...).expand_dims("chain")
-
-    def abundance(self, by: str | Sequence[str] = "occasion") -> xr.DataArray:
-        """Draws of abundance; see `Fit.abundance`."""
-        return self._mixed(lambda fit: fit.abundance(by))
-
-    def summary(self, interval: float = 0.95) -> pd.DataFrame:
-        """The median, interval, mean and sd of N."""
-        return summarise(self.N.isel(chain=0), interval, ["draw"])
-
-    def __repr__(self) -> str:
-        weights = listing(f"{name} {weight:.2f}" for name, weight in self.weights.items())
-        return f"Average with weights {weights}\n{self.summary().round(1)}"
-
-
-def average(fits: Any, ic: str = "loo", weights: Mapping[Any, float] | None = None, random_seed: Any = 0) -> Average:
-    """Model-averaged N and abundance, by drawing from each posterior in proportion to its weight.
-
-    Models that fit the animals seen equally well can differ widely on those missed, and no criterion can choose between
-    them. The average carries that disagreement only as far as the weights do.
-
-    Parameters
-    ----------
-    fits : dict
-        Names to results of `Model.fit`.
-    ic : {"loo", "waic"}
-        For the stacking weights of `compare`.
-    weights : dict, optional
-        Your own, by name.
-    random_seed : int
-    """
-    named = _named(fits)
-    for fit in named.values():
-        if not isinstance(fit, Fit):
-            raise ModelError("average takes posteriors, from model.fit().")
-        fit.model._require_population("N to average")
-    require_comparable(named)
-    shares = compare(named, ic)["weight"] if weights is None else pd.Series(weights, dtype=float)
-    if set(shares.index) != set(named) or not ((shares >= 0).all() and shares.sum() > 0):
-        raise ModelError(f"weights needs a number, not negative, for each of {listing(named)}.")
-    return Average(named, shares / shares.sum(), random_seed)

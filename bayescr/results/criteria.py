@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import tempfile
 import warnings
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ import xarray as xr
 from scipy import special
 
 from .. import stacks
+from ..arrays import at_most
 from ..errors import ModelError, warn
 from ..families.model import Model
 from .tables import DRAW_DIMS, convergence, flatten
@@ -52,8 +54,8 @@ class Score:
     def __repr__(self) -> str:
         doubt = f"; unreliable for {self.n_unreliable:,} of them" if self.n_unreliable else ""
         return (
-            f"elpd_{self.ic} {self.elpd:.2f} (se {self.se:.2f}), p_{self.ic} {self.p:.2f}, "
-            f"from {self.n_animals:,} animals{doubt}"
+            f"elpd_{self.ic} {self.elpd:.2f} (se {self.se:.2f}), p_{self.ic} {self.p:.2f}, from {self.n_animals:,} "
+            f"animals{doubt}"
         )
 
 
@@ -83,7 +85,7 @@ def by_animal(model: Model, theta: np.ndarray, like: xr.Dataset) -> xr.Dataset:
 def relative_ess(posterior: xr.Dataset) -> float:
     """As ArviZ takes it: the mean ESS over the posterior's scalars, as a share of the draws."""
     draws = flatten(posterior, DRAW_DIMS)[1]
-    ess = convergence(draws[..., :: -(-draws.shape[-1] // 1000) or 1], "mean")[0]
+    ess = convergence(draws[..., at_most(1000, draws.shape[-1])], "mean")[0]
     return (
         float(np.nanmean(ess)) / (draws.shape[0] * draws.shape[1]) if len(draws) > 1 and np.isfinite(ess).any() else 1.0
     )
@@ -96,7 +98,7 @@ def score(model: Model, theta: np.ndarray, posterior: xr.Dataset, ic: str) -> Sc
     fitted, elpd, doubt = np.zeros((3, table.shape[1]))
     efficiency = relative_ess(posterior) if ic == "loo" else 1.0
     present = np.flatnonzero(strata.counts)
-    for these in np.array_split(present, -(-len(present) * len(theta) // _BLOCK)):
+    for these in np.array_split(present, math.ceil(len(present) * len(theta) / _BLOCK)):
         block = np.ascontiguousarray(table[:, these].T)
         fitted[these] = elpd[these] = special.logsumexp(block, axis=1) - np.log(len(theta))
         # A history that no parameter bears on, such as a first capture on the last occasion, is scored exactly.
@@ -116,9 +118,9 @@ def score(model: Model, theta: np.ndarray, posterior: xr.Dataset, ic: str) -> Sc
     if n_unreliable:
         measure = "Pareto k" if ic == "loo" else "The variance of the log-likelihood"
         warn(
-            f"{measure} is above {limit:.2f} for {n_unreliable:,} animals ({model.data.origin.rows(rows)}), "
-            f"so {ic.upper()} may be "
-            "too high. Each of them sways some parameter on its own: check their records, or simplify the model."
+            f"{measure} is above {limit:.2f} for {n_unreliable:,} animals ({model.data.origin.rows(rows)}), so "
+            f"{ic.upper()} may be too high. Each of them sways some parameter on its own: check their records, or "
+            "simplify the model."
         )
     return Score(
         ic,

@@ -7,7 +7,6 @@ import pandas as pd
 import xarray as xr
 
 from ..data.calendar import Calendar
-from ..engine.likelihood import Likelihood
 from ..errors import ModelError, listing
 from ..families.model import Model
 
@@ -15,6 +14,7 @@ from ..families.model import Model
 def dynamics(
     calendar: Calendar, present: xr.DataArray, arrived: xr.DataArray, standing: xr.DataArray | None, total: xr.DataArray
 ) -> xr.Dataset:
+    """What `Result.dynamics` returns, from the animals present and arriving on each occasion."""
     leading, period_of = present.dims[:-1], calendar.period_of
     here, new = present.values, arrived.values
     is_last = np.diff(period_of, append=-1) != 0
@@ -63,26 +63,19 @@ def stable_distribution(psi: xr.DataArray) -> xr.DataArray:
     )
     system = np.swapaxes(np.eye(n_states) - filled, -1, -2) + 1
     unique = exists.any(axis=-1) & (np.linalg.svd(system, compute_uv=False)[..., -1] > 1e-12)
-    shares = np.linalg.solve(np.where(unique[..., None, None], system, np.eye(n_states)), np.ones((n_states, 1)))[
-        ..., 0
-    ]
+    solvable = np.where(unique[..., None, None], system, np.eye(n_states))
+    shares = np.linalg.solve(solvable, np.ones((n_states, 1)))[..., 0]
     template = psi.transpose(..., "state", "to").isel(to=0, drop=True)
     return template.copy(data=np.where(unique[..., None], np.maximum(shares, 0), np.nan)).rename("stable_distribution")
 
 
 def class_probabilities(model: Model, theta: np.ndarray) -> pd.DataFrame:
-    likelihood, n_classes = model._likelihood, len(model._setup.mixture)
-    if n_classes == 1:
-        raise ModelError("The model has no latent classes. Give it mixtures=2 or more.")
-    total = np.zeros((len(likelihood.counts), n_classes))
-    for mixture in range(n_classes):
-        alone = Likelihood(
-            likelihood.trellis, likelihood.lanes.only(likelihood.lanes.class_positions["mixture"] == mixture),
-            likelihood.parameters, likelihood.histories, likelihood.counts, likelihood.priors,
-        )  # fmt: skip
-        for row in theta:
-            with np.errstate(invalid="ignore"):
-                total[:, mixture] += np.exp(alone.log_probs(row) - likelihood.log_probs(row))
+    likelihood = model._likelihood
+    classes = [likelihood.of_class(number) for number in range(len(model._setup.mixture))]
+    total = np.zeros((len(likelihood.counts), len(classes)))
+    for row in theta:
+        with np.errstate(invalid="ignore"):  # a row without animals may be impossible
+            total += np.exp([part.log_probs(row) for part in classes] - likelihood.log_probs(row)).T
     tags = model.data.origin.ids
     index = pd.RangeIndex(len(model.data.codes), name="row") if tags is None else pd.Index(tags, name="id")
     return pd.DataFrame(

@@ -9,14 +9,18 @@ import numpy as np
 import xarray as xr
 from scipy.sparse.csgraph import connected_components
 
+from .. import limits
+from ..arrays import at_most
 from ..data.codes import first_captures
 from ..errors import listing
 from ..families.model import Model
+from ..parameters.names import split_name
 from .identifiability import Identifiability
 from .tables import DRAW_DIMS, convergence, flatten
 
 _WORST_RHAT, _LEAST_ESS = 1.01, 400
 _MOST_SCALARS = 3_000
+_WORST_QUADRATURE = 0.01  # in the log-probability of one history
 _WIDEST_N = 5  # the upper end of N's interval over its median
 
 
@@ -32,7 +36,7 @@ def uninformed_groups(model: Model) -> dict[int, str]:
     by_first_captures = "c" not in p.dims or (p.is_full_factorial or len(p.formula.variables) < 2)
     is_depletion = by_first_captures and "time" not in p.dims and not {"beta", "r"} & set(model._setup.tables)
     reasons = {}
-    for group in range(strata.n_groups):
+    for group in (group for group, prior in enumerate(model._priors) if not prior.is_known):
         rows = group_of == group if apart else np.ones(len(group_of), bool)
         codes, counts = data.codes[rows], data.counts[rows]
         if strata.seen[group] == 0:
@@ -49,11 +53,11 @@ def uninformed_groups(model: Model) -> dict[int, str]:
     return reasons
 
 
-def data_warnings(model: Model, rank: Identifiability | None) -> list[str]:
+def data_warnings(model: Model, rank: Identifiability | None, *, has_priors: bool) -> list[str]:
     """What is wrong whatever the method of fitting."""
+    consequence = "Any figure for it rests on the priors alone." if has_priors else "It has no estimate."
     found = [
-        f"The data cannot inform N{model._strata.group_name(group)}: {reason}. "
-        "Any figure for it rests on the priors alone."
+        f"The data cannot inform N{model._strata.group_name(group)}: {reason}. {consequence}"
         for group, reason in uninformed_groups(model).items()
     ]
     if not model._has_population and not model.data.counts[(model.data.codes > 0).sum(axis=1) > 1].any():
@@ -79,19 +83,27 @@ def swap_warnings(values: xr.Dataset, leading: Sequence[str] = ()) -> list[str]:
     ]
 
 
-def quadrature_warnings(model: Model, values: xr.Dataset) -> list[str]:
-    """Check each (1|id) against a finer grid, at values where its spread is large."""
-    nodes = model._setup.options.quadrature
-    if len(model._setup.class_axes) != 2 or set(model._parameters.estimated) - set(values.data_vars):
+def quadrature_warnings(model: Model, theta: np.ndarray) -> list[str]:
+    """Check the integral over (1|id) against a finer grid, at the rows of coefficients where its spreads are large."""
+    setup, parameters = model._setup, model._parameters
+    nodes, n_integrals = setup.options.quadrature, len(setup.class_axes) - 1
+    if not n_integrals:
         return []
-    finer = model.update(quadrature=2 * nodes - 1)
-    fine, coarse = (each.evaluate(values)["log_prob"].values[model.data.counts > 0] for each in (finer, model))
-    change = np.abs(fine - coarse).max()
-    return (
-        [f"The integral over (1|id) is off by up to {change:.1%}. Raise quadrature= above {nodes}."]
-        if change > 0.01
-        else []
+    most = int((limits.CLASSES / len(setup.mixture)) ** (1 / n_integrals))
+    # At the limit there is no finer grid, but one with other nodes is off by about as much.
+    other = model.update(quadrature=min(2 * nodes - 1, most) if most > nodes else nodes - 1)
+    spreads = [place.start for name, place in parameters.slices.items() if split_name(name)[1] == "sd"]
+    wide = {np.argsort(theta[:, column])[int(0.95 * (len(theta) - 1))] for column in spreads} or {0}
+    present = model._likelihood.counts > 0
+    change = max(
+        np.abs(
+            other._likelihood.log_probs(theta[row])[present] - model._likelihood.log_probs(theta[row])[present]
+        ).max()
+        for row in wide
     )
+    if change > _WORST_QUADRATURE:
+        return [f"The integral over (1|id) is off by up to {change:.1%}. Raise quadrature= above {nodes}."]
+    return []
 
 
 def posterior_warnings(model: Model, posterior: xr.Dataset, statistics: xr.Dataset) -> list[str]:
@@ -99,13 +111,12 @@ def posterior_warnings(model: Model, posterior: xr.Dataset, statistics: xr.Datas
     found = swap_warnings(posterior, DRAW_DIMS)
     if divergences := int(statistics["diverging"].sum()):
         found.append(
-            f"{divergences:,} of {statistics['diverging'].size:,} draws ended in a divergence, "
-            "so part of the posterior may be "
-            "missing. Fit again with target_accept=0.99, or simplify the model."
+            f"{divergences:,} of {statistics['diverging'].size:,} draws ended in a divergence, so part of the "
+            "posterior may be missing. Fit again with target_accept=0.99, or simplify the model."
         )
     names, draws = flatten(posterior, DRAW_DIMS)
-    step = -(-len(names) // _MOST_SCALARS) or 1
-    names, draws = names[::step], draws[..., ::step]
+    some = at_most(_MOST_SCALARS, len(names))
+    names, draws = names[some], draws[..., some]
     rhat, ess = convergence(draws, "rhat", "bulk")
     unmixed = np.argsort(-np.nan_to_num(rhat))[: (rhat > _WORST_RHAT).sum()]
     if len(unmixed):
@@ -115,18 +126,17 @@ def posterior_warnings(model: Model, posterior: xr.Dataset, statistics: xr.Datas
     few = np.argsort(np.nan_to_num(ess, nan=np.inf))[: (ess < _LEAST_ESS).sum()]
     if len(few):
         found.append(
-            f"The effective sample size (ESS) is as low as {ess[few[0]]:.0f}, "
-            f"for {listing((names[i] for i in few), 4)}, so "
-            "intervals are imprecise. Fit again with more draws."
+            f"The effective sample size (ESS) is as low as {ess[few[0]]:.0f}, for "
+            f"{listing((names[i] for i in few), 4)}, so intervals are imprecise. Fit again with more draws."
         )
     elif draws.shape[1] < 8:
         found.append("There are too few draws to judge convergence (R-hat, ESS).")
     if "N" in posterior:
         median, upper = np.quantile(posterior["N"].values.reshape(-1, model._strata.n_groups), [0.5, 0.975], axis=0)
         found += [
-            f"The data put little upper bound on N{model._strata.group_name(group)}: "
-            f"its median is {median[group]:,.0f}, and its "
-            f"interval reaches {upper[group]:,.0f}. Report the interval, not the mean; see fit.prior_sensitivity()."
+            f"The data put little upper bound on N{model._strata.group_name(group)}: its median is "
+            f"{median[group]:,.0f}, and its interval reaches {upper[group]:,.0f}. Report the interval, not the mean; "
+            "see fit.prior_sensitivity()."
             for group in np.flatnonzero(upper > _WIDEST_N * np.maximum(median, 1)).tolist()
         ]
     return found
@@ -149,7 +159,9 @@ def _modes(draws: np.ndarray, statistics: xr.Dataset) -> str | None:
         f"chains {listing(np.flatnonzero(mode_of == m))} (mean log density {density[mode_of == m].mean():.1f})"
         for m in range(n_modes)
     ]
-    return None if n_modes == 1 else (
+    if n_modes == 1:
+        return None
+    return (
         f"The chains are stuck in different modes: {'; '.join(modes)}. The summary mixes them in arbitrary shares. "
         "Look at each with fit.posterior.sel(chain=...), and use fewer classes or fixed cells to tell them apart."
-    )  # fmt: skip
+    )

@@ -14,6 +14,7 @@ import xarray as xr
 from .. import display, stacks
 from ..errors import ModelError, listing
 from ..families.model import Model
+from ..parameters.layout import recover
 from . import checks, clearing, criteria, prior
 from .coefficients import coefficients
 from .posterior import missed_by_stratum
@@ -39,7 +40,9 @@ class Fit(Result):
     _leading = DRAW_DIMS
 
     def __init__(self, model: Model, posterior: xr.Dataset, statistics: xr.Dataset, warnings: Sequence[str]) -> None:
-        self.model, self.posterior, self.warnings = model, posterior, list(warnings)
+        self.model = model
+        self.posterior = posterior
+        self.warnings = list(warnings)
         self._values = posterior
         self._groups = {"posterior": posterior, "sample_stats": statistics}
         self._scores: dict[str, criteria.Score] = {}
@@ -68,7 +71,7 @@ class Fit(Result):
 
     @cached_property
     def _theta(self) -> np.ndarray:  # type: ignore[override]
-        return self.model._parameters.recover(self.posterior)
+        return recover(self.model._parameters, self.posterior)
 
     def _missed(self, draw: int) -> np.ndarray:
         """The animals missed in each stratum."""
@@ -78,7 +81,8 @@ class Fit(Result):
         return (self.posterior["N"].values.reshape(-1, strata.n_groups)[draw] - strata.seen)[strata.group_of]
 
     def _tally(self, draw: int) -> np.ndarray:
-        model, rng = self.model, np.random.default_rng([int(self.posterior.attrs["seed"]), draw])
+        model = self.model
+        rng = np.random.default_rng([int(self.posterior.attrs["seed"]), draw])
         missed = self._missed(draw) if model._has_population else None
         tallies = model._likelihood.tally(
             model._likelihood.factors_at(self._theta[draw]), missed, model._counting.bins, rng
@@ -97,16 +101,18 @@ class Fit(Result):
         return summarise(chosen(self.posterior, var_names), interval)
 
     def coefficients(self, interval: float = 0.95) -> pd.DataFrame:
-        """The same table for each formula's treatment-coded coefficients, on the link scale and in the
-        covariates' units."""
+        """Summarise each formula's treatment-coded coefficients, on the link scale and in the covariates' units."""
         return summarise(coefficients(self.model, self.posterior, self._theta, DRAW_DIMS), interval)
 
     def remaining(self) -> xr.DataArray:
         """For `Removal`: draws of the animals still there after the last visit, by state, and by group if any."""
         self._require_removal()
+        return self._left(["state"]).rename("remaining")
+
+    def _left(self, by: Sequence[str]) -> xr.DataArray:
+        """The animals still there after the last visit, by group too."""
         axis = self.model._strata.group_axis
-        left = self._counts(["occasion", "state", *([axis.name] if axis else [])], "left")
-        return left.isel(occasion=-1, drop=True).rename("remaining")
+        return self._counts(["occasion", *by, *([axis.name] if axis else [])], "left").isel(occasion=-1, drop=True)
 
     def visits_needed(self, share: float = 0.95, random_seed: Any = 0) -> xr.DataArray:
         """For `Removal`: draws of the further visits that would remove a share of the animals still there.
@@ -127,8 +133,7 @@ class Fit(Result):
         return self._scores[ic]
 
     def loo(self) -> criteria.Score:
-        """Leave-one-animal-out cross-validation, by Pareto-smoothed importance sampling, given that the animal
-        was seen."""
+        """Leave-one-animal-out cross-validation by Pareto-smoothed importance sampling, given that it was seen."""
         return self._score("loo")
 
     def waic(self) -> criteria.Score:
@@ -171,8 +176,7 @@ class Fit(Result):
         return plot_population(self, ax)
 
     def plot_abundance(self, by: str = "occasion", axes: Any = None) -> Any:
-        """Abundance with 95% intervals and the numbers caught: by "period", or by "occasion" with a panel for
-        each state."""
+        """Abundance with 95% intervals, and the catch: by "period", or by "occasion" with a panel for each state."""
         from ..plots.abundance import plot_abundance
 
         return plot_abundance(self, by, axes)
@@ -225,24 +229,22 @@ class Fit(Result):
 
     @property
     def _notes(self) -> list[str]:
-        units = [note for note in self.model.data.notes if note.startswith("Survival between")]
-        intervals = [note for note in units if any(f"({name})" in note for name in self.model.dims)]
-        return [
-            *self.warnings,
-            *([self.posterior.attrs["class_order"]] if "class_order" in self.posterior.attrs else []),
-            *intervals,
-        ]
+        """What a reader needs to know, besides the warnings."""
+        order = self.posterior.attrs.get("class_order")
+        return [order, *self._unit_notes] if order else self._unit_notes
+
+    @property
+    def _divergences(self) -> int:
+        return int(self._groups["sample_stats"]["diverging"].sum())
 
     def _brief(self) -> tuple[pd.DataFrame, list[str]]:
         values = chosen(self.posterior, None)
         large = [name for name in values.data_vars if values[name].size > 30 * len(self._theta)]
         more = [f"For {listing(large)}, see fit.summary()."] if large else []
-        return display.rounded(summarise(values.drop_vars(large))), [*self._notes, *more]
+        return display.rounded(summarise(values.drop_vars(large))), [*self.warnings, *self._notes, *more]
 
     def __repr__(self) -> str:
-        table, notes = self._brief()
-        return "\n".join([self._heading, table.to_string(), *(f"* {note}" for note in notes)])
+        return display.text_result(self._heading, *self._brief())
 
     def _repr_html_(self) -> str:
-        table, notes = self._brief()
-        return display.html_frame(self._heading, table) + display.html_list(notes)
+        return display.html_result(self._heading, *self._brief())

@@ -23,13 +23,6 @@ from .tables import DRAW_DIMS
 _MOST_FOR_RANK = 1_500  # coefficients; past this the check would take longer than users expect
 
 
-def require_data(model: Model) -> None:
-    if model.data.kind == "design" or model.data.n_animals == 0:
-        raise ModelError(
-            "There are no captures to fit. From a design, simulate some first: model.update(model.simulate(values))."
-        )
-
-
 def fit(
     model: Model,
     draws: int,
@@ -41,7 +34,7 @@ def fit(
     sampler: str,
     progressbar: bool,
 ) -> Fit:
-    require_data(model)
+    model._require_data()
     require_one_of("sampler", sampler, ["nutpie", "pymc"])
     if target_accept is not None and not (isinstance(target_accept, float) and 0 < target_accept < 1):
         raise ModelError(f"target_accept must lie between 0 and 1, not {target_accept!r}.")
@@ -51,13 +44,17 @@ def fit(
     chains = require_count("chains", chains)
     is_hard = may_have_modes(model) or any(cells.formula.individual for cells in model._parameters.estimated.values())
     settings = sampling.Settings(
-        require_count("draws", draws), require_count("tune", tune), chains,
-        min(chains, available_cores()) if cores is None else require_count("cores", cores),
-        target_accept or (0.95 if is_hard else 0.9), sampler, progressbar, sampler_seed,
-    )  # fmt: skip
-    problems = diagnostics.data_warnings(
-        model, identifiability(model) if model._parameters.size <= _MOST_FOR_RANK else None
+        draws=require_count("draws", draws),
+        tune=require_count("tune", tune),
+        chains=chains,
+        cores=min(chains, available_cores()) if cores is None else require_count("cores", cores),
+        target_accept=target_accept or (0.95 if is_hard else 0.9),
+        sampler=sampler,
+        progressbar=progressbar,
+        seed=sampler_seed,
     )
+    rank = identifiability(model) if model._parameters.size <= _MOST_FOR_RANK else None
+    problems = diagnostics.data_warnings(model, rank, has_priors=True)
     for problem in problems:  # before the wait, so that the user can stop
         warn(problem)
     started = time.perf_counter()
@@ -75,17 +72,13 @@ def fit(
     if relabeller.n_classes > 1:
         flat = relabeller.relabel(flat, int(statistics["lp"].values.argmax()) if "lp" in statistics else 0)
         attrs["class_order"] = relabeller.description
-    sizes = draw_population(model, flat, seed)
+    sizes = draw_population(model, flat, seed).reshape(*shape, -1) if model._has_population else None
     values = parameter_values(model, flat.reshape(theta.shape), DRAW_DIMS)
-    posterior = with_population(
-        model, values, None if sizes is None else sizes.reshape(*shape, -1), DRAW_DIMS
-    ).assign_attrs(attrs)
+    posterior = with_population(model, values, sizes, DRAW_DIMS).assign_attrs(attrs)
     statistics = statistics.assign_coords(chain=posterior["chain"], draw=posterior["draw"])
 
     later = diagnostics.posterior_warnings(model, posterior, statistics)
-    for name in (name for name in values.data_vars if str(name).endswith("_sd_id")):
-        wide = np.unravel_index(np.argsort(values[name].values, axis=None)[int(0.95 * (len(flat) - 1))], shape)
-        later += diagnostics.quadrature_warnings(model, values.isel(dict(zip(DRAW_DIMS, wide, strict=True))))
+    later += diagnostics.quadrature_warnings(model, flat)
     for problem in later:
         warn(problem)
     return Fit(model, posterior, statistics, [*problems, *later])

@@ -6,6 +6,7 @@ N can be estimated too.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from scipy.sparse.csgraph import connected_components
 from ..engine.likelihood import Likelihood
 from ..errors import listing
 from ..families.model import Model
+from ..parameters.names import coefficient_name
 from ..parameters.regression import Regression
 from .posterior import parameter_values, with_population
 from .tables import chosen, flatten
@@ -87,15 +89,16 @@ def _with_more_histories(model: Model, theta: np.ndarray, rng: np.random.Generat
     """The same design, with histories that the data happen to lack."""
     likelihood, simulator = model._likelihood, model._simulator
     wanted = min(_SIMULATED_ANIMALS, 400_000 // likelihood.trellis.n_steps)
-    study = simulator.run(
-        likelihood.factors_at(theta), np.full(simulator.n_kinds, -(-wanted // simulator.n_kinds)), rng
-    )
+    animals = np.full(simulator.n_kinds, math.ceil(wanted / simulator.n_kinds))
+    study = simulator.run(likelihood.factors_at(theta), animals, rng)
     return simulator.likelihood_of(study, with_data=True)[0]
 
 
 def identifiability(model: Model) -> Identifiability:
     rng, columns = np.random.default_rng(0), _fixed_effects(model)
-    n_parameters, null, theta = int(columns.sum()), np.zeros((0, 0)), np.zeros(0)
+    n_parameters = int(columns.sum())
+    null = np.zeros((0, 0))
+    theta = np.zeros(0)
     # The rank at a random point is the generic one, and more histories can only raise it; most models stop at once.
     for attempt in range(3 if n_parameters else 0):
         point = model._parameters.centre + rng.uniform(-0.7, 0.7, len(columns))
@@ -119,11 +122,8 @@ def _confounded(model: Model, theta: np.ndarray, null: np.ndarray) -> list[list[
         seen = np.maximum(model._likelihood.seen(), 1)
         sizes = np.log([model._strata.by_group(seen / (1 - model._likelihood.p_missed(point))) for point in points])
     values = with_population(model, parameter_values(model, points, ["point"]), sizes, ["point"])
-    values = (
-        chosen(values, None)
-        .drop_vars("N_total", errors="ignore")
-        .merge(values[[f"{n}_coef" for n in model._parameters.estimated if n not in values]])
-    )
+    only_coefficients = [coefficient_name(name) for name in model._parameters.estimated if name not in values]
+    values = chosen(values, None).drop_vars("N_total", errors="ignore").merge(values[only_coefficients])
     names, flat = flatten(values, ["point"])
     slopes = (flat[: len(null)] - flat[len(null) :]) / (2 * _STEP)
     moving = np.flatnonzero(np.linalg.norm(slopes, axis=0) > 1e-5)[:2_000]

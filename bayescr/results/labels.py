@@ -8,11 +8,13 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from ..arrays import at_most
 from ..engine.tape_kernels import run
 from ..families.model import Model
 from ..parameters.estimated import Estimated
 from ..parameters.own_values import OwnShares, OwnValues
 from ..parameters.regression import Regression
+from ..parameters.shares import Shares
 from ..parameters.tape import Program, Tape
 
 _ORDER_BY = ("p", "phi", "s", "psi")  # the first of these that differs by class
@@ -23,7 +25,8 @@ class Relabeller:
     """Finds which classes can be exchanged without changing the model or its prior, and exchanges them."""
 
     def __init__(self, model: Model) -> None:
-        self._parameters, self.n_classes = model._parameters, len(model._setup.mixture)
+        self._parameters = model._parameters
+        self.n_classes = len(model._setup.mixture)
         self._edited = model._pymc_model_was_edited
         self._by_class = [cells for cells in self._parameters.all.values() if "mixture" in cells.dims]
         rank = {name: number for number, name in enumerate(_ORDER_BY)} | {"pi": len(_ORDER_BY) + 1}
@@ -43,7 +46,8 @@ class Relabeller:
         """The coefficients, shape (draws, size), with which class m is what class `order[m]` was."""
         result = theta.copy()
         for cells in self._estimated:
-            place, source = self._parameters.slices[cells.name], self._cells_in_order(cells, order)[cells.free]
+            place = self._parameters.slices[cells.name]
+            source = self._cells_in_order(cells, order)[cells.free]
             if isinstance(cells.scheme, Regression):
                 result[:, place] = cells.scheme.permuted(theta[:, place], np.searchsorted(cells.free, source))
             elif cells.scheme is not None:
@@ -73,9 +77,9 @@ class Relabeller:
     def alike(self) -> np.ndarray:
         """For each class, the first class with which it can be exchanged."""
         first = np.arange(self.n_classes)
-        for one, other in itertools.combinations(
-            range(self.n_classes if self._estimated and not self._edited else 0), 2
-        ):
+        if self._edited or not self._estimated:
+            return first
+        for one, other in itertools.combinations(range(self.n_classes), 2):
             if first[one] == one and first[other] == other and self._can_swap(one, other):
                 first[other] = one
         return first
@@ -89,20 +93,17 @@ class Relabeller:
         if not self.is_needed:
             return "Classes are told apart by their fixed cells, formulas or priors, and keep their numbers."
         cells = self._estimated[0]
-        what = (
-            f"the first cell of {cells.name}" if hasattr(cells, "over") and cells.name != "pi" else f"mean {cells.name}"
-        )
+        what = f"the first cell of {cells.name}" if _has_constant_mean(cells) else f"mean {cells.name}"
         return f"Classes that are alike a priori are numbered in increasing order of {what}."
 
-    def features(self, theta: np.ndarray) -> list[np.ndarray]:
+    def _features(self, theta: np.ndarray) -> list[np.ndarray]:
         """For each parameter, its values by class: shape (draws, classes, cells)."""
         features = []
         for cells in self._estimated:
-            flat = np.moveaxis(
-                np.arange(cells.fixed.size).reshape(cells.shape), cells.dims.index("mixture"), 0
-            ).reshape(self.n_classes, -1)
+            numbers = np.arange(cells.fixed.size).reshape(cells.shape)
+            flat = np.moveaxis(numbers, cells.dims.index("mixture"), 0).reshape(self.n_classes, -1)
             flat = flat[:, np.isin(flat, cells.free).any(axis=0)]
-            flat = flat[:, :: -(-flat.shape[1] // _MOST_CELLS)]
+            flat = flat[:, at_most(_MOST_CELLS, flat.shape[1])]
             features.append(run(self._program(cells, flat.ravel()), theta).reshape(len(theta), *flat.shape))
         return features
 
@@ -126,7 +127,7 @@ class Relabeller:
         """Give each draw the labels that bring it closest to one vector of coefficients."""
         if not self.is_needed:
             return theta
-        features = np.concatenate(self.features(np.vstack([reference, theta])), axis=-1)
+        features = np.concatenate(self._features(np.vstack([reference, theta])), axis=-1)
         return self._apply(theta, self._nearest(features[1:], features[0], np.ones_like(features[0])))
 
     def relabel(self, theta: np.ndarray, best: int = 0) -> np.ndarray:
@@ -136,9 +137,11 @@ class Relabeller:
         """
         if not self.is_needed:
             return theta
-        by_parameter = self.features(theta)
+        by_parameter = self._features(theta)
         features = np.concatenate(by_parameter, axis=-1)
-        centre, scale, orders = features[best], np.ones_like(features[0]), np.zeros(0, int)
+        centre = features[best]
+        scale = np.ones_like(features[0])
+        orders = np.zeros(0, int)
         for _ in range(20):
             before, orders = orders, self._nearest(features, centre, scale)
             aligned = np.take_along_axis(features, orders[..., None], axis=1)
@@ -147,14 +150,18 @@ class Relabeller:
             if np.array_equal(before, orders):
                 break
         cells = self._estimated[0]
-        key = centre[:, : 1 if hasattr(cells, "over") and cells.name != "pi" else by_parameter[0].shape[-1]].mean(
-            axis=1
-        )
+        n_cells = 1 if _has_constant_mean(cells) else by_parameter[0].shape[-1]
+        key = centre[:, :n_cells].mean(axis=1)
         final = np.arange(self.n_classes)
         for first in set(self.alike):
             members = np.flatnonzero(self.alike == first)
             final[members] = members[np.argsort(key[members], kind="stable")]
         return self._apply(theta, orders[:, final])
+
+
+def _has_constant_mean(cells: Estimated) -> bool:
+    """Shares sum to 1 within each class, so their mean cannot order the classes."""
+    return isinstance(cells, Shares) and cells.over != "mixture"
 
 
 def _prior_is_symmetric(cells: Estimated) -> bool:

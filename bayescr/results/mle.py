@@ -16,26 +16,28 @@ from .. import display
 from ..arguments import require_count
 from ..errors import ModelError, warn
 from ..families.model import Model
+from ..parameters.names import coefficient_name
 from . import diagnostics
 from .climbing import curvature
 from .coefficients import coefficients
-from .fitting import require_data
 from .identifiability import Identifiability, identifiability
 from .labels import Relabeller
 from .objective import Objective, Optimum
 from .posterior import parameter_values, with_population
 from .result import Result
-from .tables import cell_names, chosen, flatten, tails
+from .tables import bound_names, cell_names, chosen, flatten, tails
 
 if TYPE_CHECKING:
-    from ..many.bootstrap import Bootstrap, GoodnessOfFit
+    from ..many.bootstrap import Bootstrap
+    from ..many.goodness_of_fit import GoodnessOfFit
 
 _STEP = 1e-5
+_MOST_SHOWN = 60  # rows
 _UNBOUNDED = 10_000  # animals missed for each one seen
 
 
 def maximise(model: Model, conditional: bool, starts: int | None, random_seed: Any) -> MaximumLikelihood:
-    require_data(model)
+    model._require_data()
     if model._parameters.has_random_effects:
         raise ModelError(
             "Maximum likelihood cannot integrate over random effects other than (1|id). Use fit(), or a fixed effect."
@@ -62,7 +64,8 @@ def population_estimate(objective: Objective, theta: np.ndarray) -> np.ndarray |
     strata = objective.model._strata
     if not objective.model._has_population:
         return None
-    seen, missed = strata.by_group(objective.seen), strata.by_group(objective.missed(theta))
+    seen = strata.by_group(objective.seen)
+    missed = strata.by_group(objective.missed(theta))
     return np.where(missed > _UNBOUNDED * seen, np.inf, seen + missed)
 
 
@@ -87,38 +90,37 @@ class MaximumLikelihood(Result):
 
     def __init__(self, model: Model, optimum: Optimum, conditional: bool, rank: Identifiability) -> None:
         self.model, self.conditional, self._optimum, self._rank = model, conditional, optimum, rank
-        self._objective, self.log_likelihood = Objective(model, conditional), float(optimum.log_likelihood)
+        self._objective = Objective(model, conditional)
+        self.log_likelihood = float(optimum.log_likelihood)
         self.n_parameters = rank.rank + (model._strata.n_groups - len(self._objective.known)) * self._objective.profiles
         self.aic = 2 * self.n_parameters - 2 * self.log_likelihood
-        self.warnings = [
-            text.replace("Any figure for it rests on the priors alone.", "It has no estimate.")
-            for text in diagnostics.data_warnings(model, rank)
-        ]
+        self.warnings = diagnostics.data_warnings(model, rank, has_priors=False)
         if not optimum.converged:
             self.warnings.append("The search did not end at a maximum. Try more starts=, or simplify the model.")
-        values, sizes = parameter_values(model, optimum.theta), population_estimate(self._objective, optimum.theta)
+        values = parameter_values(model, optimum.theta)
+        sizes = population_estimate(self._objective, optimum.theta)
         if sizes is not None:
             sizes = self._without_false_confidence(sizes)
         self.estimates = self._values = with_population(model, values, sizes)
-        self.warnings += diagnostics.quadrature_warnings(model, values) + diagnostics.swap_warnings(values)
+        self.warnings += diagnostics.quadrature_warnings(model, self._theta) + diagnostics.swap_warnings(values)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return MaximumLikelihood, (self.model, self._optimum, self.conditional, self._rank)
 
     def _without_false_confidence(self, sizes: np.ndarray) -> np.ndarray:
-        strata, uninformed = self.model._strata, diagnostics.uninformed_groups(self.model)
+        strata = self.model._strata
+        uninformed = diagnostics.uninformed_groups(self.model)
         named = strata.labelled(sizes).rename("N")
         errors = self._population_errors()
-        for group, name in enumerate(cell_names(named, list(map(str, named.dims)))):
-            if self._objective.known and (strata.group_of[list(self._objective.known)] == group).any():
+        for group, name in enumerate(cell_names(named)):
+            if group in strata.group_of[list(self._objective.known)]:
                 continue
             if group in uninformed or name in self._rank.confounded:
                 sizes[group] = np.inf if group in uninformed and strata.seen[group] else np.nan
             elif not errors[group] < sizes[group] < np.inf:
                 self.warnings.append(
-                    f"The likelihood is flat in N{strata.group_name(group)}, "
-                    "so the data put no useful upper bound on it. "
-                    "Simplify the model, or use fit() with a bounded prior."
+                    f"The likelihood is flat in N{strata.group_name(group)}, so the data put no useful upper bound on "
+                    "it. Simplify the model, or use fit() with a bounded prior."
                 )
         return sizes
 
@@ -126,10 +128,13 @@ class MaximumLikelihood(Result):
     def _theta(self) -> np.ndarray:
         return self._optimum.theta[None]
 
+    def _require_finite(self, consequence: str) -> None:
+        if self.model._has_population and not np.isfinite(self.estimates["N"]).all():
+            raise ModelError(f"N has no finite estimate, so {consequence}.")
+
     def _tally(self, draw: int) -> np.ndarray:
         model, theta = self.model, self._optimum.theta
-        if model._has_population and not np.isfinite(self.estimates["N"]).all():
-            raise ModelError("N has no finite estimate, so neither has abundance.")
+        self._require_finite("neither has abundance")
         missed = self._objective.missed(theta) if model._has_population else None
         return model._likelihood.tally(model._likelihood.factors_at(theta), missed, model._counting.bins)
 
@@ -147,9 +152,8 @@ class MaximumLikelihood(Result):
             function(self._optimum.theta + sign * _STEP * np.vstack([directions, 0 * self._optimum.theta]))
             for sign in (1, -1)
         )
-        return (((ahead - behind) * xr.DataArray([*errors, 0], dims="point") / (2 * _STEP)) ** 2).sum(
-            "point", skipna=False
-        )
+        shifts = (ahead - behind) * xr.DataArray([*errors, 0], dims="point") / (2 * _STEP)
+        return (shifts**2).sum("point", skipna=False)
 
     def _population_errors(self) -> np.ndarray:
         """For each group, and then the total: from the parameters, and from how many were missed given them."""
@@ -179,15 +183,12 @@ class MaximumLikelihood(Result):
             if "N_total" in errors:
                 errors["N_total"] = found[-1]
         for name, array in errors.data_vars.items():
-            confounded = np.isin(cell_names(array, list(map(str, array.dims))), self._rank.confounded).reshape(
-                array.shape
-            )
+            confounded = np.isin(cell_names(array), self._rank.confounded).reshape(array.shape)
             array.values = np.where(confounded | ~np.isfinite(self.estimates[name].values), np.nan, array.values)
         return errors
 
     def summary(self, var_names: str | Sequence[str] | None = None, interval: float = 0.95) -> pd.DataFrame:
-        """Estimates, standard errors and Wald intervals: on the logit scale for probabilities, and log-normal
-        for N - n."""
+        """Estimates, standard errors and Wald intervals: logit-normal for probabilities, and log-normal for N - n."""
         z, tables = special.ndtri(tails(interval)), []
         for name in map(str, chosen(self.estimates, var_names).data_vars):
             names, estimate = flatten(self.estimates[[name]], keep_empty=True)
@@ -198,7 +199,7 @@ class MaximumLikelihood(Result):
                 )
             table = pd.DataFrame(np.column_stack([estimate, error, bounds]), names)
             tables.append(table if name in ("N", "N_total") else table[~np.isnan(estimate)])
-        columns = ["estimate", "se", *(f"{100 * q:g}%" for q in tails(interval))]
+        columns = ["estimate", "se", *bound_names(interval)]
         return pd.concat(tables).set_axis(columns, axis=1).rename_axis("parameter")
 
     def _wald(self, name: str, estimate: np.ndarray, error: np.ndarray, z: np.ndarray) -> np.ndarray:
@@ -219,7 +220,7 @@ class MaximumLikelihood(Result):
 
         names, estimate = flatten(on_link_scale(self._theta).isel(point=0, drop=True))
         errors = flatten(self._delta_method(on_link_scale) ** 0.5, keep_empty=True)[1]
-        tangled = {name.partition("[")[0] + "_coef" for name in self._rank.confounded}
+        tangled = {coefficient_name(name.partition("[")[0]) for name in self._rank.confounded}
         errors[[name.partition("[")[0] in tangled for name in names]] = np.nan
         return pd.DataFrame({"estimate": estimate, "se": errors}, pd.Index(names, name="parameter"))
 
@@ -243,9 +244,8 @@ class MaximumLikelihood(Result):
         return bootstrap(self, resamples, random_seed, include_missed, executor)
 
     def goodness_of_fit(self, replicates: int = 999, random_seed: Any = 0, *, executor: Any = None) -> GoodnessOfFit:
-        """Pearson's chi-squared on the sufficient statistics, against its values in simulated and refitted data
-        sets."""
-        from ..many.bootstrap import goodness_of_fit
+        """Pearson's chi-squared on the sufficient statistics, against its values in data simulated and refitted."""
+        from ..many.goodness_of_fit import goodness_of_fit
 
         return goodness_of_fit(self, replicates, random_seed, executor)
 
@@ -257,16 +257,15 @@ class MaximumLikelihood(Result):
             f"AIC {self.aic:.3f}"
         )
 
+    def _brief(self) -> tuple[pd.DataFrame, list[str]]:
+        table = display.rounded(self.summary())
+        notes = [*self.warnings, *self._unit_notes]
+        if len(table) > _MOST_SHOWN:
+            notes.append(f"For the other {len(table) - _MOST_SHOWN:,} rows, see summary().")
+        return table.head(_MOST_SHOWN), notes
+
     def __repr__(self) -> str:
-        return "\n".join(
-            [
-                self._heading,
-                display.rounded(self.summary()).to_string(max_rows=60),
-                *(f"* {note}" for note in self.warnings),
-            ]
-        )
+        return display.text_result(self._heading, *self._brief())
 
     def _repr_html_(self) -> str:
-        return display.html_frame(self._heading, display.rounded(self.summary()).head(60)) + display.html_list(
-            self.warnings
-        )
+        return display.html_result(self._heading, *self._brief())

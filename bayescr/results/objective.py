@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,6 @@ from scipy import optimize, special
 
 from ..engine.likelihood import Likelihood
 from ..families.model import Model
-from ..parameters.population import BOUNDED
 from .climbing import climb, find_peaks
 
 _MOST_MISSED = 1e7  # for each animal seen; N is then as good as infinite
@@ -23,10 +23,15 @@ def best_missed(seen: float, log_missed: float) -> float:
     def slope(missed: float) -> float:
         return special.digamma(seen + missed + 1) - special.digamma(missed + 1) + log_missed
 
+    if slope(0) <= 0:
+        return 0.0
     most = _MOST_MISSED * max(seen, 1)
-    return (
-        0.0 if slope(0) <= 0 else most if slope(most) >= 0 else optimize.brentq(slope, 0, most, xtol=1e-12, rtol=1e-14)
-    )
+    if slope(most) >= 0:
+        return most
+    # The root is between 0 and 1 below the Horvitz-Thompson estimate, and close to a half where rounding hides it.
+    upper = seen / math.expm1(-log_missed)
+    lower = max(upper - 1, 0)
+    return optimize.brentq(slope, lower, upper, xtol=1e-12) if slope(lower) > 0 > slope(upper) else (lower + upper) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +52,7 @@ class Objective:
         self._weights = self._likelihood.weights(counts, conditional=True)
         self.profiles = model._has_population and not conditional
         priors = self._likelihood.priors or []
-        self.known = {
-            s: prior.a
-            for s, prior in enumerate(priors)
-            if self.profiles and prior.kind == BOUNDED and prior.a == prior.b
-        }
+        self.known = {stratum: prior.a for stratum, prior in enumerate(priors) if self.profiles and prior.is_known}
         if self.profiles:
             self._weights[self._likelihood.network.n_outputs :] = 0
 
@@ -61,25 +62,24 @@ class Objective:
         if not self.profiles:
             with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
                 return self.seen / np.expm1(-log_missed)
-        cases = enumerate(zip(self.seen.tolist(), log_missed.tolist(), strict=True))
-        return np.array(
-            [
-                self.known[s] - n if s in self.known else best_missed(n, log) if log == log else np.nan
-                for s, (n, log) in cases
-            ]
-        )
+        missed = np.full(len(self.seen), np.nan)
+        for stratum, (seen, log) in enumerate(zip(self.seen.tolist(), log_missed.tolist(), strict=True)):
+            if stratum in self.known:
+                missed[stratum] = self.known[stratum] - seen
+            elif not math.isnan(log):
+                missed[stratum] = best_missed(seen, log)
+        return missed
 
     def __call__(self, theta: np.ndarray) -> tuple[float, np.ndarray]:
-        """At the best N the slope in N is zero, so the gradient is that of the rest."""
+        """A first pass finds the best N. There the slope in N is zero, so the gradient is that of the rest."""
         if not self.profiles:
             return self._likelihood.density(theta, self._weights)
         missed, weights = self.missed(theta), self._weights.copy()
         weights[self._likelihood.network.missed] = missed
         value, gradient = self._likelihood.density(theta, weights)
-        seen = self.seen > 0
-        return value + (
-            special.gammaln(self.seen[seen]) - special.betaln(self.seen[seen], missed[seen] + 1)
-        ).sum(), gradient
+        seen, missed = self.seen[self.seen > 0], missed[self.seen > 0]
+        log_arrangements = special.gammaln(seen) - special.betaln(seen, missed + 1)  # N!/(N-n)!, exact for a huge N
+        return value + log_arrangements.sum(), gradient
 
     def _pulled(self, theta: np.ndarray) -> tuple[float, np.ndarray]:
         """A gentle pull to the centre keeps a search off the flat ground at probabilities 0 and 1."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,32 +10,21 @@ import xarray as xr
 
 from ..engine.tape_kernels import run
 from ..families.model import Model
-from ..parameters.collection import padded, shared_labels
-from ..parameters.tape import Tape
+from ..parameters.layout import Layout
 
 
 def parameter_values(
     model: Model, theta: np.ndarray, leading: Sequence[str] = (), only: str | None = None
 ) -> xr.Dataset:
     """Every parameter, for coefficients whose other axes are `leading`; or just one, however large."""
-    tape = Tape(model._parameters.size)
-    reports = [
-        report for report in model._parameters.reports(tape, everything=only is not None) if only in (None, report.name)
-    ]
-    labels = shared_labels(reports)
-    tables = [padded(report, labels) for report in reports]
-    flat = run(tape.finish(tape.join(tables)), theta.reshape(int(np.prod(theta.shape[:-1])), theta.shape[-1]))
-    stops = np.cumsum([0, *(table.registers.size for table in tables)])
+    layout = model._parameters.layout if only is None else Layout(model._parameters, only)
+    shape = theta.shape[:-1]
+    flat = run(layout.program, theta.reshape(math.prod(shape), theta.shape[-1]))
     variables = {
-        report.name: (
-            (*leading, *(axis.name for axis in report.axes)),
-            flat[:, start:stop].reshape((*theta.shape[:-1], *table.registers.shape)),
-        )
-        for report, table, start, stop in zip(reports, tables, stops, stops[1:], strict=False)
+        place.name: ((*leading, *place.dims), flat[:, place.outputs].reshape((*shape, *place.shape)))
+        for place in layout.places
     }
-    return xr.Dataset(
-        variables, labels | {dim: np.arange(size) for dim, size in zip(leading, theta.shape, strict=False)}
-    )
+    return xr.Dataset(variables, layout.labels | {dim: np.arange(n) for dim, n in zip(leading, shape, strict=True)})
 
 
 def with_population(
@@ -62,20 +52,17 @@ def missed_by_stratum(model: Model, theta: np.ndarray, seed: int, draw: int) -> 
     )
 
 
-def draw_population(model: Model, theta: np.ndarray, seed: int) -> np.ndarray | None:
+def draw_population(model: Model, theta: np.ndarray, seed: int) -> np.ndarray:
     """N for each group, drawn exactly given each row of coefficients; shape (draws, groups)."""
     strata, rng = model._strata, np.random.default_rng(seed)
-    if model._priors is None:
-        return None
+    assert model._priors is not None
     if strata.by_animal:
         missed = np.array(
             [strata.by_group(missed_by_stratum(model, row, seed, draw)) for draw, row in enumerate(theta)]
         )
     else:
-        p_missed, missed = (
-            np.array([model._likelihood.p_missed(row) for row in theta]),
-            np.zeros((len(theta), strata.n_groups)),
-        )
+        p_missed = np.array([model._likelihood.p_missed(row) for row in theta])
+        missed = np.zeros((len(theta), strata.n_groups))
         for stratum, group in enumerate(strata.group_of):
             missed[:, group] = model._priors[group].draw_missed(rng, strata.seen[group], p_missed[:, stratum])
     return strata.seen + missed.astype(np.int64)

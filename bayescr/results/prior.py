@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from .. import limits
 from ..errors import warn
 from ..families.model import Model
 from ..parameters.population import PopulationPrior
 from .labels import Relabeller
 from .posterior import parameter_values
-from .tables import DRAW_DIMS, chosen, flatten, tails
+from .tables import DRAW_DIMS, bound_names, chosen, flatten, tails
 
 if TYPE_CHECKING:
     from .fit import Fit
@@ -58,11 +59,8 @@ def sensitivity(fit: Fit, priors: Sequence[Any] | Mapping[str, Any] | None, inte
     sizes = fit.posterior["N"].values.reshape(-1, model._strata.n_groups).astype(float)
     total, order = sizes.sum(axis=1), np.argsort(sizes.sum(axis=1))
     if priors is None:
-        priors = [
-            "1/N",
-            "flat",
-            *([] if model._strata.n_groups > 1 else [f"DiscreteUniform(0, {min(2 * int(np.median(total)), 10**7)})"]),
-        ]
+        bounded = f"DiscreteUniform(0, {min(2 * int(np.median(total)), limits.POPULATION_RANGE)})"
+        priors = ["1/N", "flat"] if model._strata.n_groups > 1 else ["1/N", "flat", bounded]
     options = (
         {key: PopulationPrior.of(prior) for key, prior in priors.items()}
         if isinstance(priors, Mapping)
@@ -80,7 +78,7 @@ def sensitivity(fit: Fit, priors: Sequence[Any] | Mapping[str, Any] | None, inte
         weights = special.softmax(log_weights)
         places = np.searchsorted(np.cumsum(weights[order]), [0.5, *tails(interval)])
         rows[name] = [*total[order][np.minimum(places, len(total) - 1)], weights @ total, 1 / (weights**2).sum()]
-    columns = ["median", *(f"{100 * q:g}%" for q in tails(interval)), "mean", "effective_draws"]
+    columns = ["median", *bound_names(interval), "mean", "effective_draws"]
     table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="prior on N"), columns)
     few = table.index[table["effective_draws"] < min(_LEAST_ESS, len(total) / 4)].tolist()
     if few:

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..arrays import at_most
+from ..data.intervals import unit_notes
 from ..errors import ModelError, choices
 from ..families.model import Model
 from . import derived
@@ -52,6 +54,15 @@ class Result:
         counts = self.model._counting.label(self._tallies, by, self._leading, kind)
         return counts.assign_coords({dim: self._values[dim] for dim in self._leading})
 
+    @property
+    def _unit_notes(self) -> list[str]:
+        """What the survival rates are per, if the data were read with a unit of time."""
+        return unit_notes(self.model.data.notes, self.model.dims)
+
+    def _require_classes(self) -> None:
+        if len(self.model._setup.mixture) == 1:
+            raise ModelError("The model has no latent classes. Give it mixtures=2 or more.")
+
     def abundance(self, by: str | Sequence[str] = "occasion", *, marked: bool = False) -> xr.DataArray:
         """The animals present, given the histories.
 
@@ -79,13 +90,7 @@ class Result:
         parameters = self.model._parameters
         if name in parameters.all and name not in parameters.estimated:
             cells = parameters.all[name]
-            fixed = xr.DataArray(
-                np.where(cells.shown, cells.fixed, np.nan),
-                {a.name: list(a.labels) for a in cells.axes},
-                cells.dims,
-                name,
-            )
-            return fixed.expand_dims({dim: self._values[dim].values for dim in self._leading})
+            return cells.labelled(cells.fixed).expand_dims({dim: self._values[dim].values for dim in self._leading})
         if name not in (*parameters.estimated, *parameters.derived):
             if name not in self._values.data_vars:
                 raise ModelError(
@@ -123,7 +128,8 @@ class Result:
 
     def class_probabilities(self) -> pd.DataFrame:
         """For each row of the data, the probability of each latent class given its history, averaged over the draws."""
-        return derived.class_probabilities(self.model, self._theta[:: -(-len(self._theta) // 1000)])
+        self._require_classes()
+        return derived.class_probabilities(self.model, self._theta[at_most(1000, len(self._theta))])
 
     def population_shares(self) -> xr.DataArray:
         """The classes' shares of the population.
@@ -131,8 +137,7 @@ class Result:
         In `ArnasonSchwarz`, pi describes the animals caught; dividing by each class's p corrects it (Conn et al.). This
         assumes that unmarked animals are caught like marked ones. After the first occasion it describes the unmarked.
         """
-        if len(self.model._setup.mixture) == 1:
-            raise ModelError("The model has no latent classes. Give it mixtures=2 or more.")
+        self._require_classes()
         if self.model._has_population:
             return self.parameter("pi").rename("population_shares")
         return derived.population_shares(self.model, self.parameter("pi"), self.parameter("p"))

@@ -49,7 +49,8 @@ def sample(model: Model, settings: Settings) -> tuple[np.ndarray, xr.Dataset]:
     with threadpool_limits(1):
         run = _with_pymc if settings.sampler == "pymc" else _with_nutpie
         trace = run(model, settings, starting_points(model, settings.seed))
-    posterior, found = stacks.group(trace, "posterior"), stacks.group(trace, "sample_stats")
+    posterior = stacks.group(trace, "posterior")
+    found = stacks.group(trace, "sample_stats")
     if "coefficients" not in posterior:
         raise KeyboardInterrupt
     theta = posterior["coefficients"].values

@@ -96,10 +96,13 @@ def discrepancies(events: Events, pairs: np.ndarray, *, first_captures: bool) ->
     weight = events.weight[released]
     if first_captures:
         first = events.is_first
-        start, end = np.append(start, np.full(first.sum(), none)), np.append(end, events.cell[first])
+        start = np.append(start, np.full(first.sum(), none))
+        end = np.append(end, events.cell[first])
         weight = np.append(weight, events.weight[first])
     one, kind = distinct([start, end], len(start))
-    observed, start, end = np.bincount(kind, weight, len(one)), start[one], end[one]
+    observed = np.bincount(kind, weight, len(one))
+    start = start[one]
+    end = end[one]
     totals = np.append(pairs[:-1].sum(axis=1), pairs[-1, :-1].sum())
     expected = np.bincount(start, observed, none + 1)[start] * pairs[start, end] / np.maximum(totals[start], 1e-300)
     pearson = (observed**2 / np.maximum(expected, 1e-300)).sum() - observed.sum()
@@ -130,10 +133,8 @@ def transience(events: Events) -> float:
 def trap_dependence(codes: np.ndarray, counts: np.ndarray, calendar: Calendar) -> float:
     """Among animals known to be there, whether those just caught are more often caught next (after TEST 2.CT)."""
     caught = codes > 0
-    marked, seen_later = (
-        np.logical_or.accumulate(caught, axis=1),
-        np.logical_or.accumulate(caught[:, ::-1], axis=1)[:, ::-1],
-    )
+    marked = np.logical_or.accumulate(caught, axis=1)
+    seen_later = np.logical_or.accumulate(caught[:, ::-1], axis=1)[:, ::-1]
     sampled = (codes[:, :-1] >= 0) & (codes[:, 1:] >= 0) & (np.diff(calendar.period_of) == 0)
     row, occasion = np.nonzero(marked[:, :-1] & seen_later[:, 1:] & sampled)
     return _association(occasion, caught[row, occasion], caught[row, occasion + 1], counts[row])

@@ -12,15 +12,17 @@ import xarray as xr
 
 from .. import stacks
 from ..errors import ModelError, choices
+from ..parameters.names import split_name
 
 DRAW_DIMS = ("chain", "draw")
 
 
-def cell_names(array: xr.DataArray, dims: Sequence[str]) -> list[str]:
-    labels = [array[dim].values.tolist() for dim in dims]
-    return [
-        f"{array.name}[{', '.join(map(str, cell))}]" if dims else str(array.name) for cell in itertools.product(*labels)
-    ]
+def cell_names(array: xr.DataArray, leading: Sequence[str] = ()) -> list[str]:
+    """The name of each cell, over all dimensions but the leading ones."""
+    labels = [array[dim].values.tolist() for dim in array.dims if dim not in leading]
+    if not labels:
+        return [str(array.name)]
+    return [f"{array.name}[{', '.join(map(str, cell))}]" for cell in itertools.product(*labels)]
 
 
 def flatten(
@@ -30,9 +32,8 @@ def flatten(
     shape = [values.sizes[dim] for dim in leading]
     names, blocks = [], [np.zeros((*shape, 0))]
     for array in values.data_vars.values():
-        dims = [str(dim) for dim in array.dims if dim not in leading]
-        names += cell_names(array, dims)
-        blocks.append(array.transpose(*leading, *dims).values.reshape(*shape, -1))
+        names += cell_names(array, leading)
+        blocks.append(array.transpose(*leading, ...).values.reshape(*shape, -1))
     flat = np.concatenate(blocks, axis=-1)
     kept = np.asarray(keep_empty | ~np.isnan(flat).all(axis=tuple(range(len(shape)))))
     return [name for name, keep in zip(names, kept, strict=True) if keep], flat[..., kept]
@@ -41,9 +42,7 @@ def flatten(
 def chosen(values: xr.Dataset, names: str | Sequence[str] | None) -> xr.Dataset:
     """Some variables; by default all but coefficients and the effects of single levels."""
     if names is None:
-        return values[
-            [name for name in values.data_vars if not str(name).endswith("_coef") and "_effect_" not in str(name)]
-        ]
+        return values[[name for name in values.data_vars if split_name(name)[1] not in ("coef", "effect")]]
     wanted = [names] if isinstance(names, str) else list(names)
     for name in set(wanted) - set(values.data_vars):
         raise ModelError(f"There is no estimate of {name!r}. {choices(name, values.data_vars)}")
@@ -51,23 +50,26 @@ def chosen(values: xr.Dataset, names: str | Sequence[str] | None) -> xr.Dataset:
 
 
 def tails(interval: float) -> tuple[float, float]:
+    """The quantiles at the ends of an equal-tailed interval."""
     if not 0 < interval < 1:
         raise ModelError(f"interval must lie between 0 and 1, like 0.95, not {interval!r}.")
     return round((1 - interval) / 2, 12), round((1 + interval) / 2, 12)
 
 
+def bound_names(interval: float) -> dict[str, float]:
+    """The same, under their headings, such as "2.5%"."""
+    return {f"{100 * q:g}%": q for q in tails(interval)}
+
+
 def convergence(draws: np.ndarray, *methods: str) -> list[np.ndarray]:
     """R-hat ("rhat") or kinds of ESS for each scalar of (chains, draws, scalars); NaN for one that never changes."""
-    az, results = stacks.arviz(), np.full((len(methods), draws.shape[-1]), np.nan)
+    az = stacks.arviz()
+    results = np.full((len(methods), draws.shape[-1]), np.nan)
     varies = np.isfinite(draws).all(axis=(0, 1)) & (np.ptp(draws, axis=(0, 1)) > 0)
     if varies.any() and draws.shape[1] >= 8:
         # Many cells are often one parameter.
-        _, first, kind = np.unique(
-            draws[:, :8, varies].reshape(-1, varies.sum()).T + draws[..., varies].mean((0, 1))[:, None],
-            axis=0,
-            return_index=True,
-            return_inverse=True,
-        )
+        fingerprints = draws[:, :8, varies].reshape(-1, varies.sum()).T + draws[..., varies].mean((0, 1))[:, None]
+        _, first, kind = np.unique(fingerprints, axis=0, return_index=True, return_inverse=True)
         scalars = draws[..., varies][..., first].astype(float)
         if len(draws) == 1:
             scalars = np.stack(np.split(scalars[0, : draws.shape[1] // 2 * 2], 2))
@@ -91,7 +93,9 @@ def summarise(
     with warnings.catch_warnings(), np.errstate(invalid="ignore"):
         warnings.simplefilter("ignore", RuntimeWarning)  # an infinite N has no sd
         columns = {"median": np.nanmedian(flat, axis=0)}
-        columns |= {f"{100 * q:g}%": np.nanquantile(flat, q, axis=0, method="inverted_cdf") for q in tails(interval)}
+        columns |= {
+            name: np.nanquantile(flat, q, axis=0, method="inverted_cdf") for name, q in bound_names(interval).items()
+        }
         columns |= {"mean": np.nanmean(flat, axis=0), "sd": np.nanstd(flat, axis=0, ddof=1)}
     if tuple(leading) == DRAW_DIMS:
         columns |= dict(zip(["ess_bulk", "r_hat"], convergence(draws, "bulk", "rhat"), strict=True))
@@ -105,8 +109,8 @@ def tidy(array: xr.DataArray, interval: float = 0.95) -> pd.DataFrame:
         warnings.simplefilter("ignore", RuntimeWarning)  # for cells with no value
         columns = {"median": array.median(dims)}
         columns |= {
-            f"{100 * q:g}%": array.quantile(q, dims, method="inverted_cdf").drop_vars("quantile")
-            for q in tails(interval)
+            name: array.quantile(q, dims, method="inverted_cdf").drop_vars("quantile")
+            for name, q in bound_names(interval).items()
         }
         table = xr.Dataset(columns | {"mean": array.mean(dims), "sd": array.std(dims, ddof=1)})
     frame = (

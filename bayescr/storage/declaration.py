@@ -18,8 +18,8 @@ from ..families.model import Model
 from ..families.multi_period import MultiPeriodStopover, RobustDesign
 from ..families.removal import Removal
 from ..families.stopover import JollySeber, Stopover
+from ..parameters.population import bare_prior
 from ..parameters.priors import Prior
-from ..parameters.spec import Parameter
 
 FAMILIES: dict[str, Any] = {
     family.__name__: family
@@ -30,7 +30,8 @@ FAMILIES: dict[str, Any] = {
 def plain(value: Any, unstored: list[Prior]) -> Any:
     """A value as JSON and TOML hold it. Priors that have no text are added to `unstored`."""
     if isinstance(value, Prior):
-        unstored += [value] * (value.text is None)
+        if value.text is None:
+            unstored.append(value)
         return value.stored
     if dataclasses.is_dataclass(value):
         return {name: plain(field, unstored) for name, field in vars(value).items() if field is not None}
@@ -52,11 +53,9 @@ def _column(values: pd.Series) -> Any:
     def cell(value: Any) -> Any:
         if pd.isna(value):
             return None
-        return (
-            value
-            if isinstance(value, int | float | str)
-            else str(value.date() if isinstance(value, pd.Timestamp) else value)
-        )
+        if isinstance(value, pd.Timestamp):
+            return str(value.date())
+        return value if isinstance(value, int | float | str) else str(value)
 
     cells = [cell(value) for value in values.tolist()]
     if isinstance(values.dtype, pd.CategoricalDtype):
@@ -72,15 +71,9 @@ def declaration(model: Model) -> tuple[dict[str, Any], list[Prior]]:
     if model._priors is not None and "N" in arguments:
         given = arguments["N"]
         arguments["N"] = (
-            {key: _population(spec) for key, spec in given.items()}
-            if isinstance(given, Mapping)
-            else _population(given)
+            {key: bare_prior(spec) for key, spec in given.items()} if isinstance(given, Mapping) else bare_prior(given)
         )
     return {"family": type(model).__name__, **plain(arguments, unstored)}, unstored
-
-
-def _population(spec: Any) -> Any:
-    return (spec.prior if spec.fixed is None else spec.fixed) if isinstance(spec, Parameter) else spec
 
 
 def build(table: Mapping[str, Any], data: Captures) -> Model:

@@ -9,8 +9,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from .. import datasets
 from ..arguments import require_one_of
 from ..data import files
@@ -72,12 +70,11 @@ class ModelFile:
         places = [self.path.parent / name, *(file.parent / Path(name).name for file in near)]
         return next((place for place in places if place.is_file()), None) or locate(name, self.path)
 
-    def captures(self, instead: Sequence[Path] = ()) -> Captures:
+    def _read(self, instead: Sequence[Path]) -> Captures:
         """The data that the file names, or other files read in the same way."""
-        options = dict(self.data)
+        options = {key: value for key, value in self.data.items() if key not in _STEPS}
         # `removals = true` is an option for reading a file; a list or table is the counts themselves.
         source = {key: options.pop(key) for key in _SOURCES if not isinstance(options.get(key, True), bool)}
-        period, pooling = (options.pop(key, None) for key in _STEPS)
         if len(source) != 1 and not instead:
             raise ModelError(
                 f"{self.path.name}: [data] needs one of {', '.join(_SOURCES)}; or give your file with --data."
@@ -89,13 +86,20 @@ class ModelFile:
                 options.pop("occasions", None)
             data = read(list(instead) or self._find(source["path"], ()), **options)
         elif "dataset" in source:
-            data = datasets.load(source["dataset"])  # reading options are for a file given in its place
+            for key in options:
+                raise ModelError(f"{key!r} in [data] does not apply to a dataset. {choices(key, _STEPS)}")
+            data = datasets.load(source["dataset"])
         elif "removals" in source:
             _known(options, ["states", "times"], f"[data] in {self.path.name}")
             data = Captures.from_removals(source["removals"], **options)
         else:
             _known(options, ["occasions"], f"[data] in {self.path.name}")
             data = Captures.from_frequencies(source["frequencies"], options.get("occasions"))  # type: ignore[arg-type]
+        return data
+
+    def _prepared(self, data: Captures) -> Captures:
+        """These steps are part of the analysis, so they apply to any data."""
+        period, pooling = (self.data.get(key) for key in _STEPS)
         if period is not None:
             data = data.select(period=period)
         if not isinstance(pooling, dict):
@@ -107,16 +111,13 @@ class ModelFile:
             return table
         _known(table, ["file", "matrix"], f"[[model.covariates]] in {self.path.name}")
         path = self._find(table["file"], near)
-        found: pd.DataFrame = (
-            read_matrix(path, str(table["matrix"]), data.states) if "matrix" in table else read_table(path)
-        )
-        return found
+        return read_matrix(path, str(table["matrix"]), data.states) if "matrix" in table else read_table(path)
 
     def build(self, data: Captures | Sequence[Path] = ()) -> Model:
         """The model, of its own data unless others are given."""
         near = () if isinstance(data, Captures) else data
         try:
-            captures = data if isinstance(data, Captures) else self.captures(data)
+            captures = self._prepared(data if isinstance(data, Captures) else self._read(data))
             table = dict(self.model)
             if "covariates" in table:
                 listed = table["covariates"] if isinstance(table["covariates"], list) else [table["covariates"]]
@@ -143,7 +144,8 @@ def read_model(path: str | Path, data: Any = None) -> Model:
     ----------
     path : path
     data : Captures, path or list of paths, optional
-        In place of the file's own data. Paths are read with the options in its ``[data]`` table.
+        In place of the file's own data. Paths are read with the options in its ``[data]`` table, whose
+        ``select_period`` and ``pool_states`` apply to a `Captures` too.
     """
     if data is not None and not isinstance(data, Captures):
         data = [Path(item) for item in (data if isinstance(data, list | tuple) else [data])]

@@ -1,10 +1,11 @@
-"""One HTML page that needs nothing else, and a folder of tidy tables."""
+"""One HTML page that needs nothing else."""
 
 from __future__ import annotations
 
 import base64
 import io
 from collections.abc import Callable
+from functools import partial
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,8 @@ from matplotlib.figure import Figure
 
 from .. import __version__, display
 from ..errors import quietly
-from ..output import replacing, write_table
+from ..output import replacing
+from ..parameters.names import split_name
 from ..plots.style import detached
 from ..results.checks import Check
 from ..results.fit import Fit
@@ -45,42 +47,38 @@ def _image(draw: Callable[[], Any], description: str) -> str:
 
 
 def _table(frame: pd.DataFrame, what: str, *, index: bool = True, fold: bool = False) -> str:
-    html = display.html_frame("", display.rounded(frame), index=index)
-    return (
-        html
-        if len(frame) <= _MOST_ROWS and not fold
-        else f"<details><summary>{escape(what)}: {len(frame):,} rows</summary>{html}</details>"
-    )
+    html = display.html_frame(display.rounded(frame), index=index)
+    if fold or len(frame) > _MOST_ROWS:
+        return f"<details><summary>{escape(what)}: {len(frame):,} rows</summary>{html}</details>"
+    return html
 
 
 def _diagnostics(fit: Fit, summary: pd.DataFrame) -> str:
-    attrs, divergences = fit.posterior.attrs, int(fit._groups["sample_stats"]["diverging"].sum())
+    attrs = fit.posterior.attrs
+    chains = f"{fit._shape[0]} chains of {fit._shape[1]:,} draws after {attrs['tune']:,} of warm-up"
     rows = [
-        (
-            "sampler",
-            f"NUTS ({attrs['sampler']}), {fit._shape[0]} chains of {fit._shape[1]:,} draws after "
-            f"{attrs['tune']:,} of warm-up",
-        ),
-        ("divergences", f"{divergences:,}"),
+        ("sampler", f"NUTS ({attrs['sampler']}), {chains}"),
+        ("divergences", f"{fit._divergences:,}"),
         ("highest R-hat", f"{summary['r_hat'].max():.3f}"),
         ("lowest bulk ESS", f"{summary['ess_bulk'].min():,.0f}"),
     ]
     if len(fit._theta) >= 50:
         with quietly():
             rows.append(("LOO", repr(fit.loo())))
-    return display.html_table("", rows) + display.html_list(fit._notes[len(fit.warnings) :])
+    return display.html_table("", rows) + display.html_list(fit._notes)
 
 
 def _estimates(fit: Fit, summary: pd.DataFrame) -> str:
-    parameters, variables = fit.model._parameters, chosen(fit.posterior, None)
+    parameters = fit.model._parameters
+    variables = chosen(fit.posterior, None)
     of = summary.index.str.partition("[").get_level_values(0)
     large = [name for name in variables.data_vars if (of == name).sum() > _MOST_ROWS / 2]
     parts = [
         "<p>Medians with equal-tailed 95% intervals.</p>",
-        display.html_frame("", display.rounded(summary[~of.isin(large)])),
+        display.html_frame(display.rounded(summary[~of.isin(large)])),
     ]
     parts += [_table(summary[of == name], str(name), fold=True) for name in large]
-    slopes = [name for name in fit.posterior.data_vars if str(name).endswith("_coef")]
+    slopes = [name for name in fit.posterior.data_vars if split_name(name)[1] == "coef"]
     if slopes:
         parts += [
             "<h3>Coefficients, on the link scale</h3>",
@@ -93,7 +91,7 @@ def _estimates(fit: Fit, summary: pd.DataFrame) -> str:
             and not name.startswith("beta_")
             and "animal" not in cells.dims
         ):
-            parts.append(_image(lambda name=name: fit.plot_parameter(name), name))  # type: ignore[misc]
+            parts.append(_image(partial(fit.plot_parameter, name), name))
     if "psi" in parameters.estimated:
         parts.append(_image(fit.plot_transitions, "Transition probabilities"))
     if "beta" in fit.model._setup.tables:
@@ -130,39 +128,18 @@ def write_report(fit: Fit, path: Path, title: str | None, check: Check | None = 
         "Abundance": _abundance(fit) if model._has_population else "",
         "Checks": check._repr_html_() + _image(check.plot, "Observed counts against replicates"),
     }
-    problems = [
-        *fit.warnings,
-        *([f"The predictive checks show misfit in: {', '.join(check.flagged)}."] if check.flagged else []),
-    ]
-    body = f'<div class="warning">{display.html_list(problems)}</div>' * bool(problems)
-    body += "<p><strong>These data are simulated.</strong></p>" * model.data.simulated
+    problems = list(fit.warnings)
+    if check.flagged:
+        problems.append(f"The predictive checks show misfit in: {', '.join(check.flagged)}.")
+    body = f'<div class="warning">{display.html_list(problems)}</div>' if problems else ""
+    if model.data.simulated:
+        body += "<p><strong>These data are simulated.</strong></p>"
     body += "".join(f"<h2>{name}</h2>\n{html}\n" for name, html in sections.items() if html)
     page = (
-        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><meta name="viewport" '
-        'content="width=device-width">'
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width">'
         f"<title>{heading}</title><style>{_STYLE}</style></head>\n<body><h1>{heading}</h1>\n{body}"
         f"<p><small>Made by bayescr {__version__}.</small></p></body></html>\n"
     )
     with replacing(path) as temporary:
         temporary.write_text(page, encoding="utf-8")
-
-
-def write_folder(fit: Fit, folder: Path, title: str) -> Check:
-    """The fit first, so that nothing after it can lose the draws; then the tables and the report."""
-    fit.save(folder / "fit.nc")
-    tables = {"summary": fit.summary().reset_index(), "coefficients": fit.coefficients().reset_index()}
-    tables |= {
-        f"parameter_{name}": tidy(array)
-        for name, array in chosen(fit.posterior, None).data_vars.items()
-        if name in (*fit.model._parameters.all, "beta", "N")
-    }
-    if fit.model._has_population:
-        tables["abundance_by_occasion"] = tidy(fit.abundance())
-        if len(fit.model.data.periods) > 1:
-            tables["abundance_by_period"] = tidy(fit.abundance("period"))
-            tables["abundance_by_period_and_arrival_state"] = tidy(fit.abundance(["period", "state"]))
-    check = fit.check()
-    for name, table in (tables | {"checks": check.table.reset_index()}).items():
-        write_table(table, folder / f"{name}.csv")
-    write_report(fit, folder / "report.html", title, check)
-    return check

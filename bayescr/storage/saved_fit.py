@@ -30,21 +30,21 @@ def _renamed(dataset: xr.Dataset, change: Callable[[str], str]) -> xr.Dataset:
 def save(fit: Fit, path: Path) -> None:
     data = fit.model.data
     model, unstored = declaration(fit.model)
-    lost = [str(prior) for prior in unstored] + ["what was added to pymc_model"] * fit.model._pymc_model_was_edited
-    caveats = [
-        f"The saved file cannot hold {listing(lost)}. All the draws are kept, "
-        "but the loaded model cannot be fitted again as it was."
-    ] * bool(lost)
-    origin = data.origin
+    lost = [str(prior) for prior in unstored]
+    if fit.model._pymc_model_was_edited:
+        lost.append("what was added to pymc_model")
+    caveats = []
+    if lost:
+        caveats.append(
+            f"The saved file cannot hold {listing(lost)}. All the draws are kept, but the loaded model cannot be "
+            "fitted again as it was."
+        )
+    lines, ids = (None if array is None else array.tolist() for array in (data.origin.lines, data.origin.ids))
     document = {
         "model": model,
         "study": exact.describe_study(data),
         "covariates": {name: exact.plain_values(values) for name, values in data.covariates.items()},
-        "origin": {"file": origin.file}
-        | {
-            key: None if value is None else value.tolist()
-            for key, value in (("lines", origin.lines), ("ids", origin.ids))
-        },
+        "origin": {"file": data.origin.file, "lines": lines, "ids": ids},
         "notes": list(data.notes),
         "warnings": [*fit.warnings, *caveats],
     }

@@ -8,8 +8,11 @@ import pandas as pd
 import pytest
 import xarray as xr
 from helpers import scenario_model, simulated, unwarned
+from hypothesis import given
+from hypothesis import strategies as st
 
 import bayescr as cr
+from bayescr.results.objective import best_missed
 
 M0 = cr.Closed(cr.Captures.design(5))
 STUDY = {
@@ -78,7 +81,7 @@ def test_an_interrupted_study_resumes(serial, tmp_path):
 
     def counted(data):
         calls.append(data)
-        if len(calls) == 4:
+        if len(calls) == 1 + 4:  # the first call only shows the folder which model this is
             raise KeyboardInterrupt
         return cr.Closed(data)
 
@@ -87,9 +90,25 @@ def test_an_interrupted_study_resumes(serial, tmp_path):
         cr.study(**study)
     (tmp_path / "1-2.json").write_text('[{"rows"')
     pd.testing.assert_frame_equal(cr.study(**study), serial)
-    assert len(calls) == 4 + 6
+    assert len(calls) == (1 + 4) + (1 + 6)
     with pytest.raises(cr.ModelError, match="another design, values, models or seed"):
         cr.study(**study | {"values": {"p": 0.4}})
+
+
+def test_a_study_does_not_resume_after_a_function_was_edited(tmp_path):
+    study = STUDY | {"replicates": 2, "executor": "serial", "directory": tmp_path}
+    first = cr.study(**study | {"models": {"mine": lambda data: cr.Closed(data)}})
+    pd.testing.assert_frame_equal(cr.study(**study | {"models": {"mine": lambda data: cr.Closed(data)}}), first)
+    with pytest.raises(cr.ModelError, match="another design, values, models or seed"):
+        cr.study(**study | {"models": {"mine": lambda data: cr.Closed(data, p="~ time")}})
+
+
+@given(st.integers(1, 3000), st.floats(-14, 3))
+def test_the_best_N_is_where_the_binomial_term_stops_rising(seen, log_rate):
+    log_missed = -np.exp(log_rate)
+    missed = best_missed(seen, log_missed)
+    slope = (1 / (missed + np.arange(1, seen + 1))).sum()
+    assert slope <= -log_missed if missed == 0 else slope == pytest.approx(-log_missed, rel=1e-6)
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")

@@ -155,6 +155,23 @@ def test_too_few_quadrature_nodes_are_noticed():
     assert "Raise quadrature" in warnings_of(cr.Closed(cr.datasets.load("hares"), p="~ (1|id)", quadrature=5))
 
 
+@pytest.mark.parametrize(("nodes", "is_too_few"), [(3, True), (47, False)])
+def test_two_integrals_are_checked_too(nodes, is_too_few):
+    data = cr.Captures.from_histories(["11111111", "10000001", "11010000"])
+    model = cr.CJS(data, phi="~ (1|id)", p="~ (1|id)", quadrature=nodes)
+    assert bool(diagnostics.quadrature_warnings(model, np.full((1, 4), 0.5))) == is_too_few
+
+
+def test_a_known_N_needs_no_recaptures():
+    result = cr.Closed(cr.Captures.from_histories(["10", "01"], [6, 4]), N=50).mle()
+    assert result.warnings == [] and result.estimates["p"].item() == pytest.approx(10 / 100)
+
+
+def test_a_long_table_says_that_it_was_cut():
+    result = mle(simulated(cr.Closed(cr.Captures.design(65), p="~ time"), {"p": 0.2}, 60), starts=1)
+    assert "other 6 rows" in repr(result) and "other 6 rows" in result._repr_html_()
+
+
 def test_overlapping_classes_converge_by_default():
     results = [
         fit(scenario_model("simulated_overlapping", seed), draws=1000, tune=1000, chains=4) for seed in range(10)

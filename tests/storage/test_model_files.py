@@ -38,6 +38,7 @@ def test_every_model_file_builds_a_model_that_can_be_estimated(path, request, mo
         ),
         ('[data]\ndataset = "hares"\n[model]\nfamily = "Closed"\n[fit]\ntarget_accept = "high"', "target_accept must"),
         ('[data]\ndataset = "hares"\n[model]\nfamily = "Closed"\n[fit]\nrandom_seed = -1', "random_seed must"),
+        ('[data]\ndataset = "hares"\npool_state = true\n[model]\nfamily = "Closed"', "Did you mean 'pool_states'?"),
         ('format = 2\n[model]\nfamily = "Closed"', "Upgrade"),
     ],
 )
@@ -45,6 +46,20 @@ def test_a_wrong_file_gives_one_line_and_no_traceback(tmp_path, capsys, text, me
     (tmp_path / "m.toml").write_text(text)
     assert main(["fit", str(tmp_path / "m.toml")]) == 1
     assert message in capsys.readouterr().err
+
+
+def test_a_file_pools_the_states_of_data_given_in_place_of_its_own():
+    data = cr.datasets.load("simulated_closed_2_low")
+    assert cr.read_model(ROOT / "models/newts_2018/m0.toml", data).data == data.pool_states()
+
+
+def test_the_draws_are_saved_before_anything_else_can_fail(tmp_path, monkeypatch):
+    def fail(*_, **__):
+        raise cr.ModelError("no summary")
+
+    monkeypatch.setattr(cr.Fit, "summary", fail)
+    assert main(["fit", str(ROOT / "models/brook_trout.toml"), "--out", str(tmp_path), "--draws", "50"]) == 1
+    assert cr.load(tmp_path / "fit.nc").posterior.sizes["draw"] == 50
 
 
 def test_describe(tmp_path, capsys):

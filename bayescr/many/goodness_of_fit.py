@@ -1,0 +1,72 @@
+"""The parametric-bootstrap test of fit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..arguments import require_count, seed_from
+from ..errors import ModelError
+from ..results.mle import MaximumLikelihood
+from ..results.objective import Objective
+from ..results.statistics import discrepancies
+from .refits import refit_all
+
+
+@dataclass(frozen=True, eq=False)
+class GoodnessOfFit:
+    """Pearson's `statistic` for the data, its values in the `replicated` data sets, and the `p_value`."""
+
+    statistic: float
+    replicated: xr.DataArray
+    p_value: float
+    n_failed: int
+
+    def __repr__(self) -> str:
+        return (
+            f"Pearson chi-squared {self.statistic:.2f}, p = {self.p_value:.3f} from {len(self.replicated):,} replicates"
+        )
+
+
+def _chi_squared(
+    objective: Objective, theta: np.ndarray, codes: np.ndarray, counts: np.ndarray, lost: np.ndarray
+) -> float:
+    model = objective.model
+    animals = objective.seen + objective.missed(theta) if model._has_population else None
+    pairs = model._simulator.expected_pairs(model._likelihood.factors_at(theta), animals)
+    events = model._events(codes, counts, lost)
+    return discrepancies(events, pairs, first_captures=model._has_population)[0]
+
+
+def _refit_replicate(number: int, mle: MaximumLikelihood, seed: int) -> float | None:
+    model = mle.model
+    theta = mle._theta[0]
+    rng = np.random.default_rng([seed, number])
+    factors, animals = model._likelihood.factors_at(theta), None
+    if model._has_population:
+        animals = model._simulator.population(
+            factors, np.round(mle.estimates["N"].values.ravel()).astype(np.int64), rng
+        )
+    study = model._simulator.run(factors, animals, rng)
+    objective = Objective(model, mle.conditional, likelihood=model._simulator.likelihood_of(study)[0])
+    optimum = objective.from_nearby(theta)
+    if not optimum.converged:
+        return None
+    return _chi_squared(objective, optimum.theta, study.codes, np.ones(len(study.codes)), study.lost)
+
+
+def goodness_of_fit(mle: MaximumLikelihood, replicates: int, random_seed: Any, executor: Any) -> GoodnessOfFit:
+    data, n = mle.model.data, require_count("replicates", replicates, 2)
+    if data.kind == "frequencies":
+        raise ModelError("This test needs the histories. For frequencies, use model.fit().check().")
+    mle._require_finite("there is no population to draw from")
+    present = data.counts > 0
+    statistic = _chi_squared(
+        mle._objective, mle._theta[0], data.codes[present], data.counts[present], data.lost[present]
+    )
+    values = np.array(list(refit_all(_refit_replicate, n, executor, mle, seed_from(random_seed)).values()))
+    p_value = (1 + (values >= statistic).sum()) / (1 + len(values))
+    return GoodnessOfFit(statistic, xr.DataArray(values, dims="replicate"), float(p_value), n - len(values))

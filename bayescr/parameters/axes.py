@@ -1,0 +1,42 @@
+"""The named dimensions of a parameter."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """One dimension of a parameter.
+
+    An axis is read in one of three ways: from a variable of the animal's life (`variable`, less `start`); from the
+    animal's row of the data (`rows`); or, with neither, from its lifelong latent class.
+    """
+
+    name: str
+    labels: tuple[Any, ...]
+    variable: str | None = None
+    start: int = 0
+    rows: np.ndarray | None = None
+    lengths: tuple[int, ...] | None = None  # for time: how much of the axis each period has
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+
+def spread(values: np.ndarray, axes: Sequence[Axis], target: Sequence[Axis]) -> np.ndarray:
+    """Lay an array out so that it broadcasts over more axes."""
+    names = [axis.name for axis in axes]
+    wanted = [axis.name for axis in target]
+    ordered = values.transpose([names.index(name) for name in wanted if name in names])
+    return ordered.reshape([len(axis) if axis.name in names else 1 for axis in target])
+
+
+def cell_name(axes: Sequence[Axis], cell: int) -> str:
+    """A cell for a message, as in "time 3, state A"."""
+    position = np.unravel_index(cell, [len(axis) for axis in axes]) if axes else ()
+    return ", ".join(f"{axis.name} {axis.labels[i]}" for axis, i in zip(axes, position, strict=True)) or "every cell"

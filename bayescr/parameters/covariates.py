@@ -1,0 +1,42 @@
+"""The forms in which `covariates=` may be given."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from ..errors import ModelError
+from .expressions import ALIASES
+
+
+def covariate_tables(covariates: Any) -> list[pd.DataFrame]:
+    """Bring `covariates=` to a list of tables whose columns are keys and covariates."""
+    if covariates is None:
+        return []
+    if isinstance(covariates, list | tuple):
+        return [table for item in covariates for table in covariate_tables(item)]
+    if isinstance(covariates, xr.DataArray):
+        if set(covariates.dims) - set(covariates.coords):
+            raise ModelError(f"The covariate {covariates.name!r} needs coords for each of its dimensions.")
+        covariates = covariates.to_series()
+    if isinstance(covariates, pd.Series):
+        covariates = covariates.to_frame()
+    if isinstance(covariates, Mapping):
+        if all(isinstance(item, xr.DataArray | pd.Series) for item in covariates.values()):
+            return covariate_tables([item.rename(name) for name, item in covariates.items()])
+        try:
+            covariates = pd.DataFrame({name: _with_levels(column) for name, column in covariates.items()})
+        except (ValueError, KeyError, TypeError) as error:
+            raise ModelError(f"covariates= is not a table: {error}.") from None
+    if not isinstance(covariates, pd.DataFrame):
+        raise ModelError("covariates= takes a table, or a list of them, like {'time': [1, 2], 'flood': [0, 1]}.")
+    table = covariates.reset_index(drop=not any(covariates.index.names))
+    return [table.rename(columns=lambda name: ALIASES.get(name, str(name))).copy()]
+
+
+def _with_levels(column: Any) -> Any:
+    """A model file writes a factor whose levels have an order as ``{values = [...], levels = [...]}``."""
+    return pd.Categorical(column["values"], column["levels"]) if isinstance(column, Mapping) else column
