@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 import bayescr as cr
 
@@ -15,7 +16,7 @@ _RIVALS: dict[str, dict[str, Any]] = {
     "M_0": {}, "M_t": {"p": "~ time"}, "M_b": {"p": "~ c"}, "M_h(2)": {"mixtures": 2}, "M_h(3)": {"mixtures": 3},
     "M_h(be)": {"heterogeneity": "beta"}, "M_h(b-be)": {"heterogeneity": "binomial-beta"},
 }  # fmt: skip
-# Conn et al., appendix S1: mean estimate (SE).
+# Conn et al., appendix S1: the mean estimate, and the mean of the fits' standard errors.
 _CONN = {
     "partial_migration": {
         "phi[1]": "0.948 (0.011)",
@@ -42,11 +43,11 @@ _CONN = {
 }
 
 
-def _median(estimates: pd.Series) -> str:
+def _median(estimates: pd.Series, digits: int = 1) -> str:
     """With its Monte Carlo error from the order statistics, since some estimates of N are huge or infinite."""
     half = 0.5 / np.sqrt(len(estimates))
     middle, lower, upper = np.quantile(estimates.fillna(np.inf), [0.5, 0.5 - half, 0.5 + half], method="inverted_cdf")
-    return f"{middle:.1f} ± {(upper - lower) / 2:.1f}"
+    return f"{middle:.{digits}f} ± {(upper - lower) / 2:.{digits}f}"
 
 
 def closed() -> None:
@@ -132,6 +133,8 @@ def multi_period() -> None:
             ["", "truth", "multi-period, ML", "each period alone, ML", "multi-period, NUTS", "coverage, NUTS"],
             rows,
         )
+        p = joint.loc["p[1]", "estimate"]
+        print(f"ML estimates of p[1]: median {_median(p, 2)}; {(p > 0.99).mean():.1%} are above 0.99.\n")
 
 
 def _errors(rows: pd.DataFrame, digits: int) -> str:
@@ -141,6 +144,13 @@ def _errors(rows: pd.DataFrame, digits: int) -> str:
     return f"{with_error(kept, digits)} ({np.sqrt((kept**2).mean()):.{digits}f}){wild}" if len(rows) else ""
 
 
+def _mean_se(rows: pd.DataFrame) -> str:
+    """From Wald intervals on the logit scale, leaving out estimates on a boundary, as Conn et al. do."""
+    width = special.logit(rows["upper"]) - special.logit(rows["lower"])
+    errors = width / (2 * special.ndtri(0.975)) * rows["estimate"] * (1 - rows["estimate"])
+    return f"{errors[np.isfinite(errors)].mean():.3f}"
+
+
 def migration() -> None:
     rows = []
     for name, published in _CONN.items():
@@ -148,13 +158,19 @@ def migration() -> None:
         for parameter, theirs in published.items():
             mine = [table[table["parameter"] == parameter] for table in found.values()]
             cells = [f"{t['estimate'].mean():.3f} ({t['estimate'].std():.3f}), {coverage(t)}" for t in mine]
-            rows.append([name.split("_")[0], parameter, f"{mine[0]['truth'].iloc[0]:.3f}", theirs, *cells])
+            rows.append(
+                [name.split("_")[0], parameter, f"{mine[0]['truth'].iloc[0]:.3f}", theirs, _mean_se(mine[0]), *cells]
+            )
         failed = [
             f"{sum(t.attrs['failures'].values())}, {t.groupby('replicate')['warned'].first().sum()} of {REPLICATES[m]}"
             for m, t in found.items()
         ]
-        rows.append([name.split("_")[0], "failed, warned", "", "", *failed])
-    show("Mean estimate (sd), coverage", ["scenario", "", "truth", "Conn et al.", *METHODS.values()], rows)
+        rows.append([name.split("_")[0], "failed, warned", "", "", "", *failed])
+    show(
+        "Mean estimate (sd), coverage",
+        ["scenario", "", "truth", "Conn et al. (mean SE)", "our mean SE", *METHODS.values()],
+        rows,
+    )
 
 
 def removal() -> None:

@@ -91,7 +91,7 @@ ROWS = [
         "binomial-beta",
         "Closed",
         {"heterogeneity": "binomial-beta"},
-        {"N": "76.97", "log_likelihood": "-34.5486"},
+        {"lower N": "76.97", "lower log_likelihood": "-34.5486"},
         _DENSE,
     ),
     Row("hares", "logit-normal, conditional", "Closed", {"p": "~ (1|id)"}, {"N": "91.7"}, "Dorazio & Royle 2003", True),
@@ -135,6 +135,8 @@ def load(source: str, folder: Path | None) -> cr.Captures:
 
 
 def estimate(result: Any, name: str) -> np.ndarray:
+    if name.startswith("lower"):
+        return np.ravel(result._rival[0 if name == "lower N" else 1])
     return np.ravel(result.estimates[name] if name in result.estimates else getattr(result, name))
 
 

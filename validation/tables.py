@@ -12,7 +12,7 @@ import bayescr as cr
 
 OUT = Path(__file__).parents[1] / "out" / "validation"
 REPLICATES = {"mle": 200, "nuts": 100}
-OPTIONS: dict[str, dict[str, Any]] = {"mle": {"starts": 5}, "nuts": {"draws": 500, "tune": 500, "chains": 2}}
+OPTIONS: dict[str, dict[str, Any]] = {"mle": {}, "nuts": {"draws": 500, "tune": 500, "chains": 2}}
 METHODS = {"mle": "ML", "nuts": "NUTS"}
 
 

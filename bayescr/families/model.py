@@ -321,7 +321,7 @@ class Model:
         conditional : bool
             Condition on being seen, and estimate N by Horvitz-Thompson. With individual covariates it always does.
         starts : int, optional
-            Random starting points. The default is from 3 to 20, the most for a mixture.
+            Random starting points. The default is from 3 to 20. A mixture gets as many again, further out.
         random_seed : int
             For the starting points.
         """

@@ -59,7 +59,7 @@ def may_have_modes(model: Model) -> bool:
 
 
 def find_peaks(
-    model: Model, density: Density, n_starts: int | None, rng: np.random.Generator
+    model: Model, density: Density, n_starts: int | None, rng: np.random.Generator, scatter: float = 1.2
 ) -> tuple[np.ndarray, np.ndarray]:
     """Climb from scattered starts, and from each shape of each arrival curve. Returns peaks and heights, best first."""
     parameters, peaks, heights = model._parameters, [], []
@@ -72,7 +72,7 @@ def find_peaks(
         n_starts = 20 if len(model._setup.mixture) > 1 else 6 if may_have_modes(model) else 3
     for number in range(n_starts):
         climb_from(
-            _mostly_right(model, parameters.centre + (1.2 if number else 0.1) * rng.normal(size=parameters.size))
+            _mostly_right(model, parameters.centre + (scatter if number else 0.1) * rng.normal(size=parameters.size))
         )
     if "beta" in parameters.derived:
         curves = _Curves(model)

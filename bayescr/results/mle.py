@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from ..many.goodness_of_fit import GoodnessOfFit
 
 _STEP = 1e-5
+_ALMOST_AS_GOOD = 2.0  # log-likelihood below the maximum
 _MOST_SHOWN = 60  # rows
 _UNBOUNDED = 10_000  # animals missed for each one seen
 
@@ -51,9 +53,7 @@ def maximise(model: Model, conditional: bool, starts: int | None, random_seed: A
                 "The likelihood is zero at every start. Check that the fixed cells, and a known N, allow these data."
             )
         theta = Relabeller(model).relabel(optimum.theta[None])[0]
-        result = MaximumLikelihood(
-            model, Optimum(theta, optimum.log_likelihood, optimum.converged), conditional, identifiability(model)
-        )
+        result = MaximumLikelihood(model, replace(optimum, theta=theta), conditional, identifiability(model))
     for problem in result.warnings:
         warn(problem)
     return result
@@ -257,9 +257,24 @@ class MaximumLikelihood(Result):
             f"AIC {self.aic:.3f}"
         )
 
+    @cached_property
+    def _rival(self) -> tuple[float, float] | None:
+        """The total N and log-likelihood where another climb ended, if that fits almost as well with another N."""
+        for other in self._optimum.lower if self.model._has_population else ():
+            size = float(np.asarray(population_estimate(self._objective, other.theta)).sum())
+            is_close = other.converged and other.log_likelihood > self.log_likelihood - _ALMOST_AS_GOOD
+            if is_close and not np.isclose(size, self._total, rtol=0.01) and np.isfinite(self._total):
+                return size, other.log_likelihood
+        return None
+
     def _brief(self) -> tuple[pd.DataFrame, list[str]]:
         table = display.rounded(self.summary())
         notes = [*self.warnings, *self._unit_notes]
+        if self._rival is not None:
+            notes.append(
+                f"Some starts ended at N = {display.number(self._rival[0])}, with the lower log-likelihood "
+                f"{self._rival[1]:.3f}. Another program may report that."
+            )
         if len(table) > _MOST_SHOWN:
             notes.append(f"For the other {len(table) - _MOST_SHOWN:,} rows, see summary().")
         return table.head(_MOST_SHOWN), notes

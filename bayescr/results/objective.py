@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import optimize, special
 
 from ..engine.likelihood import Likelihood
 from ..families.model import Model
-from .climbing import climb, find_peaks
+from .climbing import Density, climb, find_peaks
 
 _MOST_MISSED = 1e7  # for each animal seen; N is then as good as infinite
-_PULL = 0.05
+_PULL, _FAINT_PULL = 0.05, 0.003
+_WIDE_SCATTER = 2.5
 _WORTH_FINISHING = 10.0  # log-likelihood below the best
 
 
@@ -39,6 +40,7 @@ class Optimum:
     theta: np.ndarray
     log_likelihood: float
     converged: bool
+    lower: tuple[Optimum, ...] = ()  # where other climbs ended, highest first
 
 
 class Objective:
@@ -81,23 +83,34 @@ class Objective:
         log_arrangements = special.gammaln(seen) - special.betaln(seen, missed + 1)  # N!/(N-n)!, exact for a huge N
         return value + log_arrangements.sum(), gradient
 
-    def _pulled(self, theta: np.ndarray) -> tuple[float, np.ndarray]:
+    def _pulled(self, strength: float) -> Density:
         """A gentle pull to the centre keeps a search off the flat ground at probabilities 0 and 1."""
-        value, gradient = self(theta)
-        offset = theta - self.model._parameters.centre
-        return value - _PULL / 2 * (offset**2).sum(), gradient - _PULL * offset
+        centre = self.model._parameters.centre
+
+        def density(theta: np.ndarray) -> tuple[float, np.ndarray]:
+            value, gradient = self(theta)
+            return value - strength / 2 * ((theta - centre) ** 2).sum(), gradient - strength * (theta - centre)
+
+        return density
 
     def from_nearby(self, start: np.ndarray) -> Optimum:
         """The maximum, from that of similar data."""
         centre = self.model._parameters.centre
-        return self._finish(climb(self._pulled, centre + np.clip(start - centre, -20, 20), 1e-2))
+        return self._finish(climb(self._pulled(_PULL), centre + np.clip(start - centre, -20, 20), 1e-2))
 
     def search(self, starts: int | None, rng: np.random.Generator) -> Optimum:
         """The highest maximum that can be found."""
-        peaks, heights = find_peaks(self.model, self._pulled, starts, rng)
-        lower = np.append(True, heights[1:] < heights[:-1] - 0.01)
-        worth = peaks[lower & (heights >= heights[0] - _WORTH_FINISHING)]
-        return max(map(self._finish, worth), key=lambda optimum: optimum.log_likelihood)
+        sweeps = [find_peaks(self.model, self._pulled(_PULL), starts, rng)]
+        if len(self.model._setup.mixture) > 1:
+            # The maximum may have a small class that is always or hardly ever caught, which the pull would hide.
+            sweeps.append(find_peaks(self.model, self._pulled(_FAINT_PULL), starts, rng, scatter=_WIDE_SCATTER))
+        worth, least = [], -np.inf
+        for peaks, heights in sweeps:
+            least = max(least, heights[0] - _WORTH_FINISHING)
+            is_new = np.append(True, heights[1:] < heights[:-1] - 0.01)
+            worth += list(peaks[is_new & (heights >= least)])
+        best, *rest = sorted(map(self._finish, worth), key=lambda optimum: -optimum.log_likelihood)
+        return replace(best, lower=tuple(rest))
 
     def _finish(self, start: np.ndarray) -> Optimum:
         theta = climb(self, start, 1e-9)

@@ -7,7 +7,7 @@ from helpers import ROOT, fit, mle, within_monte_carlo_error
 from scipy import integrate, optimize, special, stats
 
 import bayescr as cr
-from validation import published
+from validation import published, two_classes
 from validation.published import BY_STATE, CURVE
 
 
@@ -27,6 +27,24 @@ def test_marbled_newts_leave_faster_with_age(real):
     result = cr.Stopover(cr.read(real / "newt-stopover.txt"), phi="~ Age", **CURVE).mle()
     assert result.estimates["phi"].sel(age=0) == pytest.approx(0.821, abs=5e-4)
     assert result.coefficients().loc["phi_coef[Age]", "estimate"] == pytest.approx(-0.346, abs=5e-4)
+
+
+def test_the_hares_have_a_higher_binomial_beta_maximum_than_the_reference():
+    """In it, the animals that share one p are always caught."""
+
+    def loss(x):
+        k, (missed, a, b), (share, p) = np.arange(7), np.exp(x[:3]), special.expit(x[3:])
+        beta = np.exp(special.betaln(a + k, b + 6 - k) - special.betaln(a, b))
+        chances = share * p**k * (1 - p) ** (6 - k) + (1 - share) * beta
+        ways = special.gammaln(missed + 69) - special.gammaln(missed + 1)
+        return -ways - np.log(chances) @ [missed, 25, 22, 13, 5, 1, 2]
+
+    lower, higher = (optimize.minimize(loss, start) for start in ([2, 0, -1, 3, -1], [2, 2, 3, -3, 4]))
+    result = cr.Closed(cr.datasets.load("hares"), heterogeneity="binomial-beta").mle()
+    assert -lower.fun == pytest.approx(-34.5486, abs=1e-4) and higher.fun < lower.fun - 0.05
+    assert result.log_likelihood == pytest.approx(-higher.fun, abs=1e-4)
+    assert result.estimates["N"] == pytest.approx(68 + np.exp(higher.x[0]), abs=0.01)
+    assert "Some starts ended at N = 77.0, with the lower log-likelihood -34.549" in repr(result)
 
 
 def test_logit_normal_hares():
@@ -127,3 +145,13 @@ def test_identifiability_of_removal():
 def test_identifiability_of_the_dippers(real):
     result = cr.CJS(cr.read(real / "ed.inp"), phi="~ time", p="~ time").identifiability()
     assert (result.rank, result.n_parameters, result.confounded) == (11, 12, ["phi[6]", "p[7]"])
+
+
+@pytest.mark.parametrize(
+    "counts", [[31, 31, 12, 11, 0, 1], [26, 25, 28, 7, 0, 1], [32, 27, 12, 8, 0, 1], [31, 22, 19, 5]]
+)
+def test_a_maximum_with_a_tiny_class_is_found(counts):
+    """Simulated frequencies, whose highest maximum has a class that is always, or hardly ever, caught."""
+    _, highest = two_classes.best(np.pad(counts, (1, 6 - len(counts))))
+    result = mle(cr.Closed(cr.Captures.from_frequencies(counts, 6), mixtures=2))
+    assert result.log_likelihood == pytest.approx(highest, abs=1e-3)
