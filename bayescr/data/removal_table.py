@@ -12,25 +12,33 @@ from .from_rows import whole_counts
 from .options import ReadOptions
 from .origin import Notes
 from .table import Table
-from .text import without_numbers
+from .wide_layout import in_order, numbered_series
+
+
+def _visit_columns(table: Table, site: int | None, options: ReadOptions) -> list[int]:
+    if options.occasions is not None:
+        return [table.position(name, "occasions") for name in as_list(options.occasions)]
+    names = table.names or []
+    rest = [i for i in range(len(names)) if i != site]
+    series = numbered_series(table, rest)
+    # Without a column of sites, any other column may be that; and bare numbers may be a first row of catches.
+    is_clear = len(series) == 1 and (series[0] == rest or (site is not None and len(series[0]) > 1))
+    if not is_clear or (names[series[0][0]].isdecimal() and names[series[0][0]] != "1"):
+        raise table.origin.error(
+            f"say with occasions=[...] which columns are the visits, among {listing(names)}. The table needs a header."
+        )
+    return in_order(series[0], table)
 
 
 def read_removals(table: Table, options: ReadOptions, notes: Notes) -> dict[str, np.ndarray] | np.ndarray:
     """The series of each site. An empty cell is a visit that was not made only if the user says so."""
     names = table.names or []
     site = table.optional(options.id, "id", ["site", "site number", "sample", "id"])
-    if options.occasions is not None:
-        visits = [table.position(name, "occasions") for name in as_list(options.occasions)]
-    else:
-        visits = [i for i in range(len(names)) if i != site]
-        if len({without_numbers(names[i]) for i in visits}) != 1 or (
-            names[visits[0]].isdecimal() and names[visits[0]] != "1"
-        ):
-            raise table.origin.error(
-                f"say with occasions=[...] which columns are the visits, among {listing(names)}. "
-                "The table needs a header."
-            )
+    visits = _visit_columns(table, site, options)
     table.refuse_short_rows()
+    table.refuse_totals(site or 0)
+    if others := [name for i, name in enumerate(names) if i != site and i not in visits]:
+        notes.remarks.append(f"These columns were left out: {listing(others)}. A model takes them with covariates=.")
     series = []
     for i in visits:
         column = table.columns[i]

@@ -18,6 +18,7 @@ from .origin import Notes, Origin
 from .text import fold
 
 _MOST_TITLE_LINES = 50
+_TOTAL = re.compile(r"^(grand |sub-?)?(totals?|sum|summe|gesamt|totale|totaal) ?:?$", re.IGNORECASE | re.MULTILINE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +102,12 @@ class Table:
                 f"say with {argument}= which of {listing((self.names or [])[i] for i in found)} is meant."
             )
         return found[0] if found else None
+
+    def refuse_totals(self, column: int) -> None:
+        """A row of totals, known by its label in a column, would be counted as more animals."""
+        labels = self.columns[column]
+        if found := _TOTAL.search(labels.joined):
+            raise self.origin.error(f"{found[0]!r} looks like a row of totals. Remove it.", labels.rows_with(found[0]))
 
     def refuse_short_rows(self) -> None:
         """A row that stops early is not a row with empty cells."""

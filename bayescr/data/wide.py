@@ -55,6 +55,8 @@ def read_wide(table: Table, options: ReadOptions, notes: Notes) -> Rows:
     ):
         tag = rest.pop(0)
         notes.remarks.append("The first column was read as tags.")
+    for label in {0, tag or 0, history or 0}:
+        table.refuse_totals(label)
     origin = replace(table.origin, ids=None if tag is None else table.columns[tag].values)
     table, labels = replace(table, origin=origin), None
     if history is not None:

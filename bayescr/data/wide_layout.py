@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
+from collections.abc import Iterable
+from itertools import pairwise
 
 import numpy as np
 
@@ -98,16 +100,13 @@ def occasion_columns(table: Table, rest: list[int], options: ReadOptions, has_na
             raise origin.error("occasions= takes a list of different columns, by name or by number from 1.")
         return chosen
     gappy = [i for i in rest if _has_gap(table.columns[i]) and _few_values(table.columns[i])]
-    series = defaultdict(list)  # headings alike but for their numbers: X1, X2...; years; dates
-    for i in rest if has_names else []:
-        if re.search("[0-9]", names[i]):
-            series[without_numbers(names[i])].append(i)
-    found = [members for members in series.values() if len(members) > 1 and set(members) & set(gappy)]
+    series = numbered_series(table, rest if has_names else [])
+    found = [members for members in series if len(members) > 1 and set(members) & set(gappy)]
     if len(found) > 1:  # time-varying covariates have gaps too, but few zeros
         found = [members for members in found if any("0" in table.columns[i].texts for i in members)] or found
-    alone = {members[0] for members in series.values() if len(members) == 1}
+    alone = {members[0] for members in series if len(members) == 1}
     if len(found) == 1 and not alone & set(gappy):
-        return _in_order(found[0], table)
+        return in_order(found[0], table)
     if not gappy or (len(found) > 1 and not all(re.match("[0-9]", names[members[0]]) for members in found)):
         raise origin.error(f"cannot tell which columns are the occasions, among {listing(names)}. {_ASK}")
     marks = {cell_values.whole(text) for i in gappy for text in table.columns[i].texts}
@@ -135,12 +134,27 @@ def _few_values(column: Column) -> bool:
     )
 
 
-def _in_order(columns: list[int], table: Table) -> list[int]:
-    """Numbered headings that are out of order, as after sorting X1, X10, X2, need a decision."""
+def in_order(columns: list[int], table: Table) -> list[int]:
+    """Numbered or dated headings that are out of order, as after sorting X1, X10, X2, need a decision."""
     names = [(table.names or [])[i] for i in columns]
-    numbers = [re.findall("[0-9]+", name) for name in names]
-    if len(numbers[0]) == 1 and (np.diff([float(found[0]) for found in numbers]) <= 0).any():
-        raise table.origin.error(
-            f"the occasions {listing(names)} are not in order. List them in order with occasions=[...]."
-        )
-    return columns
+    numbers = [[float(number) for number in re.findall("[0-9]+", name)] for name in names]
+    n_numbers = len(numbers[0])
+    if not 1 <= n_numbers <= 3 or (n_numbers == 2 and numbers[0][0] < 1000):  # a day and month may pass a new year
+        return columns
+    readings = [[2, 1, 0], [2, 0, 1], [0, 1, 2]] if n_numbers == 3 else [list(range(n_numbers))]
+    for reading in readings:
+        keys = [[found[place] for place in reading] for found in numbers]
+        if all(earlier < later for earlier, later in pairwise(keys)):
+            return columns
+    raise table.origin.error(
+        f"the occasions {listing(names)} are not in order. List them in order with occasions=[...]."
+    )
+
+
+def numbered_series(table: Table, columns: Iterable[int]) -> list[list[int]]:
+    """Columns whose headings are alike but for their numbers: X1, X2...; years; dates."""
+    names, series = table.names or [], defaultdict(list)
+    for i in columns:
+        if re.search("[0-9]", names[i]):
+            series[without_numbers(names[i])].append(i)
+    return list(series.values())

@@ -495,3 +495,34 @@ def test_an_option_that_would_have_no_effect_is_refused(tmp_path, text, options,
     assert cr.read(tmp_path / "a.txt", **options).n_animals > 0
     with pytest.raises(cr.DataError, match=f"{next(iter(idle))}= does not apply"):
         cr.read(tmp_path / "a.txt", **options, **idle)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ("site,r1,r2\na,9,4\nb,5,1\nTotal,14,5\n", {"removals": True}, "line 4: 'Total' looks like a row of totals"),
+        ("ch,freq\n10010,3\n01100,2\nTOTAL,5\n", {}, "line 4: 'TOTAL' looks like a row of totals"),
+        ("tag,y1,y2\na,1,0\nb,1,1\nc,0,1\nSum:,2,2\n", {}, "line 5: 'Sum:' looks like a row of totals"),
+        ("r3,r2,r1,site\n1,4,9,a\n", {"removals": True}, "r3, r2, r1 are not in order"),
+        ("tag,2020-06-01,2020-05-01\na,1,0\nb,0,1\n", {}, "are not in order"),
+        ("tag,13/06/2020,13/05/2020\na,1,0\nb,0,1\n", {}, "are not in order"),
+    ],
+)
+def test_totals_and_reversed_occasions_are_not_read_as_data(tmp_path, text, options, message):
+    (tmp_path / "a.csv").write_text(text)
+    with pytest.raises(cr.DataError, match=message):
+        cr.read(tmp_path / "a.csv", **options)
+
+
+@pytest.mark.parametrize(
+    "dates", ["30/12/2020,02/01/2021", "05/30/2020,06/02/2020", "2020-05-30,2020-06-02", "30/12,02/01"]
+)
+def test_dates_in_order_may_head_the_occasions(tmp_path, dates):
+    (tmp_path / "a.csv").write_text(f"tag,{dates}\na,1,0\nb,0,1\n")
+    assert cr.read(tmp_path / "a.csv").to_frame()["ch"].tolist() == ["10", "01"]
+
+
+def test_removals_say_which_columns_were_left_out(tmp_path):
+    (tmp_path / "a.csv").write_text("site,area,pass 1,pass 2,Remarks\na,120,9,4,muddy\n")
+    data = cr.read(tmp_path / "a.csv", removals=True)
+    assert data.counts.tolist() == [9, 4] and "left out: area, Remarks" in repr(data)
