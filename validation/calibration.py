@@ -1,7 +1,8 @@
-"""Simulation-based calibration (Talts et al. 2018): a truth drawn from the prior has a uniform rank in its
-posterior."""
+"""Simulation-based calibration (Talts et al. 2018): a truth from the prior has a uniform rank in its posterior."""
 
 from __future__ import annotations
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,9 @@ from bayescr.results.tables import DRAW_DIMS, flatten
 
 from .tables import show
 
-REPLICATES, RANKS, BINS, THIN = 100, 100, 10, 4
+REPLICATES, RANKS, BINS = 1000, 100, 10
+# Ranks are uniform only among independent draws. One short chain gives those, but not for a mixture.
+SHORT, DEFAULT = {"draws": 4 * (RANKS - 1), "tune": 300, "chains": 1}, {"draws": 1000, "tune": 1000, "chains": 4}
 design = cr.Captures.design
 _N = "NegativeBinomial(100, 10)"
 MODELS = {
@@ -41,51 +44,43 @@ def _ranks(name: str, number: int) -> pd.Series:
     if truth._priors:
         values["N"] = truth._priors[0].draw(rng)
     data = truth.simulate(values, random_seed=rng)
-    fit = truth.update(data).fit(THIN * (RANKS - 1), 300, 1, rng, progressbar=False)
+    settings = DEFAULT if len(truth._setup.mixture) > 1 else SHORT
+    fit = truth.update(data).fit(**settings, random_seed=rng, cores=1, progressbar=False)
     abundance = fit.abundance(marked=not truth._has_population).drop_vars(["period", "time"])
-    names, draws = flatten(fit.posterior.assign(abundance=abundance).isel(draw=slice(None, None, THIN)), DRAW_DIMS)
-    true = pd.Series(*flatten(values.assign(abundance=data.truth["abundance"].drop_vars(["period", "time"])))[::-1])[
-        names
-    ].to_numpy()
-    ranks = (draws[0] < true).sum(axis=0) + rng.integers((draws[0] == true).sum(axis=0) + 1)
-    return pd.Series(ranks, names)
+    names, chains = flatten(fit.posterior.assign(abundance=abundance), DRAW_DIMS)
+    draws = chains.reshape(-1, len(names))
+    draws = draws[:: len(draws) // (RANKS - 1)][: RANKS - 1]
+    true_names, true_values = flatten(values.assign(abundance=data.truth["abundance"].drop_vars(["period", "time"])))
+    true = pd.Series(true_values, true_names)[names].to_numpy()
+    return pd.Series((draws < true).sum(axis=0) + rng.integers((draws == true).sum(axis=0) + 1), names)
+
+
+def _verdict(ranks: pd.DataFrame) -> str:
+    """The coverage of 90% intervals, and the least p-value of a test of uniformity, corrected for their number."""
+    if ranks.empty:
+        return ""
+    counts = [np.bincount(ranks[name].dropna().astype(int) * BINS // RANKS, minlength=BINS) for name in ranks]
+    least = min(stats.chisquare(histogram).pvalue for histogram in counts)
+    inside = ranks.stack().dropna().between(5, RANKS - 6).mean()
+    return f"{inside:.2f}; p = {min(1, least * len(counts)):.2f}"
+
+
+def _without_empty_studies(outcomes: list[Any]) -> pd.DataFrame:
+    """Nothing caught means nothing to fit. Leaving those out depends on the data alone, so it biases nothing."""
+    unexpected = {o.message for o in outcomes if isinstance(o, Failure) and "No animal was caught" not in o.message}
+    assert not unexpected, unexpected
+    return pd.DataFrame([outcome for outcome in outcomes if not isinstance(outcome, Failure)])
 
 
 def calibration() -> None:
     rows = []
     for name in MODELS:
-        outcomes = run_in_order(_ranks, [(name, number) for number in range(REPLICATES)], None)
-        ranks = pd.DataFrame([outcome for outcome in outcomes if not isinstance(outcome, Failure)])
-        # Nothing caught means nothing to fit. Leaving those out depends on the data alone, so it biases nothing.
-        unexpected = {o.message for o in outcomes if isinstance(o, Failure) and "No animal was caught" not in o.message}
-        assert not unexpected, unexpected
-        p_values = ranks.apply(
-            lambda column: (
-                stats.chisquare(np.bincount(column.dropna().astype(int) * BINS // RANKS, minlength=BINS)).pvalue
-            )
-        )
+        ranks = _without_empty_studies(run_in_order(_ranks, [(name, number) for number in range(REPLICATES)], None))
         kinds = ranks.columns.str.partition("[").get_level_values(0)
-
-        def verdict(which: np.ndarray, ranks: pd.DataFrame = ranks, p_values: pd.Series = p_values) -> str:
-            if not which.any():
-                return ""
-            inside = ranks.loc[:, which].stack().dropna().between(5, RANKS - 6).mean()
-            return f"{inside:.2f}; p = {min(1, p_values[which].min() * which.sum()):.2f}"
-
-        rows.append(
-            [
-                name,
-                len(ranks),
-                verdict(kinds == "N"),
-                verdict(kinds == "abundance"),
-                verdict(~kinds.isin(["N", "abundance"])),
-            ]
-        )
-    show(
-        "Coverage of 90% intervals; test of uniform ranks",
-        ["family", "data sets", "N", "abundance by occasion and state", "other parameters"],
-        rows,
-    )
+        parts = kinds == "N", kinds == "abundance", ~kinds.isin(["N", "abundance"])
+        rows.append([name, len(ranks), *(_verdict(ranks.loc[:, part]) for part in parts)])
+    header = ["family", "data sets", "N", "abundance by occasion and state", "other parameters"]
+    show("Coverage of 90% intervals; test of uniform ranks", header, rows)
 
 
 def _flags(name: str, number: int) -> pd.Series:
@@ -95,7 +90,9 @@ def _flags(name: str, number: int) -> pd.Series:
 
 
 def false_alarms() -> None:
-    name = "simulated_closed_2_low"
-    flags = pd.DataFrame(run_in_order(_flags, [(name, number) for number in range(100)], None)).astype(float)
-    row = [name, f"{flags.stack().mean():.1%}", f"{(flags == 1).any(axis=1).mean():.0%}"]
-    show("Checks of the true model, 100 data sets", ["design", "statistics flagged", "data sets with any flag"], [row])
+    rows = []
+    for name in ("closed_2_low", "multi_period_100", "partial_migration", "hidden_removal"):
+        tasks = [(f"simulated_{name}", number) for number in range(100)]
+        flags = _without_empty_studies(run_in_order(_flags, tasks, None)).astype(float)
+        rows.append([f"`simulated_{name}`", f"{flags.stack().mean():.1%}", f"{(flags == 1).any(axis=1).mean():.0%}"])
+    show("Checks of the true model, 100 data sets", ["design", "statistics flagged", "data sets with any flag"], rows)
