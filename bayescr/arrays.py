@@ -18,7 +18,7 @@ def distinct(columns: Iterable[np.ndarray], length: int) -> tuple[np.ndarray, np
     for column in columns:
         if length == 0:
             break
-        if column.dtype.kind in "iub" and int(column.max()) - int(column.min()) < 2**20:
+        if column.dtype.kind in "ib" and int(column.max()) - int(column.min()) < 2**20:
             codes = column.astype(np.int64) - int(column.min())
         else:
             codes = pd.factorize(column, sort=True, use_na_sentinel=False)[0]
