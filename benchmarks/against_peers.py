@@ -128,7 +128,6 @@ def _gradient(model: cr.Model) -> tuple[float, np.ndarray]:
 
 
 def scan_path() -> None:
-    """Only the geese are sampled by scan. The others take many minutes, and equal densities prove more."""
     for name in workloads.WORKLOADS:
         data = workloads.captures(name)
         fast = workloads.model(name, data)
@@ -137,8 +136,7 @@ def scan_path() -> None:
         np.testing.assert_allclose(fused, defined, 1e-9, 1e-9)
         detail = f"{slow * 1e6:,.0f} µs, {quick * 1e6:.0f} µs"
         report(f"gradient, scan path over fast path: {name}", detail, slow / quick, 5, True)
-        if name == "geese":
-            _report_agreement(f"{name}, scan path", [_ours(name, fast, 1)], [_ours(name, scan, 2)])
+        _report_agreement(f"{name}, scan path", [_ours(name, fast, 1)], [_ours(name, scan, 2)])
 
 
 def peers() -> None:
