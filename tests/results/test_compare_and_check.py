@@ -192,3 +192,13 @@ def test_the_whole_workflow_runs_in_every_family(name, tmp_path):
         np.testing.assert_allclose(
             model.evaluate(first)["log_prob"], model._likelihood.log_probs(result._theta[0])[model._strata.history_of]
         )
+
+
+def test_a_large_log_likelihood_is_added_on_request(monkeypatch):
+    """Under M0 an animal's score has a closed form."""
+    monkeypatch.setattr("bayescr.results.fit._SMALL_LOG_LIKELIHOOD", 0)
+    result = fit(cr.Closed(cr.Captures.from_histories(["100", "110", "111"], [9, 4, 2])), draws=100)
+    assert not hasattr(result.idata, "log_likelihood")
+    p, caught = result.posterior["p"].values[..., None], np.repeat([1, 2, 3], [9, 4, 2])
+    expected = np.log(p**caught * (1 - p) ** (3 - caught) / (1 - (1 - p) ** 3))
+    np.testing.assert_allclose(result.add_log_likelihood().log_likelihood["histories"], expected)
