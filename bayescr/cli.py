@@ -93,16 +93,17 @@ def _fit(arguments: argparse.Namespace) -> None:
     fit = model.fit(**settings | {name: value for name, value in given.items() if value is not None})
     if arguments.out:  # at once, so that nothing that follows can lose the draws
         fit.save(arguments.out / "fit.nc")
-    summary, abundance = fit.summary(), abundance_tables(fit)
+    is_short = model.data.n_occasions * len(model._setup.states) <= _MOST_PRINTED
+    summary, abundance = fit.summary(), abundance_tables(fit, by_occasion=is_short or bool(arguments.out))
     print(
         f"{fit}\n\nHighest R-hat {summary['r_hat'].max():.3f}, lowest ESS {summary['ess_bulk'].min():,.0f}, "
         f"{fit._divergences} divergences\n"
     )
     for words, table in abundance.items():
-        if words != "occasion" or len(table) <= _MOST_PRINTED:
+        if words != "occasion" or is_short:
             print(f"Abundance by {words}\n{display.rounded(table).to_string(index=False)}\n")
     if arguments.out:
-        print(write_results(fit, arguments.out, file.title, abundance))
+        print(write_results(fit, arguments.out, file.title, summary, abundance))
         print(f"\nWrote the fit, its tables and {arguments.out / 'report.html'}")
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 import bayescr as cr
+from bayescr.data.codes import first_captures, last_captures
 
 WORKLOADS = ("geese", "mixture", "multi-period")
 # The priors of peers/multi_period.stan. The others are the defaults on both sides.
@@ -52,21 +53,14 @@ def stan_data(name: str, data: cr.Captures) -> dict[str, Any]:
     histories, row = np.unique(data.codes, axis=0, return_inverse=True)
     shared = {"Y": len(histories), "G": len(data.states), "count": np.bincount(row.ravel(), data.counts).tolist()}
     if name != "multi-period":
-        caught = histories > 0
-        ends = {
-            "first": (caught.argmax(axis=1) + 1).tolist(),
-            "last": (data.n_occasions - caught[:, ::-1].argmax(axis=1)).tolist(),
+        return shared | {
+            "first": (first_captures(histories) + 1).tolist(),
+            "last": (last_captures(histories) + 1).tolist(),
+            "T": data.n_occasions,
+            "M": 1 + (name == "mixture"),
+            "y": histories.tolist(),
+            "phi_by_state": int(name == "geese"),
         }
-        return (
-            shared
-            | ends
-            | {
-                "T": data.n_occasions,
-                "M": 1 + (name == "mixture"),
-                "y": histories.tolist(),
-                "phi_by_state": int(name == "geese"),
-            }
-        )
     n_periods, length = len(data.periods), data.periods[0]
     pairs = {(period, (0,) * length): period + 1 for period in range(n_periods)}
     parts = [

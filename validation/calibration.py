@@ -84,8 +84,7 @@ def calibration() -> None:
 
 
 def _flags(name: str, number: int) -> pd.Series:
-    scenario = cr.datasets.scenario(name)
-    model = scenario.model.update(scenario.model.simulate(scenario.values, scenario.N, number))
+    model = cr.datasets.scenario(name).model.update(cr.datasets.load(name, number))
     return model.fit(300, 300, 1, number, progressbar=False).check(300).table["flagged"]
 
 

@@ -39,8 +39,7 @@ def best(frequencies: np.ndarray) -> tuple[float, float]:
 
 
 def _replicate(name: str, number: int) -> dict[str, float]:
-    scenario = cr.datasets.scenario(name)
-    data = scenario.model.simulate(scenario.values, scenario.N, [0, 0, number]).pool_states()
+    data = cr.datasets.load(name, [0, 0, number]).pool_states()
     frequencies = np.bincount((data.codes > 0).sum(axis=1), minlength=data.n_occasions + 1)
     model, rng = cr.Closed(data, mixtures=2), np.random.default_rng(number)
     ours = model.mle()

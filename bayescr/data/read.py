@@ -102,14 +102,16 @@ def read(path: Any, **options: Any) -> Captures:
 def _records(sources: Mapping[str, Source], settings: ReadOptions, notes: Notes) -> Rows:
     wanted = [str(settings.id), str(settings.time)]
     tables = {label: named_table(source, settings, notes, wanted) for label, source in sources.items()}
-    for records in tables.values():
-        if records.separator == " ":  # an empty cell would shift the rest of its row
-            records.refuse_short_rows()
+    for part in tables.values():
+        if part.separator == " ":  # an empty cell would shift the rest of its row
+            part.refuse_short_rows()
     if len(tables) > 1:
         if settings.period is not None:
             raise DataError("Each file is a period, so leave out period=.")
         settings = replace(settings, period="period of the file")
         records = stack_periods(tables, settings, notes)
+    else:
+        (records,) = tables.values()
     return read_records(records, open_surveys(settings), settings, notes)
 
 

@@ -105,7 +105,7 @@ def stack_periods(tables: dict[str, Table], settings: ReadOptions, notes: Notes)
 
     def cells(label: str, name: str) -> np.ndarray:
         part = tables[label]
-        if fold(name) in map(fold, part.names or []):
+        if part.has(name):
             return part.columns[part.position(name, "column")].values
         if fold(name) in (fold(str(option)) for option in (settings.id, settings.time, settings.state)):
             raise part.origin.error(f"every file needs the column {name!r}. {choices(name, part.names or [])}")

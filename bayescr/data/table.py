@@ -78,6 +78,10 @@ class Table:
             table, names=[name or str(i) for i, name in enumerate(table.names or [""] * len(table.columns), 1)]
         )
 
+    def has(self, name: str) -> bool:
+        """Whether a column has this name, whatever its letter case and spacing."""
+        return fold(name) in map(fold, self.names or [])
+
     def position(self, name: Any, argument: str) -> int:
         """Where the column is that an argument names, whatever its letter case and spacing, or by number from 1."""
         names = self.names or []

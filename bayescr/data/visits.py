@@ -38,10 +38,6 @@ def filled_column(table: Table, name: str, argument: str) -> Column:
     return column
 
 
-def _has(table: Table, name: str) -> bool:
-    return fold(name) in map(fold, table.names or [])
-
-
 def _mostly_dates(column: Column) -> bool:
     sample = column.texts[:20]
     return 2 * sum(map(dates.looks_like_date, sample)) >= len(sample)
@@ -58,7 +54,7 @@ def read_visits(
             notes.remarks.append("Times of day were set aside: a day is the shortest occasion.")
     else:
         position = cell_values.numbers(column, options.time, table, options.decimal)
-        if options.bin is not None or (options.period in ("year", "month") and not _has(table, options.period)):
+        if options.bin is not None or (options.period in ("year", "month") and not table.has(options.period)):
             days = dates.from_excel_serials(position)
             if days is not None:
                 notes.remarks.append(f"{options.time!r} was read as a spreadsheet's day numbers.")
@@ -73,7 +69,7 @@ def read_visits(
     else:
         position, labels = _ranked(column, position, table, options, order)
     period = None
-    if options.period is not None and _has(table, str(options.period)):
+    if options.period is not None and table.has(str(options.period)):
         period = filled_column(table, options.period, "period").mapped(cell_values.whole)
         period = period.mapped(merge_spellings(period.texts.tolist(), np.bincount(period.index).tolist()).__getitem__)
     elif options.period in ("year", "month") and (days is not None or needs_period):

@@ -221,7 +221,7 @@ class Fit(Result):
         """Write one self-contained HTML page with the data, model, diagnostics, estimates, plots and checks."""
         from ..storage.report import write_report
 
-        write_report(self, Path(path), title)
+        write_report(self, Path(path), title, self.summary(), self.check())
 
     @property
     def _heading(self) -> str:

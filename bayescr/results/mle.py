@@ -260,11 +260,13 @@ class MaximumLikelihood(Result):
     @cached_property
     def _rival(self) -> tuple[float, float] | None:
         """The total N and log-likelihood where another climb ended, if that fits almost as well with another N."""
-        for other in self._optimum.lower if self.model._has_population else ():
-            size = float(np.asarray(population_estimate(self._objective, other.theta)).sum())
-            is_close = other.converged and other.log_likelihood > self.log_likelihood - _ALMOST_AS_GOOD
-            if is_close and not np.isclose(size, self._total, rtol=0.01) and np.isfinite(self._total):
-                return size, other.log_likelihood
+        if not self.model._has_population or not np.isfinite(self._total):
+            return None
+        for other in self._optimum.lower:
+            if other.converged and other.log_likelihood > self.log_likelihood - _ALMOST_AS_GOOD:
+                size = float(np.asarray(population_estimate(self._objective, other.theta)).sum())
+                if not np.isclose(size, self._total, rtol=0.01):
+                    return size, other.log_likelihood
         return None
 
     def _brief(self) -> tuple[pd.DataFrame, list[str]]:

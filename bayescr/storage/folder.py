@@ -1,4 +1,4 @@
-"""What `bayescr fit --out` writes: the fit, tidy tables and the report."""
+"""What `bayescr fit --out` writes beside the fit: tidy tables and the report."""
 
 from __future__ import annotations
 
@@ -13,22 +13,24 @@ from ..results.tables import chosen, tidy
 from .report import write_report
 
 
-def abundance_tables(fit: Fit) -> dict[str, pd.DataFrame]:
+def abundance_tables(fit: Fit, *, by_occasion: bool) -> dict[str, pd.DataFrame]:
     """Abundance in each way that the model has it, under the words that say how it is split."""
     model, ways = fit.model, dict[str, str | list[str]]()
     if len(model.data.periods) > 1:
         ways["period"] = "period"
         if len(model._setup.states) > 1:
             ways["period and arrival state"] = ["period", "state"]
-    if model._has_population and model.data.kind != "frequencies":
+    if by_occasion and model._has_population and model.data.kind != "frequencies":
         ways["occasion"] = "occasion"
     return {words: tidy(fit.abundance(by)) for words, by in ways.items()}
 
 
-def write_results(fit: Fit, folder: Path, title: str, abundance: dict[str, pd.DataFrame]) -> Check:
+def write_results(
+    fit: Fit, folder: Path, title: str, summary: pd.DataFrame, abundance: dict[str, pd.DataFrame]
+) -> Check:
     """The tables and the report. Returns the check that both show."""
     check = fit.check()
-    tables = {"summary": fit.summary(), "coefficients": fit.coefficients(), "checks": check.table}
+    tables = {"summary": summary, "coefficients": fit.coefficients(), "checks": check.table}
     tables = {name: table.reset_index() for name, table in tables.items()}
     for name, array in chosen(fit.posterior, None).data_vars.items():
         if name in (*fit.model._parameters.all, "beta", "N"):
@@ -36,5 +38,5 @@ def write_results(fit: Fit, folder: Path, title: str, abundance: dict[str, pd.Da
     tables |= {f"abundance_by_{words.replace(' ', '_')}": table for words, table in abundance.items()}
     for name, table in tables.items():
         write_table(table, folder / f"{name}.csv")
-    write_report(fit, folder / "report.html", title, check)
+    write_report(fit, folder / "report.html", title, summary, check)
     return check

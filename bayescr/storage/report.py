@@ -116,8 +116,8 @@ def _abundance(fit: Fit) -> str:
     return "".join(parts)
 
 
-def write_report(fit: Fit, path: Path, title: str | None, check: Check | None = None) -> None:
-    model, summary, check = fit.model, fit.summary(), check or fit.check()
+def write_report(fit: Fit, path: Path, title: str | None, summary: pd.DataFrame, check: Check) -> None:
+    model = fit.model
     heading = escape(title or f"{type(model).__name__} model")
     sections = {
         "Data": model.data._repr_html_()

@@ -23,6 +23,12 @@ def test_maximum_likelihood_to_the_last_published_digit(request, row):
         np.testing.assert_allclose(published.estimate(result, name), numbers, atol=0.55 * 10**-digits, rtol=0)
 
 
+def test_m0_from_the_cottontails_frequencies_is_that_from_their_histories():
+    result = cr.Closed(cr.datasets.load("cottontails")).mle()
+    assert result.estimates["N"] == pytest.approx(96.259, abs=0.55e-3)
+    assert result.aic == pytest.approx(379.5941, abs=0.55e-4)
+
+
 def test_marbled_newts_leave_faster_with_age(real):
     result = cr.Stopover(cr.read(real / "newt-stopover.txt"), phi="~ Age", **CURVE).mle()
     assert result.estimates["phi"].sel(age=0) == pytest.approx(0.821, abs=5e-4)
