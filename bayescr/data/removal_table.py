@@ -5,19 +5,18 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ..arguments import as_list
 from ..errors import listing
 from . import cell_values
 from .from_rows import whole_counts
 from .options import ReadOptions
 from .origin import Notes
 from .table import Table
-from .wide_layout import in_order, numbered_series
+from .wide_layout import given_occasions, in_order, numbered_series
 
 
 def _visit_columns(table: Table, site: int | None, options: ReadOptions) -> list[int]:
     if options.occasions is not None:
-        return [table.position(name, "occasions") for name in as_list(options.occasions)]
+        return given_occasions(table, options)
     names = table.names or []
     rest = [i for i in range(len(names)) if i != site]
     series = numbered_series(table, rest)

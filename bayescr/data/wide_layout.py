@@ -91,14 +91,19 @@ def _is_header(table: Table) -> bool:
     raise table.origin.error(f"{listing(first, 8)} could be a header or an animal. Say header=True or header=False.", 0)
 
 
+def given_occasions(table: Table, options: ReadOptions) -> list[int]:
+    """The columns that `occasions=` names."""
+    chosen = [table.position(name, "occasions") for name in as_list(options.occasions)]
+    if not chosen or len(set(chosen)) < len(chosen) or isinstance(options.occasions, int):
+        raise table.origin.error("occasions= takes a list of different columns, by name or by number from 1.")
+    return chosen
+
+
 def occasion_columns(table: Table, rest: list[int], options: ReadOptions, has_names: bool, notes: Notes) -> list[int]:
     """Which of the columns in `rest` are the occasions."""
     names, origin = table.names or [], table.origin
     if options.occasions is not None:
-        chosen = [table.position(name, "occasions") for name in as_list(options.occasions)]
-        if not chosen or len(set(chosen)) < len(chosen) or isinstance(options.occasions, int):
-            raise origin.error("occasions= takes a list of different columns, by name or by number from 1.")
-        return chosen
+        return given_occasions(table, options)
     gappy = [i for i in rest if _has_gap(table.columns[i]) and _few_values(table.columns[i])]
     series = numbered_series(table, rest if has_names else [])
     found = [members for members in series if len(members) > 1 and set(members) & set(gappy)]

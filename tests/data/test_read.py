@@ -526,3 +526,11 @@ def test_removals_say_which_columns_were_left_out(tmp_path):
     (tmp_path / "a.csv").write_text("site,area,pass 1,pass 2,Remarks\na,120,9,4,muddy\n")
     data = cr.read(tmp_path / "a.csv", removals=True)
     assert data.counts.tolist() == [9, 4] and "left out: area, Remarks" in repr(data)
+
+
+@pytest.mark.parametrize("removals", [False, True])
+@pytest.mark.parametrize("occasions", [["v1", "v2", "v2"], ["v1", "v2", 2], [], 2])
+def test_occasions_name_each_column_once(tmp_path, occasions, removals):
+    (tmp_path / "a.csv").write_text("v1,v2\n1,0\n1,1\n")
+    with pytest.raises(cr.DataError, match=r"a\.csv.*a list of different columns"):
+        cr.read(tmp_path / "a.csv", occasions=occasions, removals=removals)
