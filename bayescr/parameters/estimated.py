@@ -46,6 +46,7 @@ class Estimated(Cells):
         rules: Mapping[str, float] | None = None,
     ) -> None:
         self.link, self.prior, self._variables = link, spec.prior, variables
+        self.offered = tuple(axis.name for axis in own)  # the design's variables that a formula may use
         self.scheme: Scheme | None = None
         self.free = np.zeros(0, int)
         self._default_fixed = None if isinstance(spec.fixed, Mapping) else spec.fixed
