@@ -61,7 +61,7 @@ def _compiled() -> tuple[Any, Any]:
 
 
 def for_nutpie(likelihood: Likelihood, program: Program, start: Callable[[int], np.ndarray]) -> Any:
-    """A model for `nutpie.sample`, whose one variable, "coefficients", is the program's inputs."""
+    """A model for `nutpie.sample`, whose one variable, "position", is the program's inputs."""
     tables = program.ints, program.reals, likelihood.network.ints, likelihood.weights()
     size, (density, copy) = program.n_inputs, _compiled()
     return stacks.nutpie_model(
@@ -71,9 +71,9 @@ def for_nutpie(likelihood: Likelihood, program: Program, start: Callable[[int], 
         user_data=np.array([(table.ctypes.data, len(table)) for table in tables], np.int64),
         shared_data=dict(enumerate(tables)),  # keeps them alive
         n_expanded=size,
-        shape_info=(["coefficients"], [slice(0, size)], [(size,)]),
+        shape_info=(["position"], [slice(0, size)], [(size,)]),
         dims={},
         _n_dim=size,
-        _shapes={"coefficients": (size,)},
+        _shapes={"position": (size,)},
         _coords={"unconstrained_parameter": [str(number) for number in range(size)]},
     )

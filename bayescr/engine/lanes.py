@@ -81,7 +81,8 @@ class Lanes:
                 yes, no = (Vector(tape, self._by_level(number, side.registers)) for side in (value.yes, value.no))
                 power = self._factors.power[members]
                 if (power != 1).any():
-                    raised = (yes.log() * power).exp()
+                    log = yes.log() if value.log is None else Vector(tape, self._by_level(number, value.log.registers))
+                    raised = (log * power).exp()
                     yes = tape.where(power == 1, yes, raised)
                     no = tape.where(power == 1, no, 1.0 - raised)
                 parts.append(tape.where(self._factors.complement[members], no, yes))

@@ -12,7 +12,7 @@ from ..errors import ModelError
 from ..parameters.cells import Value
 from ..parameters.collection import Parameters
 from ..parameters.population import PopulationPrior
-from ..parameters.tape import Program, Tape
+from ..parameters.tape import Program, Tape, Vector
 from .kernels import log_density
 from .lanes import Lanes
 from .network import Histories, Network
@@ -65,10 +65,10 @@ class Likelihood:
     def _counting_network(self) -> Network:
         return Network(self.trellis, self.lanes, self.histories, tallies=True)
 
-    def record(self, tape: Tape, known: Mapping[str, Value] | None = None, *, prior: bool = False) -> Program:
+    def record(self, tape: Tape, known: Mapping[str, Value] | None = None, log_prior: Vector | float = 0.0) -> Program:
         """The program from a tape's inputs to the factors, and then one number to add to the log density."""
         factors = self.lanes.values(tape, self.parameters.tables(tape, known))
-        return tape.finish(tape.join([factors, self.parameters.log_prior(tape) if prior else 0.0]))
+        return tape.finish(tape.join([factors, log_prior]))
 
     @cached_property
     def program(self) -> Program:
@@ -76,9 +76,16 @@ class Likelihood:
         return self.record(Tape(self.parameters.size))
 
     @cached_property
-    def posterior_program(self) -> Program:
-        """From coefficients, with their prior."""
-        return self.record(Tape(self.parameters.size), prior=True)
+    def latent_program(self) -> Program:
+        """From the prior's latent values, without their prior."""
+        tape = Tape(self.parameters.prior.size)
+        return self.record(tape, self.parameters.prior.tables(tape.inputs))
+
+    @cached_property
+    def search_program(self) -> Program:
+        """From coefficients, with the prior under which peaks are searched for."""
+        tape = Tape(self.parameters.size)
+        return self.record(tape, log_prior=self.parameters.log_search_prior(tape))
 
     @cached_property
     def _pass_through(self) -> Program:

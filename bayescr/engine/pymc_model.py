@@ -13,28 +13,33 @@ from pytensor.graph.basic import Constant
 
 from ..errors import ModelError, listing
 from ..parameters.tape import Program, Tape
+from .centring import Centring
 from .likelihood import Likelihood
 from .ops import fused_density, fused_links
-from .pymc_priors import coefficients
+from .pymc_priors import latent_values
 from .scan import scan_density, tape_graph
 from .tape_kernels import run
 
 Replicate = Callable[[np.ndarray, np.random.Generator], np.ndarray]  # factors to new counts of the data's histories
 
 
-def build(likelihood: Likelihood, replicate: Replicate, *, scan: bool) -> pm.Model:
+def build(centring: Centring, replicate: Replicate, *, scan: bool) -> pm.Model:
     """The whole model. Probabilities are deterministics, which stay out of the log density's graph."""
+    likelihood, prior = centring.likelihood, centring.prior
     parameters = likelihood.parameters
     layout = parameters.layout
+
+    def computed(name: str, program: Program, inputs: Any) -> Any:
+        return tape_graph(program, inputs) if scan else fused_links(program, inputs, name)
+
     with pm.Model(coords=layout.labels) as model:
-        parts = [coefficients(name, cells.scheme) for name, cells in parameters.estimated.items() if cells.scheme]
-        theta = pm.Deterministic(
-            "coefficients", pt.specify_shape(pt.concatenate([pt.zeros(0), *parts]), parameters.size)
-        )
-        flat = tape_graph(layout.program, theta) if scan else fused_links(layout.program, theta, "links")
+        parts = [latent_values(name, part, centring.powers[prior.slices[name]]) for name, part in prior.parts.items()]
+        latent = pm.Deterministic("latent", pt.specify_shape(pt.concatenate([pt.zeros(0), *parts]), prior.size))
+        theta = pt.specify_shape(computed("pooling", prior.to_coefficients, latent), parameters.size)
+        flat = computed("links", layout.program, pm.Deterministic("coefficients", theta))
         for place in layout.places:
             pm.Deterministic(place.name, flat[place.outputs].reshape(place.shape), dims=place.dims or None)
-        observe("histories", likelihood, likelihood.program, theta, replicate, scan=scan)
+        observe("histories", likelihood, likelihood.latent_program, latent, replicate, scan=scan)
     return model
 
 

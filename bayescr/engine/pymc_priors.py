@@ -1,4 +1,4 @@
-"""Each parameter's prior as PyMC random variables, and the coefficients as a function of them."""
+"""Each parameter's prior as PyMC random variables, and its latent values as a function of them."""
 
 from __future__ import annotations
 
@@ -10,18 +10,63 @@ import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
 
 from ..errors import ModelError
-from ..parameters.estimated import Scheme
+from ..parameters.effects import LOG_SPREAD_MEAN, LOG_SPREAD_SD, TAIL_DEGREES, Effects
 from ..parameters.names import sd_name
 from ..parameters.own_values import OwnShares, OwnValues
+from ..parameters.parameter_prior import ParameterPrior
 from ..parameters.priors import Prior
 from ..parameters.regression import Regression
 
 
-def coefficients(name: str, scheme: Scheme) -> Any:
-    """Register a parameter's priors in the current model, and return its coefficients."""
+def latent_values(name: str, prior: ParameterPrior, powers: np.ndarray) -> Any:
+    """Register a parameter's priors in the current model, and return its latent values. See `Centring` for `powers`."""
+    scheme = prior.scheme
+    if prior.effects:
+        parts = [pt.zeros(0)]
+        for stage, (effects, place) in enumerate(prior.placed_effects):
+            parts += _effects(_stage_name(name, stage), effects, powers[place])
+        if isinstance(scheme, Regression):
+            parts += [*_given(name, scheme), *_random(name, scheme)]
+        return pt.concatenate(parts)
     if isinstance(scheme, OwnValues):
         return _own_values(name, scheme)
     return _own_shares(name, scheme) if isinstance(scheme, OwnShares) else _regression(name, scheme)
+
+
+def starting_values(name: str, prior: ParameterPrior, position: np.ndarray) -> dict[str, np.ndarray]:
+    """The value of each variable that a default prior registers, at a position of the sampler."""
+    if not prior.effects:
+        is_regression = isinstance(prior.scheme, Regression)
+        return {f"{name}_link": position[: prior.scheme.n_fixed] if is_regression else position}  # type: ignore[union-attr]
+    values = {}
+    for stage, (effects, place) in enumerate(prior.placed_effects):
+        own, prefix = position[place], _stage_name(name, stage)
+        values |= {f"{prefix}_typical": own[effects.level_place], f"{prefix}_contrasts": own[effects.normals_place]}
+        for number, term in enumerate(effects.places):
+            values[f"{prefix}_log_spread_{number}"] = own[[term.log_spread]]
+            values[f"{prefix}_deviations_{number}"] = own[term.effects]
+    return values
+
+
+def _stage_name(name: str, stage: int) -> str:
+    return f"{name}_others" if stage else name
+
+
+def _effects(name: str, effects: Effects, powers: np.ndarray) -> list[Any]:
+    link, parts = effects.link, []
+    if effects.level.shape[1] and link.is_for_probabilities:
+        parts.append(pm.Logistic(f"{name}_typical", 0.0, 1.0, shape=1))
+    elif effects.level.shape[1]:
+        parts.append(pm.Normal(f"{name}_typical", link.centre, link.intercept_sd, shape=1))
+    if effects.normals.shape[1]:
+        parts.append(pm.Normal(f"{name}_contrasts", 0.0, 1.0, shape=effects.normals.shape[1]))
+    for number, term in enumerate(effects.places):
+        power = powers[term.effects]
+        log_spread = pm.Normal(f"{name}_log_spread_{number}", LOG_SPREAD_MEAN, LOG_SPREAD_SD, shape=1)
+        scale = pt.exp((1 - power) * log_spread[0])
+        deviations = pm.StudentT(f"{name}_deviations_{number}", nu=TAIL_DEGREES, sigma=scale, shape=len(power))
+        parts += [log_spread, deviations * pt.exp(power * log_spread[0])]
+    return parts
 
 
 def _register(name: str, prior: Prior, shape: tuple[int, ...]) -> Any:
@@ -60,17 +105,27 @@ def _normal(name: str, covariance: np.ndarray) -> Any:
     return pm.MvNormal(name, np.zeros(len(covariance)), chol=np.linalg.cholesky(covariance))
 
 
+def _given(name: str, scheme: Regression) -> list[Any]:
+    """The treatment-coded coefficients that the user gave a prior."""
+    return [_register(f"{name}_given_{i}", prior, columns.shape) for i, (columns, prior) in enumerate(scheme.given)]
+
+
+def _random(name: str, scheme: Regression) -> list[Any]:
+    parts = []
+    for effect in scheme.random:
+        parts.append(_own_values(sd_name(name, effect.name), effect.sd))
+        parts.append(pm.Normal(f"{name}_z_{effect.name}", 0.0, 1.0, shape=len(effect.labels)))
+    return parts
+
+
 def _regression(name: str, scheme: Regression) -> Any:
     parts = []
     if scheme.given:
-        blocks = [(c, _register(f"{name}_given_{i}", prior, c.shape)) for i, (c, prior) in enumerate(scheme.given)]
+        blocks = list(zip((columns for columns, _ in scheme.given), _given(name, scheme), strict=True))
         if len(scheme.defaulted):
             blocks.append((scheme.defaulted, _normal(f"{name}_others", scheme.defaulted_covariance)))
         columns = np.concatenate([columns for columns, _ in blocks])
         parts.append(pt.dot(scheme.from_natural[:, columns], pt.concatenate([variable for _, variable in blocks])))
     elif scheme.n_fixed:
         parts.append(_normal(f"{name}_link", scheme.covariance))
-    for effect in scheme.random:
-        parts.append(_own_values(sd_name(name, effect.name), effect.sd))
-        parts.append(pm.Normal(f"{name}_z_{effect.name}", 0.0, 1.0, shape=len(effect.labels)))
-    return pt.concatenate([pt.zeros(0), *parts])
+    return pt.concatenate([pt.zeros(0), *parts, *_random(name, scheme)])

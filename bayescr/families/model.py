@@ -12,6 +12,7 @@ import xarray as xr
 from .. import display
 from ..data.captures import Captures
 from ..data.summaries import Events
+from ..engine.centring import Centring
 from ..engine.lanes import Lanes
 from ..engine.likelihood import Likelihood
 from ..errors import ModelError, choices, listing
@@ -60,6 +61,9 @@ class Model:
         Semi-Markov movement.
     quadrature : int
         Nodes for each ``(1|id)``.
+    priors : {"pooled", "uniform"}
+        The default priors. Under "pooled", the cells of a parameter share a level and a learned spread. "uniform" gives
+        each cell a flat prior of its own, which misleads when there are many cells and few recaptures.
     engine : {"fast", "scan"}
         The fused Numba kernels, or the PyTensor scan that defines the likelihood. Both give the same log density.
 
@@ -244,11 +248,15 @@ class Model:
         return self._simulator.captures(self._simulator.run(factors, animals, rng))
 
     @cached_property
+    def _pymc_centring(self) -> Centring:
+        return Centring.suited_to(self._likelihood)
+
+    @cached_property
     def pymc_model(self) -> pm.Model:
         """An ordinary PyMC model. N is summed out; `histories_p_missed` is L0."""
         from ..engine.pymc_model import build
 
-        model = build(self._likelihood, self._simulator.matching_counts, scan=self._setup.options.engine == "scan")
+        model = build(self._pymc_centring, self._simulator.matching_counts, scan=self._setup.options.engine == "scan")
         self._built_variables = set(model.named_vars)
         return model
 
@@ -361,7 +369,8 @@ class Model:
             rows.append(("N", f"by {axis.name}" if axis else "", listing(priors, 4)))
         for name, cells in self._parameters.all.items():
             if cells.scheme or (name in self._arguments and cells.shape[-1:] != (1,)):
-                rows.append((name, *cells.describe()))
+                prior = self._parameters.prior.parts[name].describe() if cells.scheme else ""
+                rows.append((name, cells.describe(), prior))
         return f"{type(self).__name__}: {', '.join(facts)}", rows
 
     def __repr__(self) -> str:

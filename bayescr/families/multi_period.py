@@ -100,7 +100,7 @@ class MultiPeriodStopover(Model):
             *away,
         ]
         setup.classes()
-        setup.shares("r", given["r"], [setup.mixture, period], "~ period")
+        setup.recruitment(given["r"])
         setup.probability("s", given["s"], [*gap, setup.mixture, last])
         if away:
             setup.probability("gamma", given["gamma"], [*gap, setup.mixture, last])

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from .. import limits
 from ..arguments import names_list, require_count, require_one_of
@@ -20,7 +21,6 @@ from ..parameters.covariates import covariate_tables
 from ..parameters.estimated import Estimated
 from ..parameters.links import LOG, LOGIT, MULTINOMIAL_LOGIT, Link
 from ..parameters.names import sd_name
-from ..parameters.regression import DEFAULT_SD_PRIOR
 from ..parameters.shares import Shares
 from ..parameters.spec import Dwell, LogisticCurve, Parameter, as_parameter, from_table
 from ..parameters.variables import Variables
@@ -41,6 +41,7 @@ class Options:
     dwell: Any = None
     quadrature: int = 47
     engine: str = "fast"
+    priors: str = "pooled"
 
 
 class Setup:
@@ -48,6 +49,8 @@ class Setup:
 
     def __init__(self, data: Captures, options: Options) -> None:
         require_one_of("engine", options.engine, ["fast", "scan"])
+        require_one_of("priors", options.priors, ["pooled", "uniform"])
+        self._is_pooled = options.priors == "pooled"
         self.data, self.options, self.calendar = data, options, data.calendar
         self.groups = list(data.groups) if options.groups is None else names_list(options.groups)
         self.variables = Variables(data, covariate_tables(options.covariates), self.groups)
@@ -89,7 +92,19 @@ class Setup:
 
     def number(self, name: str, spec: Any, link: Link, own: Sequence[Axis], default: str = "~ 1") -> Estimated:
         """Declare a parameter with one value for each cell."""
-        return self._add(Estimated(name, as_parameter(spec, name), default, link, own, self.variables))
+        return self._add(self._estimated(name, spec, link, own, default))
+
+    def _estimated(self, name: str, spec: Any, link: Link, own: Sequence[Axis], default: str = "~ 1") -> Estimated:
+        given, interval = as_parameter(spec, name), self._typical_interval(name)
+        return Estimated(name, given, default, link, own, self.variables, is_pooled=self._is_pooled, interval=interval)
+
+    def _intervals(self, *, between_periods: bool) -> np.ndarray:
+        return np.array(self.calendar.intervals)[(np.diff(self.calendar.period_of) > 0) == between_periods]
+
+    def _typical_interval(self, name: str) -> float:
+        """The median time over which a survival rate acts; 1 for any other parameter."""
+        intervals = self._intervals(between_periods=name == "s")
+        return float(np.median(intervals)) if name in ("phi", "s") and len(intervals) else 1.0
 
     def _add(self, parameter: Estimated, *, by_animal: bool = False) -> Estimated:
         if parameter.formula.individual and not by_animal:
@@ -99,13 +114,13 @@ class Setup:
 
     def probability(self, name: str, spec: Any, own: Sequence[Axis], default: str = "~ 1") -> Estimated:
         """Declare a probability that lives read, perhaps with an effect of each animal's own."""
-        parameter = Estimated(name, as_parameter(spec, name), default, LOGIT, own, self.variables)
+        parameter = self._estimated(name, spec, LOGIT, own, default)
         self.tables[name] = self._add(parameter, by_animal=name in ("p", "phi", "s"))
         if name == "p":
             parameter.fix_along(self.state, ~self.observable, 0.0)
         if parameter.formula.individual:
             prior = parameter.prior.get("sd") if isinstance(parameter.prior, Mapping) else None
-            sd = self.number(sd_name(name, "id"), Parameter(prior=prior or DEFAULT_SD_PRIOR), LOG, [])
+            sd = self.number(sd_name(name, "id"), Parameter(prior=prior or parameter.default_sd_prior), LOG, [])
             nodes = derived.normal_nodes(
                 name, min(require_count("quadrature", self.options.quadrature, 3), limits.CLASSES)
             )
@@ -116,15 +131,29 @@ class Setup:
 
     def shares(self, name: str, spec: Any, own: Sequence[Axis], default: str, **how: Any) -> Shares:
         """Declare shares over the last of their axes."""
-        parameter = Shares(
-            name, as_parameter(spec, name), default, MULTINOMIAL_LOGIT, own, self.variables, over=own[-1].name, **how
-        )
+        given = as_parameter(spec, name)
+        how |= {"over": own[-1].name, "is_pooled": self._is_pooled}
+        parameter = Shares(name, given, default, MULTINOMIAL_LOGIT, own, self.variables, **how)
         self.tables[name] = self._add(parameter)
         return parameter
 
     def classes(self, by: Sequence[Axis] = ()) -> None:
         """Declare pi, the shares of the latent classes."""
         self.shares("pi", self.options.pi, [*by, self.mixture], "~ mixture")
+
+    def recruitment(self, spec: Any) -> None:
+        """Declare r, the shares that join the population in each period."""
+        waits = xr.DataArray([1.0, *self._intervals(between_periods=True)], dims="period")
+        self.shares("r", spec, [self.mixture, self.period], "~ period", waits=waits)
+
+    def _waits(self) -> xr.DataArray:
+        """By period and time, the time since the occasion before. A period's first occasion has 1."""
+        calendar = self.calendar
+        waits = np.full((len(calendar.periods), max(calendar.periods)), np.nan)
+        for period, length in enumerate(calendar.periods):
+            start = calendar.starts[period]
+            waits[period, :length] = [1.0, *calendar.intervals[start : start + length - 1]]
+        return xr.DataArray(waits, dims=("period", "time"))
 
     def arrival(self, spec: Any, by: Sequence[Axis]) -> None:
         """Declare beta, the shares arriving on each occasion of a period."""
@@ -134,14 +163,13 @@ class Setup:
             spec = from_table(LogisticCurve, spec, "beta")
         if not isinstance(spec, LogisticCurve):
             own = [*by, self.mixture, self.occasions()]
-            self.shares("beta", spec, own, "~ period:time" if periods else "~ time", needs=["period"] if ragged else [])
+            default = "~ period:time" if periods else "~ time"
+            self.shares("beta", spec, own, default, waits=self._waits(), needs=["period"] if ragged else [])
             return
         own, length = [*by, self.mixture], max(self.calendar.periods)
         slope = self.number("beta_slope", spec.slope, LOG, own)
         given = as_parameter(spec.intercept, "beta_intercept")
-        intercept: Any = Estimated(
-            "beta_intercept", given, "~ 1", Link("identity", length, length / 2), own, self.variables
-        )
+        intercept: Any = self._estimated("beta_intercept", given, Link("identity", length, length / 2), own)
         if (
             given.prior is None
             and given.fixed is None
@@ -149,7 +177,8 @@ class Setup:
             and set(slope.dims) <= set(intercept.dims)
         ):
             # The same model by its midpoint, which has a natural prior, and is far less correlated with the slope.
-            midpoint = self.number("beta_midpoint", given, Link("identity", length / 2, 0, (length + 1) / 2), own)
+            in_occasions = Link("identity", length / 2, length / 4, (length + 1) / 2)
+            midpoint = self.number("beta_midpoint", given, in_occasions, own)
             intercept = derived.intercept_from_midpoint("beta_intercept", midpoint, slope)
             self.derived.append(intercept)
         else:

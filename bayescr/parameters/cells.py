@@ -18,10 +18,14 @@ from .tape import Vector
 
 @dataclass(frozen=True, eq=False)
 class Value:
-    """A table on the tape, beside its complement, which is kept apart so that 1 - p stays exact near p = 1."""
+    """A table on the tape, beside its complement, which is kept apart so that 1 - p stays exact near p = 1.
+
+    A probability may have its log too. Survival over a long unit of time can be too small for a float.
+    """
 
     yes: Vector
     no: Vector
+    log: Vector | None = None
 
     @classmethod
     def of(cls, yes: Vector) -> Value:

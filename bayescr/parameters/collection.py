@@ -12,6 +12,7 @@ from ..errors import ModelError, choices, listing
 from .axes import cell_name
 from .cells import Cells, Derived, Value
 from .estimated import Estimated
+from .joint_prior import JointPrior
 from .layout import Layout
 from .names import split_name
 from .spec import array_from_table
@@ -54,10 +55,16 @@ class Parameters:
 
         return table
 
-    def log_prior(self, tape: Tape) -> Vector:
-        """The log prior density of the coefficients, up to a constant.
+    @cached_property
+    def prior(self) -> JointPrior:
+        """The prior of them all."""
+        return JointPrior(self.estimated)
 
-        A prior that only PyMC can compute has a wide normal in its place, which serves to find starting points.
+    def log_search_prior(self, tape: Tape) -> Vector:
+        """A log density of the coefficients, under which to search for the peaks of the posterior.
+
+        It is the prior of ``priors="uniform"``, since a pooled prior's own peak has a spread that is far too small.
+        A prior that only PyMC can compute has a wide normal in its place.
         """
         parts = []
         for name, cells in self.estimated.items():
@@ -65,12 +72,6 @@ class Parameters:
             theta = tape.inputs[self.slices[name]]
             parts.append((theta * theta).total(-0.02) if cells.scheme.needs_pymc else cells.scheme.log_prior(theta))
         return tape.join(parts).total()
-
-    def draw_prior(self, rng: np.random.Generator, n: int) -> np.ndarray:
-        """Coefficients from the prior, shape (n, size)."""
-        return np.hstack(
-            [np.zeros((n, 0)), *(cells.scheme.draw(rng, n) for cells in self.estimated.values() if cells.scheme)]
-        )
 
     @cached_property
     def layout(self) -> Layout:

@@ -21,6 +21,7 @@ from .priors import Prior
 from .regression import Regression
 from .spec import Parameter
 from .tape import Tape, Vector
+from .time_unit import Interval
 from .variables import Variables
 
 Scheme = OwnValues | OwnShares | Regression
@@ -44,7 +45,11 @@ class Estimated(Cells):
         *,
         needs: Sequence[str] = (),
         rules: Mapping[str, float] | None = None,
+        is_pooled: bool = False,
+        interval: float = 1.0,
     ) -> None:
+        self.is_pooled = is_pooled  # whether the default prior is the pooled one
+        self.interval = Interval(interval if is_pooled else 1.0)  # for survival, the time over which that prior is
         self.link, self.prior, self._variables = link, spec.prior, variables
         self.offered = tuple(axis.name for axis in own)  # the design's variables that a formula may use
         self.scheme: Scheme | None = None
@@ -177,7 +182,12 @@ class Estimated(Cells):
             return values if isinstance(values, Factor) else as_factor(name, values)
 
         groupings = [Block.evaluate(term, levels, len(modelled)) for term in self.formula.random]
-        return Regression(self.link, self.free_cells, groupings, prior)
+        return Regression(self.link, self.free_cells, groupings, prior, self.default_sd_prior)
+
+    @property
+    def default_sd_prior(self) -> Prior:
+        """For the standard deviation of a random effect."""
+        return Prior.of(f"HalfNormal({self.interval.stretch:.4g})")
 
     @property
     def is_full_factorial(self) -> bool:
@@ -203,7 +213,11 @@ class Estimated(Cells):
         yes = self._with_fixed(theta.tape, eta and self.link.inverse(eta), self.fixed)
         if self.link.name != "logit":
             return Value.of(yes)
-        return Value(yes, self._with_fixed(theta.tape, eta and (-eta).sigmoid(), 1 - self.fixed))
+        no = self._with_fixed(theta.tape, eta and (-eta).sigmoid(), 1 - self.fixed)
+        is_free = np.zeros(self.shape, bool)
+        is_free.flat[self.free] = True
+        log_of_free = self._with_fixed(theta.tape, eta and -(-eta).softplus(), self.fixed)
+        return Value(yes, no, theta.tape.where(is_free, log_of_free, yes.log()))
 
     def from_free(self, free: Vector) -> Value:
         """The table, from the values of its free cells."""
@@ -229,12 +243,12 @@ class Estimated(Cells):
     def _checked(self, values: np.ndarray, what: str) -> np.ndarray:
         return values.ravel()[self.free]
 
-    def describe(self) -> tuple[str, str]:
-        """The formula with its fixed cells, and the prior."""
+    def describe(self) -> str:
+        """The formula with its fixed cells."""
         fixed = [f"{value:g} where {condition.text}" for condition, value in self.conditions]
         if self._default_fixed is not None:
             values = np.unique(self.fixed[~np.isnan(self.fixed)])
             fixed.append(f"at {values[0]:g}" if len(values) == 1 else "as given")
         if self.scheme is None:
-            return (f"fixed {listing(fixed, 4, '; ')}" if fixed else "not needed"), ""
-        return self.formula.text + (f", fixed {listing(fixed, 4, '; ')}" if fixed else ""), self.scheme.describe()
+            return f"fixed {listing(fixed, 4, '; ')}" if fixed else "not needed"
+        return self.formula.text + (f", fixed {listing(fixed, 4, '; ')}" if fixed else "")

@@ -24,6 +24,15 @@ class Link:
     effect_sd: float
     centre: float = 0.0
 
+    @property
+    def is_for_probabilities(self) -> bool:
+        return self.name.endswith("logit")
+
+    @property
+    def unit(self) -> float:
+        """What the pooled prior's effects are measured in."""
+        return 1.0 if self.is_for_probabilities else self.effect_sd
+
     def inverse(self, eta: Vector) -> Vector:
         """From the link scale to values, cell by cell."""
         return eta.sigmoid() if self.name == "logit" else eta if self.name == "identity" else eta.exp()
@@ -68,6 +77,12 @@ class FreeCells:
         cells = np.flatnonzero(base != np.arange(len(base)))
         cells = cells[distinct([self.design_row[cells], self.design_row[base[cells]]], len(cells))[0]]
         return cells, base[cells]
+
+    @property
+    def others_in_a_row(self) -> float:
+        """For shares, the mean number of free cells that a row has beside its reference."""
+        assert self.share_row is not None
+        return float((self.design_row >= 0).sum() / (self.share_row.max() + 1))
 
     def differences(self, eta: np.ndarray) -> np.ndarray:
         """Reduce link values of shape (draws, cells) to the pairs."""

@@ -166,6 +166,27 @@ class OwnShares:
             parts.append((softplus + np.log(-special.expm1(-softplus))).reshape(len(values), -1))
         return np.concatenate(parts, axis=1)
 
+    def encode_on_tape(self, weights: Vector) -> Vector:
+        """What `encode` gives, for one value of each free cell."""
+        parts = []
+        for group in self.groups:
+            shares, length = weights[group.cells], group.cells.shape[1]
+            rest = shares.along_last(np.tri(length, length - 1, -1).T)
+            softplus = (shares[:, :-1].log() - rest.log()).softplus() * group.still_to_break
+            parts.append(softplus + (-(-softplus).expm1()).log())
+        return weights.tape.join(parts)
+
+    def log_shares(self, theta: np.ndarray) -> np.ndarray:
+        """The log of each free cell's share, for coefficients of shape (draws, size)."""
+        parts = []
+        for group in self.groups:
+            log_kept = special.log_expit(-theta[:, group.coefficients]).reshape(-1, *group.shape) / group.still_to_break
+            log_taken = np.log(np.maximum(-np.expm1(log_kept), np.finfo(float).tiny))
+            zero = np.zeros((len(theta), group.shape[0], 1))
+            logs = np.concatenate([zero, np.cumsum(log_kept, axis=-1)], -1) + np.concatenate([log_taken, zero], -1)
+            parts.append(logs.reshape(len(theta), -1))
+        return np.concatenate(parts, axis=1)[:, self._share_of]
+
     def describe(self) -> str:
         return f"{self.prior} on each row" if self.prior else "uniform over each row of shares"
 

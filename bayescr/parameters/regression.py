@@ -1,8 +1,8 @@
 """Coefficients of a linear predictor, with random effects.
 
 Three bases are in play. Users see, and give priors to, treatment-coded coefficients in the covariates' own units.
-The default prior is stated on one effect for every level and on standardised covariates, so that it does not depend on
-the order of levels. NUTS moves in a third, sparse and standardised, in which the posterior is least correlated.
+Default priors are stated on one effect for every level and on standardised covariates, so that they do not depend on
+the order of levels. The coefficients are in a third, sparse and standardised, in which estimates are least correlated.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from ..errors import ModelError, choices, listing
 from .design import Block, express, independent_columns, stack
@@ -19,8 +19,6 @@ from .links import LOG, FreeCells, Link
 from .own_values import OwnValues, prior_arguments
 from .priors import Prior
 from .tape import Vector
-
-DEFAULT_SD_PRIOR = "HalfNormal(1)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,10 +44,15 @@ class RandomEffect:
 
 
 class Regression:
-    """A linear predictor with a Gaussian default prior."""
+    """A linear predictor, with the normal prior that it has under ``priors="uniform"``."""
 
     def __init__(
-        self, link: Link, free: FreeCells, groupings: Sequence[Block], prior: Prior | Mapping[str, Prior] | None
+        self,
+        link: Link,
+        free: FreeCells,
+        groupings: Sequence[Block],
+        prior: Prior | Mapping[str, Prior] | None,
+        default_sd_prior: Prior,
     ):
         self.link, self.free = link, free
         natural, self.names, terms = free.treatment
@@ -65,7 +68,7 @@ class Regression:
         self.covariance = loadings @ loadings.T
 
         named = dict(prior) if isinstance(prior, Mapping) else {}
-        sd_prior = named.pop("sd", None) or Prior.of(DEFAULT_SD_PRIOR)
+        sd_prior = named.pop("sd", None) or default_sd_prior
         self.given = [(np.arange(self.n_fixed), prior)] if isinstance(prior, Prior) else self._by_name(named, terms)
         self.defaulted = np.setdiff1d(np.arange(self.n_fixed), [c for columns, _ in self.given for c in columns])
         self.random: list[RandomEffect] = []
@@ -86,6 +89,12 @@ class Regression:
 
     def _express(self, targets: np.ndarray) -> np.ndarray:
         return express(self._reduced, targets) if self.n_fixed else np.zeros((0, targets.shape[1]))
+
+    def coefficients_for(self, columns: sparse.csr_array) -> sparse.csr_array:
+        """The coefficients that make each column of link values over the rows of the design."""
+        if not columns.shape[1]:
+            return sparse.csr_array((self.n_fixed, 0))
+        return sparse.csr_array(_without_noise(self._express(self.free.contrast @ columns).T).T)
 
     def _prior_terms(self) -> list[tuple[Block, float]]:
         """Independent normal effects, with their standard deviations."""
@@ -147,7 +156,11 @@ class Regression:
     def log_prior(self, theta: Vector) -> Vector:
         """The prior density of the coefficients, up to a constant."""
         white = theta.tape.dot(self._whiten, theta[: self.n_fixed]) - self._shift
-        normals = theta.tape.join([white, *(theta[effect.normals] for effect in self.random)])
+        return (white * white).total(-0.5) + self.log_prior_of_random(theta)
+
+    def log_prior_of_random(self, theta: Vector) -> Vector:
+        """The same, of the random effects and their standard deviations alone."""
+        normals = theta.tape.join([theta[effect.normals] for effect in self.random])
         total = (normals * normals).total(-0.5)
         for effect in self.random:
             total = total + effect.sd.log_prior(theta[effect.log_sd])
@@ -169,15 +182,16 @@ class Regression:
         mapping = self._express(by_cell[cells] if base is None else by_cell[cells] - by_cell[base])
         return np.hstack([theta[:, : self.n_fixed] @ mapping.T, theta[:, self.n_fixed :]])
 
-    def describe(self) -> str:
+    def describe(self, default: str | None = None) -> str:
+        """The prior in words, with `default` for the coefficients that the user gave none."""
         parts = [f"{prior} on {listing(np.array(self.names)[columns], 4)}" for columns, prior in self.given]
         if len(self.defaulted):
             sds = {block.name if block.name == "Intercept" else "": sd for block, sd in self._prior_terms()}
-            default = [
+            normals = [
                 f"Normal(0, {sd:g}) on {'the intercept' if name else 'each level and standardised slope'}"
                 for name, sd in sds.items()
             ]
-            parts.append(("otherwise " if parts else "") + ", ".join(default))
+            parts.append(("otherwise " if parts else "") + (default or ", ".join(normals)))
         parts += [f"{effect.sd.prior} on the sd over {effect.name}" for effect in self.random]
         return f"{'; '.join(parts)} ({self.link.name} scale)"
 

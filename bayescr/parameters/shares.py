@@ -23,13 +23,33 @@ _SUM_TOLERANCE = 1e-6
 
 
 class Shares(Estimated):
-    """Rows that sum to 1 over the last axis. The reference is the first category, or the one that matches `stay`."""
+    """Rows that sum to 1 over the last axis. The reference is the first category, or the one that matches `stay`.
+
+    Shares of entry into the population have `waits`: for each category, the time since the one before.
+
+    Attributes
+    ----------
+    reference_apart : bool
+        Whether the reference is unlike the other categories: staying, a right record, or being there from the start.
+    exposure : ndarray
+        By cell, what the shares of the other categories are expected to be in proportion to.
+    """
 
     def __init__(
-        self, *args: Any, over: str, stay: str | None = None, needs: Sequence[str] = (), **kwargs: Any
+        self,
+        *args: Any,
+        over: str,
+        stay: str | None = None,
+        waits: xr.DataArray | None = None,
+        needs: Sequence[str] = (),
+        **kwargs: Any,
     ) -> None:
         self.over, self._stay = over, stay
         super().__init__(*args, needs=[*needs, over, *([stay] if stay else [])], **kwargs)
+        self.reference_apart = stay is not None or waits is not None
+        self.exposure = np.ones(self.shape)
+        if waits is not None:
+            self.exposure = self.lay_out(waits.mean([dim for dim in waits.dims if dim not in self.dims]), "waits")
         assert self.dims[-1] == over
         free = self.valid & np.isnan(self.fixed)
         self._left = np.broadcast_to(
@@ -42,6 +62,13 @@ class Shares(Estimated):
         self.fixed[free & (self._left <= _SUM_TOLERANCE)] = 0
         only = free & (n_free == 1) & (self._left > _SUM_TOLERANCE)
         self.fixed[only] = self._left[only]
+
+    @property
+    def reference_words(self) -> str:
+        """The reference category, to follow "the share"."""
+        if self._stay is not None:
+            return "that stays" if self.over == "to" else "that is recorded rightly"
+        return "present at the start" if self.reference_apart else f"of the first {self.over}"
 
     def _dims_of(self, array: Any) -> list[str]:
         if array is None or isinstance(array, xr.DataArray):
@@ -99,7 +126,7 @@ class Shares(Estimated):
     def from_free(self, free: Vector) -> Value:
         assert self.free_cells.share_row is not None
         return self._scaled(
-            free / free.tape.dot(_row_totals(self.free_cells.share_row), free)[self.free_cells.share_row]
+            free / free.tape.dot(row_totals(self.free_cells.share_row), free)[self.free_cells.share_row]
         )
 
     def _scaled(self, shares: Vector) -> Value:
@@ -120,6 +147,6 @@ class Shares(Estimated):
         return super()._checked(values, what)
 
 
-def _row_totals(rows: np.ndarray) -> sparse.csr_array:
+def row_totals(rows: np.ndarray) -> sparse.csr_array:
     """The matrix that sums cells by row."""
     return sparse.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))))

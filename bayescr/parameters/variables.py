@@ -17,7 +17,7 @@ DESIGN_VARIABLES = (
     "period", "time", "cohort", "tenure", "age", "c", "just_caught", "away", "mixture", "last", "previous", "state",
     "to", "observed",
 )  # fmt: skip
-_COUNTED = ("period", "time", "cohort", "tenure", "age")
+COUNTED = ("period", "time", "cohort", "tenure", "age")
 
 
 def _as_column(name: str, values: pd.Series) -> Column:
@@ -124,7 +124,7 @@ class Variables:
         queue = list(names)
         for name in queue:
             self._match_case(name)
-            if name in offered or (name.lower() in offered and name.lower() in _COUNTED and name.istitle()):
+            if name in offered or (name.lower() in offered and name.lower() in COUNTED and name.istitle()):
                 if name in self._frame:
                     raise ModelError(f"The data have a column {name!r}, which formulas use for the design. Rename it.")
                 design.add(name.lower())
@@ -141,7 +141,7 @@ class Variables:
                 design |= {"period", "time"}
                 changing = True
             else:
-                counted = [name.title() for name in offered if name in _COUNTED]
+                counted = [name.title() for name in offered if name in COUNTED]
                 valid = [*offered, *counted, *self._frame, *self._tables]
                 raise ModelError(
                     f"The formula for {parameter} uses {name!r}, which it does not have. {choices(name, valid)}"
@@ -163,7 +163,7 @@ class Variables:
             if by_name[name].rows is not None and not self.is_group(name):
                 return np.array(by_name[name].labels)[position[name]]
             return Factor(name, position[name], by_name[name].labels)
-        if name.lower() in by_name and name.lower() in _COUNTED:
+        if name.lower() in by_name and name.lower() in COUNTED:
             axis = by_name[name.lower()]
             return position[axis.name] + float(axis.start if axis.name == "age" else 0)
         if name in self._tables:

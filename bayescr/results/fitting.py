@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import __version__
 from ..arguments import require_count, require_one_of
+from ..engine.tape_kernels import run
 from ..errors import ModelError, warn
 from ..families.model import Model
 from . import diagnostics, sampling
@@ -58,7 +59,7 @@ def fit(
     for problem in problems:  # before the wait, so that the user can stop
         warn(problem)
     started = time.perf_counter()
-    theta, statistics = sampling.sample(model, settings)
+    sampled = sampling.sample(model, settings)
     attrs = {
         "bayescr_version": __version__,
         "sampler": sampler,
@@ -67,13 +68,15 @@ def fit(
         "seed": seed,
     }
 
-    shape, relabeller = theta.shape[:2], Relabeller(model)
-    flat = theta.reshape(shape[0] * shape[1], theta.shape[2])
+    prior, statistics = model._parameters.prior, sampled.statistics
+    shape, relabeller = sampled.latent.shape[:2], Relabeller(model)
+    latent = sampled.latent.reshape(shape[0] * shape[1], prior.size)
+    flat = run(prior.to_coefficients, latent)
     if relabeller.n_classes > 1:
         flat = relabeller.relabel(flat, int(statistics["lp"].values.argmax()) if "lp" in statistics else 0)
         attrs["class_order"] = relabeller.description
     sizes = draw_population(model, flat, seed).reshape(*shape, -1) if model._has_population else None
-    values = parameter_values(model, flat.reshape(theta.shape), DRAW_DIMS)
+    values = parameter_values(model, flat.reshape(*shape, flat.shape[1]), DRAW_DIMS)
     posterior = with_population(model, values, sizes, DRAW_DIMS).assign_attrs(attrs)
     statistics = statistics.assign_coords(chain=posterior["chain"], draw=posterior["draw"])
 

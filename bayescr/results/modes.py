@@ -6,13 +6,13 @@ climbs from scattered points come first, and the chains start near the modes tha
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..errors import ModelError
 from ..families.model import Model
-from .climbing import curvature, find_peaks
+from .climbing import Density, curvature, find_peaks
 
 _NEGLIGIBLE = 10.0  # log of the posterior mass, below the best mode's
 _FAR_BELOW = 60.0  # log density; no difference in width makes up for this
@@ -20,10 +20,37 @@ _APART = 0.3  # in some coefficient
 _MOST_FOR_LAPLACE = 500  # coefficients
 
 
-def starting_points(model: Model, seed: int) -> Callable[[int], np.ndarray]:
-    """A function from a chain's seed to its first coefficients."""
+@dataclass(frozen=True, eq=False)
+class Modes:
+    """The peaks of the posterior that have real mass.
+
+    Attributes
+    ----------
+    peaks : ndarray, shape (modes, coefficients)
+        The highest first.
+    heights : ndarray, shape (modes,)
+    density : callable
+        The log density in which they were found, with its gradient.
+    jitter : float
+        How far from a peak a chain can start and stay in its mode.
+    """
+
+    peaks: np.ndarray
+    heights: np.ndarray
+    density: Density
+    jitter: float
+
+    def start(self, chain_seed: int) -> np.ndarray:
+        """A chain's first coefficients."""
+        rng = np.random.default_rng(chain_seed)
+        peak = self.peaks[rng.integers(len(self.peaks))]
+        return peak + rng.uniform(-self.jitter, self.jitter, len(peak))
+
+
+def find_modes(model: Model, seed: int) -> Modes:
+    """Climb from scattered points, and keep the peaks that matter."""
     likelihood, rng = model._likelihood, np.random.default_rng(seed)
-    weights, program = likelihood.weights(), likelihood.posterior_program
+    weights, program = likelihood.weights(), likelihood.search_program
 
     def density(theta: np.ndarray) -> tuple[float, np.ndarray]:
         return likelihood.density(theta, weights, program)
@@ -42,11 +69,6 @@ def starting_points(model: Model, seed: int) -> Callable[[int], np.ndarray]:
     if len(different) > 1 and len(peaks[0]) <= _MOST_FOR_LAPLACE:
         widths = [np.log(np.maximum(np.linalg.eigvalsh(curvature(density, peaks[i])), 0.1)).sum() for i in different]
         masses = masses - np.array(widths) / 2
-    modes = [peaks[i] for i in different[masses > masses.max() - _NEGLIGIBLE]]
+    kept = different[masses > masses.max() - _NEGLIGIBLE]
     jitter = 0.5 if np.abs(peaks - peaks[0]).max() < _APART else 0.1
-
-    def start(chain_seed: int) -> np.ndarray:
-        own = np.random.default_rng(chain_seed)
-        return modes[own.integers(len(modes))] + own.uniform(-jitter, jitter, len(modes[0]))
-
-    return start
+    return Modes(peaks[kept], heights[kept], density, jitter)

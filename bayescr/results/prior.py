@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import special
 
 from .. import limits
+from ..engine.tape_kernels import run
 from ..errors import warn
 from ..families.model import Model
 from ..parameters.population import PopulationPrior
@@ -28,7 +29,8 @@ _LEAST_ESS = 200
 def draw_prior(model: Model, n: int, rng: np.random.Generator) -> np.ndarray:
     """Coefficients from the prior, shape (n, size)."""
     if not model._parameters.needs_pymc:
-        return model._parameters.draw_prior(rng, n)
+        prior = model._parameters.prior
+        return run(prior.to_coefficients, prior.draw(rng, n))
     import pymc as pm
 
     return pm.draw(model.pymc_model["coefficients"], n, random_seed=rng, mode="FAST_COMPILE")

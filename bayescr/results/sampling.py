@@ -1,9 +1,8 @@
-"""Run NUTS, and return the coefficients' draws."""
+"""Run NUTS, and return its draws."""
 
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,9 +11,11 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from .. import stacks
+from ..engine.centring import Centring
 from ..errors import warn
 from ..families.model import Model
-from .modes import starting_points
+from .modes import Modes, find_modes
+from .tables import DRAW_DIMS
 
 _STATISTICS = {
     "lp": ("logp", "lp"),
@@ -25,7 +26,7 @@ _STATISTICS = {
     "tree_depth": ("depth", "tree_depth"),
     "acceptance_rate": ("mean_tree_accept", "acceptance_rate"),
 }
-_MOST_FOR_LOW_RANK = 500  # coefficients; past this, adapting the correlations costs more than it saves
+_MOST_FOR_LOW_RANK = 500  # latent values; past this, adapting the correlations costs more than it saves
 
 
 @dataclass(frozen=True)
@@ -40,28 +41,42 @@ class Settings:
     seed: int
 
 
-def sample(model: Model, settings: Settings) -> tuple[np.ndarray, xr.Dataset]:
-    """Coefficients of shape (chains, draws, size), and the sampler's statistics."""
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """The prior's latent values, of shape (chains, draws, size); the sampler's statistics; and where chains began."""
+
+    latent: np.ndarray
+    statistics: xr.Dataset
+    modes: Modes | None
+
+
+def sample(model: Model, settings: Settings) -> Draws:
+    """Find the modes, and run the chains from them."""
     shape = settings.chains, settings.draws
     if model._parameters.size == 0 and not model._pymc_model_was_edited:
-        return np.zeros((*shape, 0)), xr.Dataset({"diverging": (("chain", "draw"), np.zeros(shape, bool))})
+        return Draws(np.zeros((*shape, 0)), xr.Dataset({"diverging": (DRAW_DIMS, np.zeros(shape, bool))}), None)
     stacks.arviz()
+    needs_graph = model._parameters.needs_pymc or model._setup.options.engine == "scan" or model._pymc_model_was_edited
     with threadpool_limits(1):
-        run = _with_pymc if settings.sampler == "pymc" else _with_nutpie
-        trace = run(model, settings, starting_points(model, settings.seed))
-    posterior = stacks.group(trace, "posterior")
+        modes = find_modes(model, settings.seed)
+        run = _with_pymc if settings.sampler == "pymc" else _with_graph if needs_graph else _with_kernel
+        latent, trace = run(model, settings, modes)
     found = stacks.group(trace, "sample_stats")
-    if "coefficients" not in posterior:
-        raise KeyboardInterrupt
-    theta = posterior["coefficients"].values
     statistics = {
-        name: (("chain", "draw"), found[alias].values)
+        name: (DRAW_DIMS, found[alias].values)
         for name, aliases in _STATISTICS.items()
         for alias in aliases
         if alias in found
     }
-    chains, draws = _finished(np.isfinite(theta).all(axis=-1).sum(axis=1), settings)
-    return theta[chains, :draws], xr.Dataset(statistics).isel(chain=chains, draw=slice(draws))
+    chains, draws = _finished(np.isfinite(latent).all(axis=-1).sum(axis=1), settings)
+    return Draws(latent[chains, :draws], xr.Dataset(statistics).isel(chain=chains, draw=slice(draws)), modes)
+
+
+def _variable(trace: Any, name: str) -> np.ndarray:
+    posterior = stacks.group(trace, "posterior")
+    if name not in posterior:
+        raise KeyboardInterrupt
+    return posterior[name].values
 
 
 def _finished(lengths: np.ndarray, settings: Settings) -> tuple[np.ndarray, int]:
@@ -76,33 +91,49 @@ def _finished(lengths: np.ndarray, settings: Settings) -> tuple[np.ndarray, int]
 
 
 def _initial_values(model: Model, theta: np.ndarray) -> dict[str, np.ndarray]:
-    """For PyMC. Under a default prior, a variable is the coefficients themselves; the rest start where PyMC likes."""
-    variables = {variable.name: variable for variable in model.pymc_model.free_RVs}
-    return {
-        f"{name}_link": theta[place][: variables[f"{name}_link"].type.shape[0]]
-        for name, place in model._parameters.slices.items()
-        if f"{name}_link" in variables
-    }
+    """For PyMC. Variables with a prior of the user's own start where PyMC likes."""
+    from ..engine.pymc_priors import starting_values
+
+    prior = model._parameters.prior
+    position = model._pymc_centring.position(prior.nearest(theta))
+    values: dict[str, np.ndarray] = {}
+    for name, part in prior.parts.items():
+        values |= starting_values(name, part, position[prior.slices[name]])
+    return {variable.name: values[variable.name] for variable in model.pymc_model.free_RVs if variable.name in values}
 
 
-def _with_nutpie(model: Model, settings: Settings, start: Callable[[int], np.ndarray]) -> Any:
+def _with_kernel(model: Model, settings: Settings, modes: Modes) -> tuple[np.ndarray, Any]:
+    """The same posterior as the PyMC model's, with the priors on the kernel's own tape, so that nothing is compiled."""
+    from ..engine.callbacks import for_nutpie
+
+    centring = Centring.suited_to(model._likelihood, modes.peaks[0])
+
+    def start(chain_seed: int) -> np.ndarray:
+        return centring.position(centring.prior.nearest(modes.start(chain_seed)))
+
+    trace = _run_nutpie(for_nutpie(model._likelihood, centring.program, start), settings, centring.prior.size)
+    return centring.latent(_variable(trace, "position")), trace
+
+
+def _with_graph(model: Model, settings: Settings, modes: Modes) -> tuple[np.ndarray, Any]:
     import nutpie
 
-    if model._parameters.needs_pymc or model._setup.options.engine == "scan" or model._pymc_model_was_edited:
-        initial = _initial_values(model, start(settings.seed))
-        compiled = nutpie.compile_pymc_model(
-            model.pymc_model, var_names=["coefficients"], initial_points=initial, jitter_rvs=set()
-        )
-        first = compiled.initial_point_func(settings.seed)
-        compiled = replace(
-            compiled, initial_point_func=lambda seed: first + np.random.default_rng(seed).uniform(-0.2, 0.2, len(first))
-        )
-    else:
-        from ..engine.callbacks import for_nutpie
+    initial = _initial_values(model, modes.start(settings.seed))
+    compiled = nutpie.compile_pymc_model(
+        model.pymc_model, var_names=["latent"], initial_points=initial, jitter_rvs=set()
+    )
+    first = compiled.initial_point_func(settings.seed)
+    compiled = replace(
+        compiled, initial_point_func=lambda seed: first + np.random.default_rng(seed).uniform(-0.2, 0.2, len(first))
+    )
+    trace = _run_nutpie(compiled, settings, model._parameters.prior.size)
+    return _variable(trace, "latent"), trace
 
-        # The same log density as the PyMC model's, up to a constant, with the priors on the kernel's own tape.
-        compiled = for_nutpie(model._likelihood, model._likelihood.posterior_program, start)
-    adaptation = stacks.low_rank_adaptation() if model._parameters.size <= _MOST_FOR_LOW_RANK else {}
+
+def _run_nutpie(compiled: Any, settings: Settings, size: int) -> Any:
+    import nutpie
+
+    adaptation = stacks.low_rank_adaptation() if size <= _MOST_FOR_LOW_RANK else {}
     return nutpie.sample(
         compiled,
         draws=settings.draws,
@@ -117,14 +148,14 @@ def _with_nutpie(model: Model, settings: Settings, start: Callable[[int], np.nda
     )
 
 
-def _with_pymc(model: Model, settings: Settings, start: Callable[[int], np.ndarray]) -> Any:
+def _with_pymc(model: Model, settings: Settings, modes: Modes) -> tuple[np.ndarray, Any]:
     import pymc as pm
 
     logger = logging.getLogger("pymc")
     level = logger.level
     logger.setLevel(logging.WARNING)  # its summary names variables that users never see
     try:
-        return pm.sample(
+        trace = pm.sample(
             settings.draws,
             tune=settings.tune,
             chains=settings.chains,
@@ -133,11 +164,12 @@ def _with_pymc(model: Model, settings: Settings, start: Callable[[int], np.ndarr
             target_accept=settings.target_accept,
             progressbar=settings.progressbar,
             nuts_sampler="pymc",
-            initvals=[_initial_values(model, start(settings.seed + chain)) for chain in range(settings.chains)],
+            initvals=[_initial_values(model, modes.start(settings.seed + chain)) for chain in range(settings.chains)],
             init="adapt_diag",
-            var_names=["coefficients"],
+            var_names=["latent"],
             compute_convergence_checks=False,
             model=model.pymc_model,
         )
     finally:
         logger.setLevel(level)
+    return _variable(trace, "latent"), trace

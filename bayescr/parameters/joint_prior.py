@@ -1,0 +1,90 @@
+"""The prior of all the parameters, as a density of one vector of latent values."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from .cells import Value
+from .effects import Places
+from .estimated import Estimated
+from .parameter_prior import DirectPrior, ParameterPrior
+from .pooled_shares import pooled_shares
+from .pooled_values import PooledRegression, PooledValues
+from .regression import Regression
+from .shares import Shares
+from .tape import Program, Tape, Vector
+
+
+def _prior_of(cells: Estimated) -> ParameterPrior:
+    scheme = cells.scheme
+    if scheme is None or not cells.is_pooled:
+        return DirectPrior(cells)
+    if isinstance(scheme, Regression):
+        return PooledRegression(cells) if len(scheme.defaulted) else DirectPrior(cells)
+    is_alone = scheme.size == 1 and cells.interval.length == 1  # and so is its own level
+    if scheme.prior is not None or is_alone:
+        return DirectPrior(cells)
+    return pooled_shares(cells) if isinstance(cells, Shares) else PooledValues(cells)
+
+
+class JointPrior:
+    """Each parameter's prior, and where its latent values stand.
+
+    Attributes
+    ----------
+    parts : dict of ParameterPrior
+    slices : dict of slice
+    size : int
+    """
+
+    def __init__(self, estimated: Mapping[str, Estimated]) -> None:
+        self.parts = {name: _prior_of(cells) for name, cells in estimated.items()}
+        self.slices: dict[str, slice] = {}
+        self.size = 0
+        for name, part in self.parts.items():
+            self.slices[name] = slice(self.size, self.size + part.size)
+            self.size += part.size
+
+    def _split(self, latent: Vector) -> Iterator[tuple[str, ParameterPrior, Vector]]:
+        for name, part in self.parts.items():
+            yield name, part, latent[self.slices[name]]
+
+    @cached_property
+    def pooled_terms(self) -> list[Places]:
+        """Where each learned spread and its effects stand."""
+        found = []
+        for name, part in self.parts.items():
+            for effects, place in part.placed_effects:
+                start = self.slices[name].start + place.start
+                for term in effects.places:
+                    shifted = slice(start + term.effects.start, start + term.effects.stop)
+                    found.append(replace(term, log_spread=start + term.log_spread, effects=shifted))
+        return found
+
+    def tables(self, latent: Vector) -> dict[str, Value]:
+        """The values of each parameter."""
+        return {name: part.table(own) for name, part, own in self._split(latent)}
+
+    def log_density(self, latent: Vector) -> Vector:
+        """The log density, up to a constant. No part may need PyMC."""
+        return latent.tape.join([part.log_density(own) for _, part, own in self._split(latent)]).total()
+
+    @cached_property
+    def to_coefficients(self) -> Program:
+        """The program from latent values to the coefficients of all the parameters."""
+        tape = Tape(self.size)
+        return tape.finish(tape.join([part.coefficients(own) for _, part, own in self._split(tape.inputs)]))
+
+    def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
+        """Latent values from the prior, shape (n, size). No part may need PyMC."""
+        return np.hstack([np.zeros((n, 0)), *(part.draw(rng, n) for part in self.parts.values())])
+
+    def nearest(self, theta: np.ndarray) -> np.ndarray:
+        """Latent values that give about these coefficients."""
+        stops = np.cumsum([part.cells.size for part in self.parts.values()], dtype=int)
+        pairs = zip(self.parts.values(), np.split(theta, stops), strict=False)
+        return np.concatenate([np.zeros(0), *(part.nearest(own) for part, own in pairs)])

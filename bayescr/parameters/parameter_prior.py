@@ -1,0 +1,90 @@
+"""One parameter's prior, as a density of the latent values in which the sampler moves.
+
+The likelihood, maximum likelihood and saved fits know only a parameter's coefficients. A prior may have more latent
+values than that, such as a level and a spread, and says how the coefficients follow from them.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from .cells import Value
+from .effects import Effects
+from .estimated import Estimated, Scheme
+from .tape import Vector
+
+
+class ParameterPrior(ABC):
+    """The prior of one estimated parameter.
+
+    Attributes
+    ----------
+    effects : list of Effects
+        The pooled parts. Their latent values come first, in this order.
+    size : int
+        The number of latent values.
+    """
+
+    effects: list[Effects]
+    size: int
+
+    def __init__(self, cells: Estimated) -> None:
+        assert cells.scheme is not None
+        self.cells = cells
+        self.scheme: Scheme = cells.scheme
+
+    @abstractmethod
+    def coefficients(self, latent: Vector) -> Vector:
+        """The parameter's coefficients."""
+
+    def table(self, latent: Vector) -> Value:
+        """The parameter's values."""
+        return self.cells.build(self.coefficients(latent))
+
+    @abstractmethod
+    def log_density(self, latent: Vector) -> Vector:
+        """The log density, up to a constant."""
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
+        """Latent values from the prior, shape (n, size)."""
+
+    @abstractmethod
+    def nearest(self, theta: np.ndarray) -> np.ndarray:
+        """Latent values that give about these coefficients."""
+
+    @abstractmethod
+    def describe(self) -> str:
+        """The prior in words."""
+
+    @property
+    def placed_effects(self) -> list[tuple[Effects, slice]]:
+        """Each pooled part, with the place of its latent values."""
+        stops = np.cumsum([0, *(part.size for part in self.effects)]).tolist()
+        return [(part, slice(start, stop)) for part, start, stop in zip(self.effects, stops, stops[1:], strict=False)]
+
+
+class DirectPrior(ParameterPrior):
+    """A prior on the coefficients themselves: the user's own, one of ``priors="uniform"``, or that of a lone value."""
+
+    def __init__(self, cells: Estimated) -> None:
+        super().__init__(cells)
+        self.effects = []
+        self.size = cells.size
+
+    def coefficients(self, latent: Vector) -> Vector:
+        return latent
+
+    def log_density(self, latent: Vector) -> Vector:
+        return self.scheme.log_prior(latent)
+
+    def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
+        return self.scheme.draw(rng, n)
+
+    def nearest(self, theta: np.ndarray) -> np.ndarray:
+        return theta
+
+    def describe(self) -> str:
+        return self.scheme.describe()

@@ -1,0 +1,114 @@
+"""The terms on which the pooled prior is stated: those of a formula, and their margins.
+
+Without the margins, ``sex:time`` would draw both sexes towards one level, and the more strongly the more occasions
+there are.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+from scipy import sparse
+
+from .design import Block
+from .links import FreeCells
+from .variables import COUNTED
+
+FEWEST_TO_POOL = 4  # degrees of freedom; fewer say too little about their spread
+_WIDEST_MARGIN = 2  # factors
+
+
+@dataclass(frozen=True, eq=False)
+class PriorTerm:
+    """One term, with an effect for each of its levels.
+
+    Attributes
+    ----------
+    block : Block
+    loadings : sparse array, shape (rows of the design, effects)
+    is_pooled : bool
+        Whether there are enough effects to learn their spread.
+    """
+
+    block: Block
+    loadings: sparse.csr_array
+    is_pooled: bool
+
+    @property
+    def is_level(self) -> bool:
+        return not self.block.factors and not self.block.numbers
+
+
+def prior_terms(free: FreeCells, *, reference_apart: bool) -> list[PriorTerm]:
+    """The terms of a parameter, the simplest first.
+
+    In a row of shares, the first category is one like any other unless `reference_apart`.
+    """
+    category = None if reference_apart else free.category
+    blocks = _with_margins(free.design.standardised, free.category)
+    by_category = [block for block in blocks if _has_factor(block, category)]
+    # A term that shifts all categories but the first together stands for the effect of the first, which is added below.
+    blocks = [block for block in blocks if block in by_category or not _is_within(block, by_category)]
+
+    freedom: dict[Block, int] = {}
+    terms = []
+    for block in _distinct(blocks):
+        in_margins = sum(count for margin, count in freedom.items() if _is_within(margin, [block]))
+        freedom[block] = max(block.width - in_margins, 0)
+        is_pooled = freedom[block] >= FEWEST_TO_POOL
+        columns = [block.matrix()]
+        if block in by_category:
+            columns.append(-block.without(category or "").matrix())
+        if is_pooled and _is_ordered(block):
+            columns.append(_drift(block))
+        terms.append(PriorTerm(block, sparse.hstack(columns, format="csr"), is_pooled))
+    return terms
+
+
+def _has_factor(block: Block, name: str | None) -> bool:
+    return any(factor.name == name for factor in block.factors)
+
+
+def _is_within(block: Block, wider: list[Block]) -> bool:
+    return any(other.spans(block.factors, list(block.numbers)) for other in wider)
+
+
+def _margins(block: Block, category: str | None) -> Iterator[Block]:
+    for size in range(min(len(block.factors), _WIDEST_MARGIN) + 1):
+        for factors in combinations(block.factors, size):
+            yield replace(block, factors=factors)
+    for name in (category, "to", "observed"):  # the rows of a table of shares
+        yield block.without(name or "")
+
+
+def _with_margins(blocks: list[Block], category: str | None) -> list[Block]:
+    """Each term and margin once, however the formula was written."""
+    found = {}
+    for block in blocks:
+        for term in (*_margins(block, category), block):
+            factors = tuple(sorted(factor.name for factor in term.factors))
+            found[len(factors), tuple(sorted(term.numbers)), factors] = term
+    return [found[key] for key in sorted(found)]
+
+
+def _distinct(blocks: list[Block]) -> list[Block]:
+    """Drop a term that splits the rows just as a simpler one does: with two states, `to` repeats `state`."""
+    kept: dict[tuple[bytes, frozenset[str]], Block] = {}
+    for block in blocks:
+        first_row, level_of = block.levels
+        kept.setdefault((first_row[level_of].tobytes(), frozenset(block.numbers)), block)
+    return list(kept.values())
+
+
+def _is_ordered(block: Block) -> bool:
+    return len(block.factors) == 1 and not block.numbers and block.factors[0].name in COUNTED
+
+
+def _drift(block: Block) -> sparse.csr_array:
+    """A straight line through the levels. Without it, a steady fall in effort would be read as a fall in numbers."""
+    order = block.factors[0].codes.astype(float)
+    levels = np.unique(order)
+    return sparse.csr_array(((order - levels.mean()) / levels.std())[:, None])
