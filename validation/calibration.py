@@ -11,6 +11,7 @@ from scipy import stats
 import bayescr as cr
 from bayescr.many.tasks import Failure, run_in_order
 from bayescr.results.posterior import parameter_values
+from bayescr.results.prior import draw_prior
 from bayescr.results.tables import DRAW_DIMS, flatten
 
 from .tables import show
@@ -40,7 +41,7 @@ def _ranks(name: str, number: int) -> pd.Series:
     """Ties, which counts have, are broken at random."""
     truth = MODELS[name]()
     rng = np.random.default_rng([list(MODELS).index(name), number])
-    values = parameter_values(truth, truth._parameters.draw_prior(rng, 1)[0])
+    values = parameter_values(truth, draw_prior(truth, 1, rng)[0])
     if truth._priors:
         values["N"] = truth._priors[0].draw(rng)
     data = truth.simulate(values, random_seed=rng)

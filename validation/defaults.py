@@ -6,14 +6,13 @@ import json
 from collections.abc import Callable
 
 import numpy as np
-import pandas as pd
 
 import bayescr as cr
 from bayescr.many.tasks import Failure, run_all
 
 from .designs import DESIGNS, Design
 from .field import Study
-from .tables import OUT, show
+from .tables import OUT
 
 # One chain of the default's four gives the same intervals. The first data sets get all four, to count their warnings.
 ONE_CHAIN, AT_THE_DEFAULTS = {"chains": 1, "tune": 500}, 10

@@ -33,7 +33,8 @@ def build(centring: Centring, replicate: Replicate, *, scan: bool) -> pm.Model:
         return tape_graph(program, inputs) if scan else fused_links(program, inputs, name)
 
     with pm.Model(coords=layout.labels) as model:
-        parts = [latent_values(name, part, centring.powers[prior.slices[name]]) for name, part in prior.parts.items()]
+        information = {name: centring.information[place] for name, place in prior.slices.items()}
+        parts = [latent_values(name, part, information[name]) for name, part in prior.parts.items()]
         latent = pm.Deterministic("latent", pt.specify_shape(pt.concatenate([pt.zeros(0), *parts]), prior.size))
         theta = pt.specify_shape(computed("pooling", prior.to_coefficients, latent), parameters.size)
         flat = computed("links", layout.program, pm.Deterministic("coefficients", theta))

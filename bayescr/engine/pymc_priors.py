@@ -8,9 +8,12 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
+from pytensor.compile.mode import Mode
+from scipy import special
 
 from ..errors import ModelError
 from ..parameters.effects import LOG_SPREAD_MEAN, LOG_SPREAD_SD, TAIL_DEGREES, Effects
+from ..parameters.estimated import Scheme
 from ..parameters.names import sd_name
 from ..parameters.own_values import OwnShares, OwnValues
 from ..parameters.parameter_prior import ParameterPrior
@@ -18,13 +21,16 @@ from ..parameters.priors import Prior
 from ..parameters.regression import Regression
 
 
-def latent_values(name: str, prior: ParameterPrior, powers: np.ndarray) -> Any:
-    """Register a parameter's priors in the current model, and return its latent values. See `Centring` for `powers`."""
+def latent_values(name: str, prior: ParameterPrior, information: np.ndarray) -> Any:
+    """Register a parameter's priors in the current model, and return its latent values.
+
+    Pooled effects are in the units that `Centring` works out from the `information`.
+    """
     scheme = prior.scheme
     if prior.effects:
         parts = [pt.zeros(0)]
         for stage, (effects, place) in enumerate(prior.placed_effects):
-            parts += _effects(_stage_name(name, stage), effects, powers[place])
+            parts += _effects(_stage_name(name, stage), effects, information[place])
         if isinstance(scheme, Regression):
             parts += [*_given(name, scheme), *_random(name, scheme)]
         return pt.concatenate(parts)
@@ -48,11 +54,36 @@ def starting_values(name: str, prior: ParameterPrior, position: np.ndarray) -> d
     return values
 
 
+def log_density_of_given(scheme: Scheme, theta: np.ndarray) -> np.ndarray:
+    """The log density of the user's own priors on the link scale, for coefficients of shape (draws, size)."""
+    if isinstance(scheme, Regression):
+        natural = theta[:, : scheme.n_fixed] @ scheme.to_natural.T
+        parts = [_log_density(prior, natural[:, columns]) for columns, prior in scheme.given]
+        parts += [log_density_of_given(effect.sd, theta[:, effect.log_sd]) for effect in scheme.random]
+        return np.sum(parts, axis=0)
+    assert scheme.prior is not None
+    if isinstance(scheme, OwnShares):
+        logs = scheme.log_shares(theta)
+        rows = [logs[:, group.cells] for group in scheme.groups]
+        return np.sum([_log_density(scheme.prior, np.exp(row)) + row.sum(axis=(1, 2)) for row in rows], axis=0)
+    if scheme.link.name == "logit":
+        log_jacobian = special.log_expit(theta) + special.log_expit(-theta)
+        return _log_density(scheme.prior, special.expit(theta)) + log_jacobian.sum(axis=1)
+    return _log_density(scheme.prior, np.exp(theta)) + theta.sum(axis=1)
+
+
+def _log_density(prior: Prior, values: np.ndarray) -> np.ndarray:
+    """Summed within each draw, which is the first axis."""
+    with np.errstate(all="ignore"):  # the sides of a switch that are not taken
+        logs = pm.logp(prior.distribution, values).eval(mode=Mode(linker="py", optimizer="fast_compile"))
+    return np.asarray(logs).reshape(len(values), -1).sum(axis=1)
+
+
 def _stage_name(name: str, stage: int) -> str:
     return f"{name}_others" if stage else name
 
 
-def _effects(name: str, effects: Effects, powers: np.ndarray) -> list[Any]:
+def _effects(name: str, effects: Effects, information: np.ndarray) -> list[Any]:
     link, parts = effects.link, []
     if effects.level.shape[1] and link.is_for_probabilities:
         parts.append(pm.Logistic(f"{name}_typical", 0.0, 1.0, shape=1))
@@ -61,11 +92,12 @@ def _effects(name: str, effects: Effects, powers: np.ndarray) -> list[Any]:
     if effects.normals.shape[1]:
         parts.append(pm.Normal(f"{name}_contrasts", 0.0, 1.0, shape=effects.normals.shape[1]))
     for number, term in enumerate(effects.places):
-        power = powers[term.effects]
         log_spread = pm.Normal(f"{name}_log_spread_{number}", LOG_SPREAD_MEAN, LOG_SPREAD_SD, shape=1)
-        scale = pt.exp((1 - power) * log_spread[0])
-        deviations = pm.StudentT(f"{name}_deviations_{number}", nu=TAIL_DEGREES, sigma=scale, shape=len(power))
-        parts += [log_spread, deviations * pt.exp(power * log_spread[0])]
+        own = information[term.effects]
+        units = 1 / pt.sqrt(pt.exp(-2 * log_spread[0]) + own)
+        scale = pt.exp(log_spread[0]) / units
+        deviations = pm.StudentT(f"{name}_deviations_{number}", nu=TAIL_DEGREES, sigma=scale, shape=len(own))
+        parts += [log_spread, deviations * units]
     return parts
 
 

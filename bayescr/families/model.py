@@ -70,6 +70,8 @@ class Model:
     Attributes
     ----------
     data : Captures
+    priors : str
+        Which default priors it has.
     """
 
     _has_population: ClassVar[bool] = True
@@ -98,6 +100,7 @@ class Model:
         self._arguments = {key: value for key, value in {**arguments, **options}.items() if value is not None}
         settings = Options(**{key: value for key, value in {**options, **self._implied}.items() if value is not None})
         self.data = data if settings.unknown is None else data.with_unknown(settings.unknown)
+        self.priors = settings.priors
         self._setup = setup = Setup(self.data, settings)
         self._declare(setup, **{key: value for key, value in arguments.items() if key != "N"})
         refuse_beyond_frequencies(setup, removes=self._removes)
@@ -300,8 +303,8 @@ class Model:
     ) -> Fit:
         """Sample the posterior with NUTS, and draw N exactly for each draw.
 
-        It warns of divergences, poor R-hat or ESS, chains in different modes, a redundant model, and data that cannot
-        inform N. Ctrl-C keeps the draws so far.
+        It warns of divergences, poor R-hat or ESS, several modes, a redundant model, data that cannot inform N, and a
+        prior that decides N, abundance, survival or fidelity. Ctrl-C keeps the draws so far.
 
         Parameters
         ----------
@@ -312,8 +315,8 @@ class Model:
         cores : int, optional
             The default is one for each chain, as far as the machine allows.
         target_accept : float, optional
-            Raise it towards 1 to cure divergences. The default is 0.9, or 0.95 with hidden classes or states,
-            ``(1|id)`` or a curve.
+            Raise it towards 1 to cure divergences. The default is 0.9, or 0.95 with a learned spread, hidden
+            classes or states, ``(1|id)`` or a curve.
         sampler : {"nutpie", "pymc"}
         progressbar : bool
         """

@@ -25,7 +25,11 @@ _MOST_CLASSES = 6  # for trying every order
 
 @dataclass(frozen=True)
 class Plan:
-    """All that a replicate depends on, but its number."""
+    """All that a replicate depends on, but its number.
+
+    A study whose directory has format 1 goes on as it began: with uniform priors, Wald intervals, and losses on capture
+    that depend on the occasion alone.
+    """
 
     truth: Model
     values: Mapping[str, Any]
@@ -36,11 +40,16 @@ class Plan:
     interval: float
     seed: list[int]
     options: Mapping[str, Any]
+    is_format_1: bool = False
 
     def simulate(self, number: int) -> Captures:
         return self.truth.simulate(self.values, self.N, random_seed=[*self.seed, number])
 
     def model_of(self, name: str, data: Captures) -> Model:
+        model = self.declared_model(name, data)
+        return model.update(priors="uniform") if self.is_format_1 and model.priors != "uniform" else model
+
+    def declared_model(self, name: str, data: Captures) -> Model:
         spec = self.models[name]
         if isinstance(spec, Mapping):
             return self.truth.update(data, **spec)

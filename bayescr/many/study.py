@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import json
 from collections import Counter
 from collections.abc import Mapping
@@ -13,12 +12,11 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import require_count, require_one_of
-from ..data.exact import describe_study
-from ..errors import ModelError, listing, quietly, warn
+from ..errors import ModelError, listing, warn
 from ..families.model import Model
 from ..output import replacing
 from ..results.tables import tails
-from ..storage.declaration import declaration, plain
+from .directory import open_directory, read_json
 from .replicates import Plan, run_replicate
 from .tasks import Failure, run_all
 
@@ -57,7 +55,7 @@ def study(
         from a `Captures` to a model. The default is `truth` itself.
     replicates : int
     method : {"mle", "nuts"}
-        The estimate is the maximum with its Wald interval, or the posterior median with its equal-tailed one.
+        The estimate is the maximum with the interval of its summary, or the posterior median with its equal-tailed one.
     abundance : {"period", "occasion"}, optional
         Also score abundance against each replicate's true numbers.
     interval : float
@@ -90,13 +88,15 @@ def study(
     ]
     for plan in plans:  # a slip in the values should show at once, not as a thousand failures
         plan.truth._likelihood.factors_from(values)
-    folder = None if directory is None else _open_folder(Path(directory), plans)
+    folder = None if directory is None else Path(directory)
+    if folder is not None:
+        plans = open_directory(folder, plans)
     files = {
         (i, number): folder and folder / f"{i + 1}-{number + 1}.json"
         for i in range(len(plans))
         for number in range(replicates)
     }
-    outcomes = {key: found for key, path in files.items() if path and (found := _read(path)) is not None}
+    outcomes = {key: found for key, path in files.items() if path and (found := read_json(path)) is not None}
     pending = [key for key in files if key not in outcomes]
     for place, outcome in run_all(run_replicate, [(plans[i], number) for i, number in pending], executor):
         key = pending[place]
@@ -107,46 +107,6 @@ def study(
                 temporary.write_text(json.dumps(list(outcome.values())))
         outcomes[key] = list(outcome.values())
     return _tabulate({key: outcomes[key] for key in files}, list(designs), list(plans[0].models), replicates, summarise)
-
-
-def _read(path: Path) -> Any:
-    try:
-        return json.loads(path.read_text())
-    except (OSError, ValueError):
-        return None
-
-
-def _described(model: Model) -> list[Any]:
-    return [declaration(model)[0], describe_study(model.data), model.data.to_frame().to_csv()]
-
-
-def _fitted(plan: Plan) -> dict[str, Any]:
-    """Each model as the first replicate gets it. The name of a function would not show that it has been edited."""
-    found: dict[str, Any] = {}
-    for name, spec in plan.models.items():
-        try:
-            with quietly():
-                found[str(name)] = _described(plan.model_of(name, plan.simulate(0)))
-        except Exception as error:  # the replicate will report it
-            found[str(name)] = [Failure.of(error).message, plain(spec, []) if isinstance(spec, Mapping) else None]
-    return found
-
-
-def _open_folder(folder: Path, plans: list[Plan]) -> Path:
-    """Refuse to mix the replicates of different studies."""
-    parts = []
-    for plan in plans:
-        settings = [dict(plan.values), plan.N, plan.method, plan.abundance, plan.interval, plan.seed, plan.options]
-        parts.append([_described(plan.truth), _fitted(plan), plain(settings, [])])
-    text = json.dumps(parts)
-    record = folder / "study.json"
-    fingerprint = {"format": 1, "study": hashlib.sha256(text.encode()).hexdigest()}
-    folder.mkdir(parents=True, exist_ok=True)
-    if record.exists() and _read(record) != fingerprint:
-        raise ModelError(f"{folder} holds a study with another design, values, models or seed. Use another directory.")
-    with replacing(record) as temporary:
-        temporary.write_text(json.dumps(fingerprint))
-    return folder
 
 
 def _tabulate(

@@ -15,6 +15,7 @@ from .prior_terms import PriorTerm
 from .tape import Vector
 
 MAIN_SD, INTERACTION_SD = 1.5, 1.0  # of the effects of a term that has few levels
+DRIFT_SD = 0.5  # for each standard deviation of the occasions
 TAIL_DEGREES = 4  # of Student's t, which lets one level lie far from the rest
 LOG_SPREAD_MEAN, LOG_SPREAD_SD = float(np.log(0.5)), 0.75
 _SLACK = 0.03  # how far a starting point may lie from the link values that it is meant to give
@@ -192,6 +193,8 @@ class Effects:
 
 
 def _sd(link: Link, term: PriorTerm) -> float:
+    if term.is_drift:
+        return link.unit * DRIFT_SD
     if term.block.numbers:
         return link.effect_sd
     return link.unit * (MAIN_SD if len(term.block.factors) == 1 else INTERACTION_SD)

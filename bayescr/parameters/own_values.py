@@ -149,6 +149,11 @@ class OwnShares:
                 total = total + self._break(theta, group).log().total(concentration - 1)
         return total
 
+    def log_prior_of_log_ratios(self, theta: Vector) -> Vector:
+        """The same prior as a density of the log ratios of the shares, which treats all categories alike."""
+        pairs = zip(self.groups, self._concentrations, strict=True)
+        return theta.tape.join([self._break(theta, group).log().total(counts) for group, counts in pairs]).total()
+
     def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
         """Coefficients from the prior."""
         values = np.zeros((n, len(self._share_of)))

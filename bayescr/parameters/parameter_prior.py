@@ -13,6 +13,8 @@ import numpy as np
 from .cells import Value
 from .effects import Effects
 from .estimated import Estimated, Scheme
+from .own_values import OwnShares
+from .regression import Regression
 from .tape import Vector
 
 
@@ -43,13 +45,17 @@ class ParameterPrior(ABC):
         """The parameter's values."""
         return self.cells.build(self.coefficients(latent))
 
-    @abstractmethod
     def log_density(self, latent: Vector) -> Vector:
         """The log density, up to a constant."""
+        return latent.tape.join([part.log_density(latent[place]) for part, place in self.placed_effects]).total()
 
-    @abstractmethod
+    def log_density_of_top(self, latent: Vector) -> Vector:
+        """The same, without the effects that have a learned spread."""
+        return latent.tape.join([part.log_density_of_top(latent[place]) for part, place in self.placed_effects]).total()
+
     def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
         """Latent values from the prior, shape (n, size)."""
+        return np.hstack([part.draw(rng, n) for part in self.effects])
 
     @abstractmethod
     def nearest(self, theta: np.ndarray) -> np.ndarray:
@@ -78,6 +84,13 @@ class DirectPrior(ParameterPrior):
         return latent
 
     def log_density(self, latent: Vector) -> Vector:
+        return self.scheme.log_prior(latent)
+
+    def log_density_of_top(self, latent: Vector) -> Vector:
+        if isinstance(self.scheme, OwnShares):
+            return self.scheme.log_prior_of_log_ratios(latent)
+        if isinstance(self.scheme, Regression):
+            return self.scheme.log_prior(latent) - self.scheme.log_prior_of_levels(latent)
         return self.scheme.log_prior(latent)
 
     def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:

@@ -57,12 +57,6 @@ class _PooledShares(ParameterPrior):
     def table(self, latent: Vector) -> Value:
         return self.cells.from_free(self._weights(latent))
 
-    def log_density(self, latent: Vector) -> Vector:
-        return latent.tape.join([part.log_density(latent[place]) for part, place in self.placed_effects]).total()
-
-    def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
-        return np.hstack([part.draw(rng, n) for part in self.effects])
-
     def describe(self) -> str:
         return "; ".join(phrase for part in self.effects for phrase in part.describe(level_words(self.cells)))
 

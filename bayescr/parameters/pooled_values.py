@@ -41,12 +41,6 @@ class PooledValues(ParameterPrior):
     def coefficients(self, latent: Vector) -> Vector:
         return self.cells.interval.per_unit(self._effects.predictor(latent))
 
-    def log_density(self, latent: Vector) -> Vector:
-        return self._effects.log_density(latent)
-
-    def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
-        return self._effects.draw(rng, n)
-
     def nearest(self, theta: np.ndarray) -> np.ndarray:
         return self._effects.nearest(self.cells.interval.per_interval(theta))
 
@@ -106,17 +100,27 @@ class PooledRegression(ParameterPrior):
         means = np.concatenate([np.zeros(0), *(mean for mean, _ in arguments)])
         return means, np.concatenate([np.zeros(0), *(sd for _, sd in arguments)])
 
-    def log_density(self, latent: Vector) -> Vector:
+    def _as_random(self, latent: Vector) -> Vector:
+        """The random effects where they stand among the coefficients."""
+        return latent.tape.join([np.zeros(self.scheme.n_fixed), latent[self.random_place]])
+
+    def _log_density_of_given_and_sds(self, latent: Vector) -> Vector:
         means, sds = self._given_normals()
         standard = (latent[self.given_place] - means) * (1 / sds)
-        of_random = self.scheme.log_prior_of_random(self.coefficients(latent))
-        return self._effects.log_density(latent[: self._effects.size]) + (standard * standard).total(-0.5) + of_random
+        return (standard * standard).total(-0.5) + self.scheme.log_prior_of_sds(self._as_random(latent))
+
+    def log_density(self, latent: Vector) -> Vector:
+        of_levels = self.scheme.log_prior_of_levels(self._as_random(latent))
+        return super().log_density(latent) + self._log_density_of_given_and_sds(latent) + of_levels
+
+    def log_density_of_top(self, latent: Vector) -> Vector:
+        return super().log_density_of_top(latent) + self._log_density_of_given_and_sds(latent)
 
     def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
         means, sds = self._given_normals()
         given = rng.normal(means, sds, size=(n, len(means)))
         random = self.scheme.draw(rng, n)[:, self.scheme.n_fixed :]
-        return np.hstack([self._effects.draw(rng, n), given, random])
+        return np.hstack([super().draw(rng, n), given, random])
 
     def nearest(self, theta: np.ndarray) -> np.ndarray:
         fixed, random = np.split(theta, [self.scheme.n_fixed])

@@ -31,11 +31,14 @@ class PriorTerm:
     loadings : sparse array, shape (rows of the design, effects)
     is_pooled : bool
         Whether there are enough effects to learn their spread.
+    is_drift : bool
+        Whether it is the straight line that goes with a pooled term over time or age.
     """
 
     block: Block
     loadings: sparse.csr_array
     is_pooled: bool
+    is_drift: bool = False
 
     @property
     def is_level(self) -> bool:
@@ -62,9 +65,9 @@ def prior_terms(free: FreeCells, *, reference_apart: bool) -> list[PriorTerm]:
         columns = [block.matrix()]
         if block in by_category:
             columns.append(-block.without(category or "").matrix())
-        if is_pooled and _is_ordered(block):
-            columns.append(_drift(block))
         terms.append(PriorTerm(block, sparse.hstack(columns, format="csr"), is_pooled))
+        if is_pooled and _is_ordered(block):
+            terms.append(_drift(block))
     return terms
 
 
@@ -107,8 +110,9 @@ def _is_ordered(block: Block) -> bool:
     return len(block.factors) == 1 and not block.numbers and block.factors[0].name in COUNTED
 
 
-def _drift(block: Block) -> sparse.csr_array:
+def _drift(block: Block) -> PriorTerm:
     """A straight line through the levels. Without it, a steady fall in effort would be read as a fall in numbers."""
     order = block.factors[0].codes.astype(float)
     levels = np.unique(order)
-    return sparse.csr_array(((order - levels.mean()) / levels.std())[:, None])
+    line = Block((), {f"a drift over {block.name}": (order - levels.mean()) / levels.std()}, block.length)
+    return PriorTerm(line, line.matrix(), is_pooled=False, is_drift=True)

@@ -156,15 +156,16 @@ class Regression:
     def log_prior(self, theta: Vector) -> Vector:
         """The prior density of the coefficients, up to a constant."""
         white = theta.tape.dot(self._whiten, theta[: self.n_fixed]) - self._shift
-        return (white * white).total(-0.5) + self.log_prior_of_random(theta)
+        return (white * white).total(-0.5) + self.log_prior_of_levels(theta) + self.log_prior_of_sds(theta)
 
-    def log_prior_of_random(self, theta: Vector) -> Vector:
-        """The same, of the random effects and their standard deviations alone."""
+    def log_prior_of_levels(self, theta: Vector) -> Vector:
+        """The part that is for the standard normals of the random effects."""
         normals = theta.tape.join([theta[effect.normals] for effect in self.random])
-        total = (normals * normals).total(-0.5)
-        for effect in self.random:
-            total = total + effect.sd.log_prior(theta[effect.log_sd])
-        return total
+        return (normals * normals).total(-0.5)
+
+    def log_prior_of_sds(self, theta: Vector) -> Vector:
+        """The part that is for their standard deviations."""
+        return theta.tape.join([effect.sd.log_prior(theta[effect.log_sd]) for effect in self.random]).total()
 
     def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
         """Coefficients from the prior."""

@@ -12,16 +12,20 @@ import pandas as pd
 import xarray as xr
 
 from .. import display, stacks
+from ..arrays import at_most
 from ..errors import ModelError, listing
 from ..families.model import Model
 from ..parameters.layout import recover
-from . import checks, clearing, criteria, prior
+from . import checks, clearing, criteria, influence, prior
 from .coefficients import coefficients
+from .cores import each_draw
+from .log_prior import log_prior
 from .posterior import missed_by_stratum
 from .result import Result
 from .tables import DRAW_DIMS, chosen, summarise
 
 _SMALL_LOG_LIKELIHOOD = 10_000_000  # draws times animals
+_DRAWS_OF_ABUNDANCE = 500  # enough for prior_influence, which every fit runs
 
 
 class Fit(Result):
@@ -39,23 +43,33 @@ class Fit(Result):
 
     _leading = DRAW_DIMS
 
-    def __init__(self, model: Model, posterior: xr.Dataset, statistics: xr.Dataset, warnings: Sequence[str]) -> None:
+    def __init__(
+        self,
+        model: Model,
+        posterior: xr.Dataset,
+        statistics: xr.Dataset,
+        warnings: Sequence[str],
+        log_prior: xr.Dataset | None = None,
+    ) -> None:
         self.model = model
         self.posterior = posterior
         self.warnings = list(warnings)
         self._values = posterior
         self._groups = {"posterior": posterior, "sample_stats": statistics}
+        if log_prior is not None:
+            self._groups["log_prior"] = log_prior
         self._scores: dict[str, criteria.Score] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Fit, (self.model, self.posterior, self._groups["sample_stats"], self.warnings), {"_scores": self._scores}
+        statistics, log_prior = self._groups["sample_stats"], self._groups.get("log_prior")
+        return Fit, (self.model, self.posterior, statistics, self.warnings, log_prior), {"_scores": self._scores}
 
     @cached_property
     def idata(self) -> Any:
         """The draws as the installed ArviZ takes them.
 
-        It has a `log_likelihood` group by animal unless that would be large; `add_log_likelihood` adds it then.
-        `check` adds `posterior_predictive` and `observed_data`.
+        It has a `log_prior` group by parameter, and a `log_likelihood` group by animal unless that would be large;
+        `add_log_likelihood` adds it then. `check` adds `posterior_predictive` and `observed_data`.
         """
         small = len(self._theta) * self.model.data.n_animals <= _SMALL_LOG_LIKELIHOOD
         extra = {"log_likelihood": criteria.by_animal(self.model, self._theta, self.posterior)} if small else {}
@@ -155,6 +169,46 @@ class Fit(Result):
     def prior_overlap(self, random_seed: Any = 0) -> pd.DataFrame:
         """For each cell, the area shared by its prior and posterior. Above 0.35 it is marked as weakly informed."""
         return prior.overlap(self, random_seed)
+
+    def prior_influence(self) -> pd.DataFrame:
+        """How far N, abundance, its trend, survival and fidelity rest on each parameter's prior. It needs no refit.
+
+        Each prior is made a little stronger by raising it to a power, on the link scale. Fixed cells, and the hard
+        bounds of a prior, are beyond its sight; `prior_sensitivity` tries other bounds on N.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By `quantity` and `prior`. `shift` is how far the prior moves the estimate, in posterior standard
+            deviations, and `share` is its share of the posterior's precision. Each has a Monte Carlo error. `decides`
+            marks a shift that is clearly above 0.75 and changes the estimate by over 3% (0.03 for a probability), or a
+            share that is clearly above a half. `Model.fit` warns of those.
+
+        Examples
+        --------
+        >>> fit = cr.Closed(cr.datasets.load("cottontails"), p="~ time", priors="uniform").fit(random_seed=1)
+        >>> fit.prior_influence().query("decides")
+        """
+        if len(self._theta) < influence.LEAST_DRAWS:
+            raise ModelError(f"prior_influence needs at least {influence.LEAST_DRAWS} draws. Fit again with more.")
+        headlines = list(influence.parameter_headlines(self.posterior))
+        model = self.model
+        if model._has_population and (model._has_periods or "beta" in model._setup.tables):
+            numbers = np.arange(len(self._theta))[at_most(_DRAWS_OF_ABUNDANCE, len(self._theta))]
+            tallies = np.array(list(each_draw(lambda place: self._tally(numbers[place]), len(numbers))))
+            abundance = model._counting.label(tallies, ["period" if model._has_periods else "occasion"], ["draw"])
+            headlines += influence.abundance_headlines(abundance, numbers)
+        return influence.influence_table(headlines, self._log_prior)
+
+    @property
+    def _log_prior(self) -> xr.Dataset:
+        """A fit in format 1 has none stored, but its priors are on the coefficients themselves."""
+        if "log_prior" in self._groups:
+            return self._groups["log_prior"]
+        prior = self.model._parameters.prior
+        if any(part.effects for part in prior.parts.values()):
+            raise ModelError("This fit does not hold the density of its priors. Fit it again with model.fit().")
+        return log_prior(prior, self._theta, self.model._priors, self.posterior)
 
     def prior_sensitivity(
         self, priors: Sequence[Any] | Mapping[str, Any] | None = None, interval: float = 0.95

@@ -12,12 +12,13 @@ from ..arguments import require_count, require_one_of
 from ..engine.tape_kernels import run
 from ..errors import ModelError, warn
 from ..families.model import Model
-from . import diagnostics, sampling
+from . import diagnostics, influence, sampling
 from .climbing import may_have_modes
 from .cores import available_cores
 from .fit import Fit
 from .identifiability import identifiability
 from .labels import Relabeller
+from .log_prior import cures, log_prior
 from .posterior import draw_population, parameter_values, with_population
 from .tables import DRAW_DIMS
 
@@ -43,7 +44,9 @@ def fit(
         require_count("random_seed", random_seed, 0)
     sampler_seed, seed = np.random.default_rng(random_seed).integers(2**31, size=2).tolist()
     chains = require_count("chains", chains)
-    is_hard = may_have_modes(model) or any(cells.formula.individual for cells in model._parameters.estimated.values())
+    prior = model._parameters.prior
+    by_animal = any(cells.formula.individual for cells in model._parameters.estimated.values())
+    is_hard = may_have_modes(model) or by_animal or bool(prior.pooled_terms)
     settings = sampling.Settings(
         draws=require_count("draws", draws),
         tune=require_count("tune", tune),
@@ -68,20 +71,24 @@ def fit(
         "seed": seed,
     }
 
-    prior, statistics = model._parameters.prior, sampled.statistics
     shape, relabeller = sampled.latent.shape[:2], Relabeller(model)
     latent = sampled.latent.reshape(shape[0] * shape[1], prior.size)
     flat = run(prior.to_coefficients, latent)
     if relabeller.n_classes > 1:
-        flat = relabeller.relabel(flat, int(statistics["lp"].values.argmax()) if "lp" in statistics else 0)
+        best = int(sampled.statistics["lp"].values.argmax()) if "lp" in sampled.statistics else 0
+        flat = relabeller.relabel(flat, best)
         attrs["class_order"] = relabeller.description
     sizes = draw_population(model, flat, seed).reshape(*shape, -1) if model._has_population else None
     values = parameter_values(model, flat.reshape(*shape, flat.shape[1]), DRAW_DIMS)
     posterior = with_population(model, values, sizes, DRAW_DIMS).assign_attrs(attrs)
-    statistics = statistics.assign_coords(chain=posterior["chain"], draw=posterior["draw"])
+    statistics = sampled.statistics.assign_coords(chain=posterior["chain"], draw=posterior["draw"])
 
     later = diagnostics.posterior_warnings(model, posterior, statistics)
     later += diagnostics.quadrature_warnings(model, flat)
+    result = Fit(model, posterior, statistics, problems, log_prior(prior, latent, model._priors, posterior))
+    if len(flat) >= influence.LEAST_DRAWS:
+        later += influence.influence_warnings(result.prior_influence(), cures(prior))
     for problem in later:
         warn(problem)
-    return Fit(model, posterior, statistics, [*problems, *later])
+    result.warnings += later
+    return result

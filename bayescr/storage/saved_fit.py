@@ -18,7 +18,7 @@ from ..output import replacing
 from ..results.fit import Fit
 from .declaration import build, declaration
 
-FORMAT = 1
+FORMAT = 2
 
 
 def _renamed(dataset: xr.Dataset, change: Callable[[str], str]) -> xr.Dataset:
@@ -41,7 +41,7 @@ def save(fit: Fit, path: Path) -> None:
         )
     lines, ids = (None if array is None else array.tolist() for array in (data.origin.lines, data.origin.ids))
     document = {
-        "model": model,
+        "model": model | {"priors": fit.model.priors},  # so that a later change of the default cannot reach it
         "study": exact.describe_study(data),
         "covariates": {name: exact.plain_values(values) for name, values in data.covariates.items()},
         "origin": {"file": data.origin.file, "lines": lines, "ids": ids},
@@ -90,7 +90,7 @@ def load(path: str | Path) -> Fit:
             if version > FORMAT:
                 raise DataError(f"{path.name} has format {version}, and this bayescr reads up to {FORMAT}. Upgrade it.")
             groups = {name: _renamed(node.to_dataset().load(), unquote) for name, node in tree.children.items()}
-        return _rebuild(groups)
+        return _rebuild(groups, version)
     except DataError:
         raise
     except ModelError as error:
@@ -101,9 +101,11 @@ def load(path: str | Path) -> Fit:
         ) from error
 
 
-def _rebuild(groups: dict[str, xr.Dataset]) -> Fit:
+def _rebuild(groups: dict[str, xr.Dataset], version: int) -> Fit:
     own = groups.pop("bayescr")
     document = json.loads(own["json"].values.tobytes())
+    if version == 1:  # it had no other default priors
+        document["model"]["priors"] = "uniform"
     source = document["origin"]
     origin = Origin(
         source["file"], *(None if source[key] is None else np.array(source[key], object) for key in ("lines", "ids"))

@@ -65,7 +65,7 @@ def test_all_possible_histories_sum_to_one(name, seed):
 @every_case
 def test_gradient_matches_finite_differences(name):
     likelihood = enumerated(name)[0]._likelihood
-    theta, weights, program = random_theta(enumerated(name)[0], 3), likelihood.weights(), likelihood.posterior_program
+    theta, weights, program = random_theta(enumerated(name)[0], 3), likelihood.weights(), likelihood.search_program
     steps = 1e-5 * np.eye(len(theta))
     slopes = [
         (likelihood.density(theta + h, weights, program)[0] - likelihood.density(theta - h, weights, program)[0]) / 2e-5

@@ -1,0 +1,102 @@
+"""A study's directory, which holds the replicates of one study only. The format is in docs/saving.md."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..data.exact import describe_study
+from ..errors import ModelError, quietly, warn
+from ..families.model import Model
+from ..output import replacing
+from ..storage.declaration import declaration, plain
+from .replicates import Plan
+from .tasks import Failure
+
+FORMAT = 2
+
+
+def read_json(path: Path) -> Any:
+    """What a file holds; None if it is absent or damaged."""
+    try:
+        return json.loads(path.read_text())
+    except (OSError, ValueError):
+        return None
+
+
+def _described(model: Model, plan: Plan) -> list[Any]:
+    table = declaration(model)[0]
+    table.pop("priors", None)
+    if not plan.is_format_1:
+        table["priors"] = model.priors
+    return [table, describe_study(model.data), model.data.to_frame().to_csv()]
+
+
+def _first_models(plan: Plan) -> dict[str, Model | Failure]:
+    """Each model as the first replicate gets it. The name of a function would not show that it has been edited."""
+    found: dict[str, Model | Failure] = {}
+    for name in plan.models:
+        try:
+            with quietly():
+                found[name] = plan.declared_model(name, plan.simulate(0))
+                declaration(found[name])  # type: ignore[arg-type]
+        except Exception as error:  # the replicate will report it
+            found[name] = Failure.of(error)
+    return found
+
+
+def _fingerprint(plans: list[Plan], models: list[dict[str, Model | Failure]]) -> str:
+    parts = []
+    for plan, own in zip(plans, models, strict=True):
+        fitted = {}
+        for name, model in own.items():
+            spec = plan.models[name]
+            if isinstance(model, Failure):
+                fitted[str(name)] = [model.message, plain(spec, []) if isinstance(spec, Mapping) else None]
+            else:
+                fitted[str(name)] = _described(model, plan)
+        settings = [dict(plan.values), plan.N, plan.method, plan.abundance, plan.interval, plan.seed, plan.options]
+        parts.append([_described(plan.truth, plan), fitted, plain(settings, [])])
+    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
+
+
+def _hold_to_uniform_priors(folder: Path, models: list[Model]) -> None:
+    """Format 1 had no other default priors."""
+    stated = [declaration(model)[0].get("priors") for model in models]
+    if "pooled" in stated:
+        raise ModelError(
+            f'{folder} holds a study that was begun under priors="uniform". Give the models those priors to resume it, '
+            'or use another directory for priors="pooled".'
+        )
+    if None in stated:
+        warn(
+            f'{folder} holds a study that was begun under priors="uniform", so it goes on under them. '
+            "For the present default priors, use another directory.",
+            UserWarning,
+        )
+
+
+def open_directory(folder: Path, plans: list[Plan]) -> list[Plan]:
+    """Begin a study, or take one up. Returns the plans under which its replicates are made."""
+    path = folder / "study.json"
+    record = read_json(path)
+    version = record.get("format") if isinstance(record, dict) else FORMAT
+    if isinstance(version, int) and version > FORMAT:
+        raise ModelError(f"{folder} has format {version}, and this bayescr reads up to {FORMAT}. Upgrade it.")
+    plans = [replace(plan, is_format_1=version == 1) for plan in plans]
+    models = [_first_models(plan) for plan in plans]
+    wanted = {"format": 1 if version == 1 else FORMAT, "study": _fingerprint(plans, models)}
+    if path.exists() and record != wanted:
+        raise ModelError(
+            f"{folder} holds a study with another design, values, models, priors or seed. Use another directory."
+        )
+    if version == 1 and plans[0].method == "nuts":
+        _hold_to_uniform_priors(folder, [model for own in models for model in own.values() if isinstance(model, Model)])
+    folder.mkdir(parents=True, exist_ok=True)
+    with replacing(path) as temporary:
+        temporary.write_text(json.dumps(wanted))
+    return plans

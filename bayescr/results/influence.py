@@ -1,0 +1,133 @@
+"""How far the headline estimates rest on each prior, by power scaling (Kallioinen et al. 2024).
+
+Raising a prior to a power near 1 makes it a little stronger or weaker. The rate at which any posterior mean then
+changes is its covariance with the log prior, so no refit is needed. ArviZ's `psense` measures the same change by an
+unsigned distance; here it has a direction, and a Monte Carlo error.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..arrays import at_most
+from ..errors import listing
+from .tables import DRAW_DIMS, flatten
+
+LEAST_DRAWS = 100
+_DECISIVE_SHIFT = 0.75  # posterior standard deviations; a bias of that size brings 95% coverage below 90%
+_DECISIVE_SHARE = 0.5  # of the posterior's precision
+_LEAST_CHANGE = 0.03  # in a probability, or in the log of a number of animals
+_NEARLY_EMPTY = 0.2  # of the greatest abundance; the few animals at the ends of a stopover are no headline
+_MONTE_CARLO_ERRORS = 2.5
+_BATCHES = 20
+_MOST_CELLS = 200  # of one quantity
+
+
+@dataclass(frozen=True, eq=False)
+class Headline:
+    """Draws of the cells of one quantity.
+
+    Attributes
+    ----------
+    names : list of str
+    draws : ndarray, shape (draws, cells)
+        Probabilities as they are, and numbers of animals as logs.
+    numbers : ndarray or slice
+        Which of the posterior's draws these are.
+    """
+
+    names: list[str]
+    draws: np.ndarray
+    numbers: np.ndarray | slice
+
+    @classmethod
+    def of(cls, values: xr.DataArray, numbers: np.ndarray | None = None) -> Headline:
+        """From all the draws, or from those that `numbers` lists."""
+        leading = [dim for dim in DRAW_DIMS if dim in values.dims]
+        names, draws = flatten(values.to_dataset(), leading)
+        some = at_most(_MOST_CELLS, len(names))
+        return cls(names[some], draws.reshape(-1, len(names))[:, some], slice(None) if numbers is None else numbers)
+
+
+def parameter_headlines(posterior: xr.Dataset) -> Iterator[Headline]:
+    """N, survival, and the chance of staying in each state."""
+    for name in ("N", "N_total"):
+        if name in posterior:
+            yield Headline.of(np.log(np.maximum(posterior[name], 1)))  # type: ignore[arg-type]
+    for name in ("phi", "s"):
+        stored = [key for key in (name, f"{name}_coef") if key in posterior]
+        if stored:
+            yield Headline.of(posterior[stored[0]])
+    if "psi" in posterior:
+        yield Headline.of(posterior["psi"].where(posterior["psi"]["state"] == posterior["psi"]["to"]))
+
+
+def abundance_headlines(abundance: xr.DataArray, numbers: np.ndarray) -> Iterator[Headline]:
+    """Abundance over (draw, occasion or period), and its trend, which is the last over the first."""
+    logs = abundance.copy(data=np.log1p(abundance.values))
+    medians = np.median(abundance.values, axis=0)
+    is_occupied = medians >= _NEARLY_EMPTY * medians.max()
+    yield Headline.of(logs[:, is_occupied], numbers)
+    if is_occupied[0] and is_occupied[-1]:
+        yield Headline(["trend"], logs.values[:, -1:] - logs.values[:, :1], numbers)
+
+
+def _mean_and_error(terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Over the first axis. The error is from the means of batches, which allows for autocorrelation."""
+    batches = np.array([batch.mean(axis=0) for batch in np.array_split(terms, _BATCHES)])
+    return terms.mean(axis=0), batches.std(axis=0, ddof=1) / np.sqrt(_BATCHES)
+
+
+def _influence(headline: Headline, prior: str, log_prior: np.ndarray) -> pd.DataFrame:
+    sd = headline.draws.std(axis=0)
+    varies = sd > 1e-12
+    standard = (headline.draws - headline.draws.mean(axis=0))[:, varies] / sd[varies]
+    weight = (log_prior[headline.numbers] - log_prior[headline.numbers].mean())[:, None]
+    shift, shift_error = _mean_and_error(standard * weight)
+    share, share_error = _mean_and_error((1 - standard**2) * weight)
+
+    is_moved = np.abs(shift) - _MONTE_CARLO_ERRORS * shift_error > _DECISIVE_SHIFT
+    matters = np.abs(shift) * sd[varies] > _LEAST_CHANGE
+    is_held = share - _MONTE_CARLO_ERRORS * share_error > _DECISIVE_SHARE
+    columns = {"shift": shift, "shift_error": shift_error, "share": share, "share_error": share_error}
+    index = pd.MultiIndex.from_product([np.array(headline.names)[varies], [prior]], names=["quantity", "prior"])
+    return pd.DataFrame(columns | {"decides": (is_moved & matters) | is_held}, index)
+
+
+def influence_table(headlines: list[Headline], log_prior: xr.Dataset) -> pd.DataFrame:
+    """What `Fit.prior_influence` returns."""
+    tables = [
+        _influence(headline, str(name), values.values.ravel())
+        for headline in headlines
+        for name, values in log_prior.data_vars.items()
+    ]
+    if not tables:
+        return _influence(Headline([], np.zeros((_BATCHES, 0)), slice(None)), "", np.zeros(_BATCHES))
+    table = pd.concat(tables)
+    by_quantity = pd.factorize(table.index.get_level_values("quantity"))[0]
+    return table.iloc[np.argsort(by_quantity, kind="stable")]
+
+
+def influence_warnings(table: pd.DataFrame, cures: Mapping[str, str]) -> list[str]:
+    """One warning for each prior that decides something. `cures` says what to do about each."""
+    found = []
+    for prior, rows in table[table["decides"]].groupby(level="prior", sort=False):
+        quantities = rows.index.get_level_values("quantity")
+        moved, held = rows["shift"].abs().argmax(), rows["share"].argmax()
+        shift = rows["shift"].iloc[moved]
+        if abs(shift) > _DECISIVE_SHIFT:
+            effect = (
+                f"moves {quantities[moved]} {'up' if shift > 0 else 'down'} by {abs(shift):.1f} standard deviations"
+            )
+        else:
+            effect = f"supplies {min(rows['share'].iloc[held], 1):.0%} of the precision of {quantities[held]}"
+        found.append(
+            f"The prior on {prior} decides much of {listing(quantities, 4)}: it {effect}. {cures[str(prior)]} "
+            "See fit.prior_influence()."
+        )
+    return found
