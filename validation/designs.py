@@ -70,7 +70,7 @@ DESIGNS = {
         "Closed", _BY_TIME, "N 150; 12 occasions; p 0.04, and once 0.4", _closed(150, 12, _by_occasion(_BIG_DAY))
     ),
     "closed, six groups": Design(
-        "Closed", {"p": "~ group * time"}, "N 6 × 80; 8 occasions; p 0.05 to 0.25 by group",
+        "Closed", {"p": "~ group * time"}, "N 80 in each; 8 occasions; p 0.05 to 0.25 by group",
         Population((80,) * 6, _SIX_GROUPS * _by_occasion(_scattered(0.5, 0.5, 8) * 2), np.eye(8)[0]),
     ),
     "closed, trap-shy": Design(
@@ -82,7 +82,7 @@ DESIGNS = {
     ),
     "removal, one site": Design("Removal", {}, "N 45; 4 visits; p 0.4", _closed(45, 4, 0.4, removes=True)),
     "removal, ten sites": Design(
-        "Removal", {"p": "~ group"}, "N 10 × 50; 4 visits; p about 0.3",
+        "Removal", {"p": "~ group"}, "N 50 at each; 4 visits; p about 0.3",
         Population((50,) * 10, _scattered(0.3, 0.3, 10)[:, None, None], np.eye(4)[0], removes=True),
     ),
     "CJS, sparse": Design(
@@ -107,7 +107,9 @@ DESIGNS = {
         "ArnasonSchwarz", {"phi": "~ state", "p": "~ state"}, "5 occasions; fidelity 0.6 to 0.9; phi 0.7; p 0.2 to 0.6",
         _open(150, 5, 0.7, np.array([0.2, 0.4, 0.6]), psi=_sites(np.array([0.9, 0.75, 0.6]))),
     ),
-    "long and stable": Design("JollySeber", {}, "100 alive; 30 occasions; phi 0.97; p 0.12", _open(100, 30, 0.97, 0.12)),
+    "long and stable": Design(
+        "JollySeber", {}, "100 alive; 30 occasions; phi 0.97; p 0.12", _open(100, 30, 0.97, 0.12)
+    ),
     "growing": Design(
         "JollySeber", {}, "40 alive, +15% a step; 12 occasions; phi 0.8; p 0.2", _open(40, 12, 0.8, 0.2, 1.15)
     ),
@@ -138,7 +140,8 @@ DESIGNS = {
         "RobustDesign", {}, "80 alive; 20 periods of 2; s 0.95; p 0.08", _open(80, 20, 0.95, 0.08, visits=2)
     ),
     "robust, shrinking": Design(
-        "RobustDesign", {"s": "~ period", "p": "~ period"}, "600 alive, -15% a step; 8 periods of 3; s 0.5 to 0.85; p about 0.25",
+        "RobustDesign", {"s": "~ period", "p": "~ period"},
+        "600 alive, -15% a step; 8 periods of 3; s 0.5 to 0.85; p about 0.25",
         _open(600, 8, _scattered(0.7, 0.6, 7), _by_occasion(np.repeat(_scattered(0.25, 0.5, 8), 3)), 0.85, visits=3),
     ),
     "seasons": Design(

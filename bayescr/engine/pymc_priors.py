@@ -42,9 +42,9 @@ def latent_values(name: str, prior: ParameterPrior, information: np.ndarray) -> 
 def starting_values(name: str, prior: ParameterPrior, position: np.ndarray) -> dict[str, np.ndarray]:
     """The value of each variable that a default prior registers, at a position of the sampler."""
     if not prior.effects:
-        is_regression = isinstance(prior.scheme, Regression)
-        return {f"{name}_link": position[: prior.scheme.n_fixed] if is_regression else position}  # type: ignore[union-attr]
-    values = {}
+        n_linked = prior.scheme.n_fixed if isinstance(prior.scheme, Regression) else prior.size
+        return {f"{name}_link": position[:n_linked]}
+    values: dict[str, np.ndarray] = {}
     for stage, (effects, place) in enumerate(prior.placed_effects):
         own, prefix = position[place], _stage_name(name, stage)
         values |= {f"{prefix}_typical": own[effects.level_place], f"{prefix}_contrasts": own[effects.normals_place]}

@@ -84,9 +84,11 @@ def _mean_and_error(terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _influence(headline: Headline, prior: str, log_prior: np.ndarray) -> pd.DataFrame:
-    sd = headline.draws.std(axis=0)
+    # What lies beyond the 95% interval is not reported, and a long tail there would swamp the rest.
+    draws = np.clip(headline.draws, *np.quantile(headline.draws, [0.025, 0.975], axis=0))
+    sd = draws.std(axis=0)
     varies = sd > 1e-12
-    standard = (headline.draws - headline.draws.mean(axis=0))[:, varies] / sd[varies]
+    standard = (draws - draws.mean(axis=0))[:, varies] / sd[varies]
     weight = (log_prior[headline.numbers] - log_prior[headline.numbers].mean())[:, None]
     shift, shift_error = _mean_and_error(standard * weight)
     share, share_error = _mean_and_error((1 - standard**2) * weight)
@@ -121,9 +123,8 @@ def influence_warnings(table: pd.DataFrame, cures: Mapping[str, str]) -> list[st
         moved, held = rows["shift"].abs().argmax(), rows["share"].argmax()
         shift = rows["shift"].iloc[moved]
         if abs(shift) > _DECISIVE_SHIFT:
-            effect = (
-                f"moves {quantities[moved]} {'up' if shift > 0 else 'down'} by {abs(shift):.1f} standard deviations"
-            )
+            direction = "up" if shift > 0 else "down"
+            effect = f"moves {quantities[moved]} {direction} by {abs(shift):.1f} standard deviations"
         else:
             effect = f"supplies {min(rows['share'].iloc[held], 1):.0%} of the precision of {quantities[held]}"
         found.append(

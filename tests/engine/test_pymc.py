@@ -15,6 +15,7 @@ from pytensor.scan.op import Scan
 import bayescr as cr
 from bayescr import stacks
 from bayescr.engine.ops import Fused, fused_density
+from bayescr.engine.pymc_priors import starting_values
 from bayescr.engine.scan import scan_density
 
 # No C or Numba compilation, so that every case can afford a graph.
@@ -122,15 +123,29 @@ def test_second_derivatives_come_from_the_scan():
     np.testing.assert_allclose(evaluate(build, theta), rows, rtol=1e-6)
 
 
-@pytest.mark.parametrize("name", ["closed", "marked, classes", "multi-period", "closed, dwell"])
-def test_the_density_that_nutpie_gets_is_the_pymc_model_s(name):
-    model = enumerated(name)[0]
-    pymc_model, likelihood, gaps = model.pymc_model, model._likelihood, []
-    logp = pymc_model.compile_logp(mode=UNCOMPILED)
+def many_cells():
+    design = cr.Captures.design(7, states=5, intervals=[0.1, 0.2, 0.1, 0.1, 0.3, 0.1])
+    model = cr.JollySeber(design, phi="~ time + state", p="~ time")
+    values = {"beta": 1 / 7, "alpha": 0.2, "psi": 0.2, "phi": 0.2, "p": 0.4}
+    return model.update(model.simulate(values, 60, random_seed=1))
+
+
+@pytest.mark.parametrize(
+    ("name", "priors"),
+    [(name, "pooled") for name in ("closed", "marked, classes", "multi-period", "closed, dwell", "many cells")]
+    + [("multi-period", "uniform")],
+)
+def test_the_density_that_nutpie_gets_is_the_pymc_model_s(name, priors):
+    model = (many_cells() if name == "many cells" else enumerated(name)[0]).update(priors=priors)
+    likelihood, centring, gaps = model._likelihood, model._pymc_centring, []
+    logp = model.pymc_model.compile_logp(mode=UNCOMPILED)
     for seed in range(3):
-        theta = random_theta(model, seed)
-        point = {f"{key}_link": theta[place] for key, place in model._parameters.slices.items()}
-        gaps.append(logp(point) - likelihood.density(theta, likelihood.weights(), likelihood.posterior_program)[0])
+        position = np.random.default_rng(seed).uniform(-1, 1, centring.prior.size)
+        point = {}
+        for key, part in centring.prior.parts.items():
+            point |= starting_values(key, part, position[centring.prior.slices[key]])
+        point = {variable.name: point[variable.name] for variable in model.pymc_model.free_RVs}
+        gaps.append(logp(point) - likelihood.density(position, likelihood.weights(), centring.program)[0])
     assert np.ptp(gaps) < 1e-8
 
 

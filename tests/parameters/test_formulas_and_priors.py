@@ -94,8 +94,8 @@ def test_values_go_by_label_where_they_have_coords():
     assert np.exp(model.evaluate({"phi": by_time, "p": by_time})["log_prob"]) == pytest.approx(0.2 * 0.5 * 0.5 * 0.9)
 
 
-def test_default_priors_are_uniform():
-    draws = prior_draws(cr.Closed(THREE, p="~ time * state"))
+def test_uniform_priors_are_uniform():
+    draws = prior_draws(cr.Closed(THREE, p="~ time * state", priors="uniform"))
     assert stats.kstest(draws["p"][:, 2, 1], "uniform").pvalue > 1e-3
     for shares in (draws["alpha"], draws["psi"][:, 1]):
         assert all(stats.kstest(column, stats.beta(1, 2).cdf).pvalue > 1e-3 for column in shares.T)
@@ -111,8 +111,9 @@ def test_standard_logistic_coefficients_give_a_flat_dirichlet():
     ("name", "formula"),
     [("p", "~ time + state"), ("p", "~ state * Time"), ("alpha", "~ state + state:Time"), ("alpha", "~ state * Time")],
 )
-def test_no_default_depends_on_the_order_of_levels(name, formula):
-    values = prior_draws(cr.Stopover(THREE, **{name: formula}))[name].isel(time=0)
+@pytest.mark.parametrize("priors", ["pooled", "uniform"])
+def test_no_default_depends_on_the_order_of_levels(name, formula, priors):
+    values = prior_draws(cr.Stopover(THREE, priors=priors, **{name: formula}))[name].isel(time=0)
     assert all(stats.ks_2samp(values[:10_000, 0], values[10_000:, other]).pvalue > 1e-3 for other in (1, 2))
 
 
@@ -122,19 +123,17 @@ def test_no_default_depends_on_the_order_of_levels(name, formula):
         {"p": cr.Parameter("~ state", prior="Beta([2, 3, 4], 5)"), "psi": cr.Parameter(prior="Dirichlet([4, 2, 1])")},
         {"p": cr.Parameter("~ state + Time", prior={"Time": "Normal(0.3, 0.1)"}), "psi": "~ Time"},
         {"p": "~ state + (1|time)", "dwell": "poisson"},
+        {"p": "~ time * state", "psi": "~ time:state:to"},
     ],
 )
-def test_draws_from_a_prior_follow_its_density(arguments):
+@pytest.mark.parametrize("priors", ["pooled", "uniform"])
+def test_draws_from_a_prior_follow_its_density(arguments, priors):
     """Under any density, the score has mean 0, and its covariance with the variable is minus 1."""
-    parameters = cr.Closed(THREE, **arguments)._parameters
-    tape = Tape(parameters.size)
-    program, theta = (
-        tape.finish(tape.join([parameters.log_prior(tape)])),
-        parameters.draw_prior(np.random.default_rng(0), 20_000),
-    )
-    score = np.hstack(
-        [(run(program, theta + h) - run(program, theta - h)) / 2e-5 for h in 1e-5 * np.eye(parameters.size)]
-    )
+    prior = cr.Closed(THREE, priors=priors, **arguments)._parameters.prior
+    tape = Tape(prior.size)
+    program = tape.finish(tape.join([prior.log_density(tape.inputs)]))
+    theta = prior.draw(np.random.default_rng(0), 20_000)
+    score = np.hstack([(run(program, theta + h) - run(program, theta - h)) / 2e-5 for h in 1e-5 * np.eye(prior.size)])
     for values, mean in ((score, 0), (score * (theta - theta.mean(axis=0)), -1)):
         assert (np.abs(values.mean(axis=0) - mean) < 4.5 * values.std(axis=0) / np.sqrt(len(theta))).all()
 
@@ -207,5 +206,5 @@ def test_printing_shows_every_formula_and_prior():
     )
     assert all(
         part in text
-        for part in ("flat", "~ Age", "Normal(0, 2)", "0 where time == 1", "~ state:to", "uniform over each row")
+        for part in ("flat", "~ Age", "Normal(0, 2)", "0 where time == 1", "~ state:to", "share that stays")
     )
