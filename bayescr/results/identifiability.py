@@ -1,27 +1,40 @@
 """Parameter redundancy, by the rank of the derivative matrix (Catchpole & Morgan 1997).
 
 The exhaustive summary is the log-probabilities of histories given that the animal was seen, so a full rank means that
-N can be estimated too.
+N can be estimated too. The rank belongs to the model and the design: it does not depend on which histories occurred.
 """
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from ..engine.likelihood import Likelihood
-from ..errors import listing
+from ..errors import ModelError, listing
 from ..families.model import Model
 from ..parameters.names import coefficient_name
 from ..parameters.regression import Regression
+from .generic import generic_point, with_more_histories
 from .posterior import parameter_values, with_population
 from .tables import chosen, flatten
 
-_SIMULATED_ANIMALS = 4_000
 _STEP = 1e-5
+_MOST_NAMED = 2_000  # cells
+
+
+@dataclass(frozen=True, eq=False)
+class Directions:
+    """Directions of the coefficients, as rows, and the point at which they were found."""
+
+    point: np.ndarray
+    rows: np.ndarray
+
+    def nudged(self, step: float) -> np.ndarray:
+        """The points one step along each direction, and then those one step back."""
+        return self.point + step * np.vstack([self.rows, -self.rows])
 
 
 @dataclass(frozen=True)
@@ -44,6 +57,7 @@ class Identifiability:
     n_parameters: int
     confounded: list[str]
     sets: list[list[str]]
+    _null: Directions | None = field(default=None, compare=False)
 
     @property
     def is_redundant(self) -> bool:
@@ -69,14 +83,23 @@ def _fixed_effects(model: Model) -> np.ndarray:
     return keep
 
 
-def _null_space(likelihood: Likelihood, theta: np.ndarray, columns: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Directions in which no history's probability changes. Random sums of the rows have the matrix's rank."""
+def _null_space(
+    likelihood: Likelihood, theta: np.ndarray, columns: np.ndarray, known: np.ndarray, rng: np.random.Generator
+) -> np.ndarray | None:
+    """Directions in which no history's probability changes; None if the derivatives overflow at this point."""
     possible = np.isfinite(likelihood.log_probs(theta))
-    n_rows = min(int(possible.sum()), int(columns.sum())) + 10
-    sums = (rng.normal(size=len(possible)) * possible for _ in range(n_rows))
-    matrix = np.array(
-        [likelihood.density(theta, likelihood.weights(counts, conditional=True))[1][columns] for counts in sums]
-    )
+
+    def random_sum() -> np.ndarray:
+        """Random sums of the rows have the matrix's rank."""
+        weights = likelihood.weights(rng.normal(size=len(possible)) * possible, conditional=True)
+        # Where N is known, the number of animals missed is data too.
+        weights[likelihood.network.missed[known]] += rng.normal(size=len(known))
+        return likelihood.density(theta, weights)[1][columns]
+
+    n_rows = min(int(possible.sum()) + len(known), int(columns.sum())) + 10
+    matrix = np.array([random_sum() for _ in range(n_rows)])
+    if not np.isfinite(matrix).all():
+        return None
     norms = np.linalg.norm(matrix, axis=0)
     scale = np.maximum(norms, 1e-5 * max(norms.max(), 1))  # a column of rounding error must stay negligible
     _, singular, directions = np.linalg.svd(matrix / scale)
@@ -85,38 +108,47 @@ def _null_space(likelihood: Likelihood, theta: np.ndarray, columns: np.ndarray, 
     return null
 
 
-def _with_more_histories(model: Model, theta: np.ndarray, rng: np.random.Generator) -> Likelihood:
-    """The same design, with histories that the data happen to lack."""
-    likelihood, simulator = model._likelihood, model._simulator
-    wanted = min(_SIMULATED_ANIMALS, 400_000 // likelihood.trellis.n_steps)
-    animals = np.full(simulator.n_kinds, math.ceil(wanted / simulator.n_kinds))
-    study = simulator.run(likelihood.factors_at(theta), animals, rng)
-    return simulator.likelihood_of(study, with_data=True)[0]
+def _known_strata(likelihood: Likelihood, theta: np.ndarray) -> np.ndarray:
+    """The strata whose N is given, and in which an animal can be missed."""
+    is_known = np.array([prior.is_known for prior in likelihood.priors or []], bool)
+    return np.flatnonzero(is_known & (likelihood.p_missed(theta) > 0) if is_known.any() else is_known)
 
 
-def identifiability(model: Model) -> Identifiability:
+def _attempts(model: Model, rng: np.random.Generator) -> Iterator[tuple[Likelihood, np.ndarray]]:
+    """Histories and points at which to take the rank. The first costs little, and settles most models."""
+    likelihood, parameters = model._likelihood, model._parameters
+    if model.data.kind != "design":
+        yield likelihood, parameters.centre + rng.uniform(-0.7, 0.7, parameters.size)
+    for _ in range(2):
+        point = generic_point(likelihood, rng)
+        likelihood = with_more_histories(likelihood, model._simulator, point, rng)
+        yield likelihood, point
+
+
+def identifiability(model: Model, *, conditional: bool = False) -> Identifiability:
+    """The structural rank. A `conditional` likelihood makes no use of a known N."""
     rng, columns = np.random.default_rng(0), _fixed_effects(model)
     n_parameters = int(columns.sum())
-    null = np.zeros((0, 0))
-    theta = np.zeros(0)
-    # The rank at a random point is the generic one, and more histories can only raise it; most models stop at once.
-    for attempt in range(3 if n_parameters else 0):
-        point = model._parameters.centre + rng.uniform(-0.7, 0.7, len(columns))
-        if attempt == 0 and model.data.kind == "design":
-            continue
-        found = _null_space(
-            _with_more_histories(model, point, rng) if attempt else model._likelihood, point, columns, rng
-        )
-        if not len(theta) or len(found) < len(null):
-            null, theta = found, point
-        if not len(null):
-            break
-    sets = _confounded(model, theta, null) if len(null) else []
-    return Identifiability(n_parameters - len(null), n_parameters, [name for names in sets for name in names], sets)
+    if not n_parameters:
+        return Identifiability(0, 0, [], [])
+    null = None
+    for likelihood, point in _attempts(model, rng):
+        known = np.zeros(0, int) if conditional else _known_strata(likelihood, point)
+        rows = _null_space(likelihood, point, columns, known, rng)
+        # No attempt can overstate the rank. On a tie, the later point is the better conditioned.
+        if rows is not None and (null is None or len(rows) <= len(null.rows)):
+            null = Directions(point, rows)
+        if null is not None and not len(null.rows):
+            return Identifiability(n_parameters, n_parameters, [], [])
+    if null is None:
+        raise ModelError("The likelihood has no finite derivatives. Give the intervals in a unit that is nearer to 1.")
+    sets = _confounded(model, null)
+    confounded = [name for names in sets for name in names]
+    return Identifiability(n_parameters - len(null.rows), n_parameters, confounded, sets, null)
 
 
-def _confounded(model: Model, theta: np.ndarray, null: np.ndarray) -> list[list[str]]:
-    points = theta + _STEP * np.vstack([null, -null])
+def _confounded(model: Model, null: Directions) -> list[list[str]]:
+    points = null.nudged(_STEP)
     sizes = None
     if model._priors is not None:
         seen = np.maximum(model._likelihood.seen(), 1)
@@ -125,8 +157,12 @@ def _confounded(model: Model, theta: np.ndarray, null: np.ndarray) -> list[list[
     only_coefficients = [coefficient_name(name) for name in model._parameters.estimated if name not in values]
     values = chosen(values, None).drop_vars("N_total", errors="ignore").merge(values[only_coefficients])
     names, flat = flatten(values, ["point"])
-    slopes = (flat[: len(null)] - flat[len(null) :]) / (2 * _STEP)
-    moving = np.flatnonzero(np.linalg.norm(slopes, axis=0) > 1e-5)[:2_000]
+    ahead, behind = np.split(flat, 2)
+    # A survival rate can be tiny in a long unit of time, so a small positive value is judged by its relative change.
+    size = np.where(flat.min(axis=0) > 0, np.minimum(flat[0], 1), 1)
+    size[["_coef[" in name or name.partition("[")[0] == "N" for name in names]] = 1
+    slopes = (ahead - behind) / (2 * _STEP * size)
+    moving = np.flatnonzero(np.linalg.norm(slopes, axis=0) > 1e-5)[:_MOST_NAMED]
     basis = np.linalg.svd(slopes[:, moving], full_matrices=False)[2]
     n_sets, set_of = connected_components(np.abs(basis.T @ basis) > 1e-6, directed=False)
     return [[names[cell] for cell in moving[set_of == number]] for number in range(n_sets)]
