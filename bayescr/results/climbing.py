@@ -2,60 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import optimize
 
 from ..data.codes import first_captures
 from ..engine.tape_kernels import run
 from ..families.model import Model
+from ..parameters.collection import Parameters
 from ..parameters.estimated import Estimated
 from ..parameters.own_values import OwnShares
 from ..parameters.tape import Tape
+from .ascent import Density, climb, curvature
 from .diagnostics import is_swapped
+from .labels import Relabeller
 from .posterior import parameter_values
 
-Density = Callable[[np.ndarray], tuple[float, np.ndarray]]  # a log density, and its gradient
+__all__ = ["Density", "climb", "curvature", "distinct_peaks", "find_peaks", "may_have_modes"]
+
 _SLOPES = (0.2, 1.0, 4.0)  # arrival that trickles on, that takes some occasions, and that is all but sudden
+_SAME_HEIGHT, _SAME_PLACE = 0.01, 1.0
+_AT_BOUNDARY = 5.0  # from the centre; coefficients beyond it give much the same values
 _SWAPPED = 20.0  # how much higher a peak must be to count, if its states have swapped their meanings
-
-
-def climb(density: Density, start: np.ndarray, tolerance: float) -> np.ndarray:
-    """The nearest maximum, to within about `tolerance` in the log density."""
-    theta, height = start, density(start)[0]
-
-    def loss(point: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = density(point)
-        # Measured from the start, so that the tolerance is absolute; and a step into the void is only a little worse.
-        if np.isfinite(value) and np.isfinite(gradient).all():
-            return height - value, -gradient
-        return 1e3, np.zeros(len(point))
-
-    # Each round forgets the curvature, which frees a search that has stalled.
-    for _ in range(10 if len(start) and np.isfinite(height) else 0):
-        options = {"ftol": tolerance / 100, "gtol": 1e-7, "maxcor": 30, "maxiter": 500}
-        result = optimize.minimize(loss, theta, jac=True, method="L-BFGS-B", options=options)
-        theta, height = result.x, height - result.fun
-        if -result.fun < 100 * tolerance:
-            break
-    return theta
-
-
-def curvature(density: Density, theta: np.ndarray) -> np.ndarray:
-    """Minus the Hessian, by differences of the exact gradient."""
-    rows = np.array(
-        [(density(theta - step)[1] - density(theta + step)[1]) / 2e-5 for step in 1e-5 * np.eye(len(theta))]
-    )
-    return np.nan_to_num(rows + rows.T).reshape(len(theta), len(theta)) / 2
 
 
 def may_have_modes(model: Model) -> bool:
     """Whether the model has any of the parts that are known for minor modes and hard geometry."""
     setup = model._setup
-    hidden = len(setup.mixture) > 1 or not setup.observable.all() or "misclassification" in setup.tables
-    return hidden or "beta" in model._parameters.derived
+    hidden = len(setup.mixture) > 1 or not setup.observable.all()
+    uncertain = "misclassification" in setup.tables or "delta" in setup.tables
+    return hidden or uncertain or "beta" in model._parameters.derived
 
 
 def find_peaks(
@@ -69,11 +45,14 @@ def find_peaks(
         heights.append(np.nan_to_num(density(peaks[-1])[0], nan=-np.inf, neginf=-np.inf))
 
     if n_starts is None:
-        n_starts = 20 if len(model._setup.mixture) > 1 else 6 if may_have_modes(model) else 3
+        needs_many = len(model._setup.mixture) > 1 or "delta" in model._setup.tables
+        n_starts = 20 if needs_many else 6 if may_have_modes(model) else 3
     for number in range(n_starts):
         climb_from(
             _mostly_right(model, parameters.centre + (scatter if number else 0.1) * rng.normal(size=parameters.size))
         )
+    for start in _unknowns_in_each_state(parameters):
+        climb_from(_mostly_right(model, start))
     if "beta" in parameters.derived:
         curves = _Curves(model)
         for slope in _SLOPES:
@@ -87,6 +66,21 @@ def find_peaks(
         heights = (heights - _SWAPPED * is_swapped(tables, ["peak"])).tolist()
     order = np.argsort(heights)[::-1]
     return np.array(peaks)[order], np.array(heights)[order]
+
+
+def distinct_peaks(model: Model, peaks: np.ndarray, heights: np.ndarray) -> list[int]:
+    """The numbers of the peaks, given best first, that repeat no earlier one in both height and place."""
+    if len(peaks) < 2 or not np.isfinite(heights[0]):
+        return [0][: len(peaks)]
+    aligned = Relabeller(model).align(peaks, peaks[0])
+    places = np.clip(aligned - model._parameters.centre, -_AT_BOUNDARY, _AT_BOUNDARY)
+    kept = [0]
+    for number in range(1, len(peaks)):
+        is_as_high = heights[kept] - heights[number] < _SAME_HEIGHT
+        is_near = np.abs(places[kept] - places[number]).max(axis=1, initial=0) < _SAME_PLACE
+        if not (is_as_high & is_near).any():
+            kept.append(number)
+    return kept
 
 
 class _Curves:
@@ -124,6 +118,20 @@ def _aimed(cells: Estimated, theta: np.ndarray, wanted: Any, chosen: Any = True)
     now = run(predictor, theta)
     slopes = run(predictor, theta + np.eye(cells.size)) - now
     return theta + np.linalg.lstsq(slopes.T, np.where(chosen, wanted - now, 0))[0]
+
+
+def _unknowns_in_each_state(parameters: Parameters) -> list[np.ndarray]:
+    """Starts that each put the animals of unknown state in one state. Each such reading may have its own maximum."""
+    cells = parameters.estimated.get("delta")
+    if cells is None or "state" not in cells.dims:
+        return []
+    state_of = np.broadcast_to(cells.positions("state"), cells.shape).flat[cells.free]
+    place, starts = parameters.slices["delta"], []
+    for state in np.unique(state_of):
+        start = parameters.centre
+        start[place] = _aimed(cells, start[place], np.where(state_of == state, -1.0, 4.0))
+        starts.append(start)
+    return starts
 
 
 def _mostly_right(model: Model, theta: np.ndarray) -> np.ndarray:

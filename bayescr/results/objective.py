@@ -10,10 +10,11 @@ from scipy import optimize, special
 
 from ..engine.likelihood import Likelihood
 from ..families.model import Model
-from .climbing import Density, climb, find_peaks
+from .ascent import FAINT_PULL, PULL, Density, climb, loosened, pulled
+from .climbing import distinct_peaks, find_peaks
 
 _MOST_MISSED = 1e7  # for each animal seen; N is then as good as infinite
-_PULL, _FAINT_PULL = 0.05, 0.003
+UNBOUNDED = 10_000  # animals missed for each one seen, past which N is reported as infinite
 _WIDE_SCATTER = 2.5
 _WORTH_FINISHING = 10.0  # log-likelihood below the best
 
@@ -33,6 +34,13 @@ def best_missed(seen: float, log_missed: float) -> float:
     upper = seen / math.expm1(-log_missed)
     lower = max(upper - 1, 0)
     return optimize.brentq(slope, lower, upper, xtol=1e-12) if slope(lower) > 0 > slope(upper) else (lower + upper) / 2
+
+
+def horvitz_thompson(likelihood: Likelihood, theta: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    """The missed animals that those seen in each stratum stand for."""
+    log_missed = likelihood.log_outputs(theta)[likelihood.network.missed]
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        return seen / np.expm1(-log_missed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,10 +68,9 @@ class Objective:
 
     def missed(self, theta: np.ndarray) -> np.ndarray:
         """The estimate of the animals missed in each stratum: the maximum, or Horvitz-Thompson."""
-        log_missed = self._likelihood.log_outputs(theta)[self._likelihood.network.missed]
         if not self.profiles:
-            with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-                return self.seen / np.expm1(-log_missed)
+            return horvitz_thompson(self._likelihood, theta, self.seen)
+        log_missed = self._likelihood.log_outputs(theta)[self._likelihood.network.missed]
         missed = np.full(len(self.seen), np.nan)
         for stratum, (seen, log) in enumerate(zip(self.seen.tolist(), log_missed.tolist(), strict=True)):
             if stratum in self.known:
@@ -84,31 +91,23 @@ class Objective:
         return value + log_arrangements.sum(), gradient
 
     def _pulled(self, strength: float) -> Density:
-        """A gentle pull to the centre keeps a search off the flat ground at probabilities 0 and 1."""
-        centre = self.model._parameters.centre
-
-        def density(theta: np.ndarray) -> tuple[float, np.ndarray]:
-            value, gradient = self(theta)
-            return value - strength / 2 * ((theta - centre) ** 2).sum(), gradient - strength * (theta - centre)
-
-        return density
+        return pulled(self, self.model._parameters.centre, strength)
 
     def from_nearby(self, start: np.ndarray) -> Optimum:
         """The maximum, from that of similar data."""
-        centre = self.model._parameters.centre
-        return self._finish(climb(self._pulled(_PULL), centre + np.clip(start - centre, -20, 20), 1e-2))
+        return self._finish(loosened(self, start, self.model._parameters.centre))
 
     def search(self, starts: int | None, rng: np.random.Generator) -> Optimum:
         """The highest maximum that can be found."""
-        sweeps = [find_peaks(self.model, self._pulled(_PULL), starts, rng)]
+        sweeps = [find_peaks(self.model, self._pulled(PULL), starts, rng)]
         if len(self.model._setup.mixture) > 1:
             # The maximum may have a small class that is always or hardly ever caught, which the pull would hide.
-            sweeps.append(find_peaks(self.model, self._pulled(_FAINT_PULL), starts, rng, scatter=_WIDE_SCATTER))
+            sweeps.append(find_peaks(self.model, self._pulled(FAINT_PULL), starts, rng, scatter=_WIDE_SCATTER))
         worth, least = [], -np.inf
         for peaks, heights in sweeps:
             least = max(least, heights[0] - _WORTH_FINISHING)
-            is_new = np.append(True, heights[1:] < heights[:-1] - 0.01)
-            worth += list(peaks[is_new & (heights >= least)])
+            high = heights >= least
+            worth += list(peaks[high][distinct_peaks(self.model, peaks[high], heights[high])])
         best, *rest = sorted(map(self._finish, worth), key=lambda optimum: -optimum.log_likelihood)
         return replace(best, lower=tuple(rest))
 
@@ -117,3 +116,13 @@ class Objective:
         value, gradient = self(theta)
         flat = np.abs(gradient).max(initial=0) < 1e-3 * max(1, np.sqrt(self.seen.sum()))
         return Optimum(theta, value if np.isfinite(value) else -np.inf, bool(flat and np.isfinite(value)))
+
+
+def population_estimate(objective: Objective, theta: np.ndarray) -> np.ndarray | None:
+    """N for each group; infinite where the likelihood keeps rising with it."""
+    strata = objective.model._strata
+    if not objective.model._has_population:
+        return None
+    seen = strata.by_group(objective.seen)
+    missed = strata.by_group(objective.missed(theta))
+    return np.where(missed > UNBOUNDED * seen, np.inf, seen + missed)
