@@ -11,10 +11,10 @@ import pandas as pd
 from .. import display
 from ..arguments import require_count, seed_from
 from ..results.labels import Relabeller
-from ..results.mle import MaximumLikelihood, population_estimate
-from ..results.objective import Objective
+from ..results.mle import MaximumLikelihood
+from ..results.objective import Objective, population_estimate
 from ..results.posterior import parameter_values, with_population
-from ..results.result import Result
+from ..results.result import FromTallies, Labelled, Result
 from ..results.tables import bound_names, chosen, flatten, summarise
 from .refits import refit_all
 
@@ -72,11 +72,17 @@ class Bootstrap(Result):
         missed = Objective(model, self._mle.conditional, counts).missed(theta) if model._has_population else None
         return model._likelihood.tally(model._likelihood.factors_at(theta), missed, model._counting.bins, counts=counts)
 
+    def _derive(self, compute: FromTallies[Labelled]) -> Labelled:
+        """What the data cannot estimate, their resamples cannot either."""
+        return self._mle._estimability.blanked(super()._derive(compute), compute)
+
     def summary(self, var_names: str | Sequence[str] | None = None, interval: float = 0.95) -> pd.DataFrame:
-        """The estimates, with bootstrap standard errors and percentile intervals."""
+        """The estimates, with bootstrap standard errors and percentile intervals; none for confounded cells."""
         table = summarise(chosen(self.estimates, var_names), interval, self._leading)
         names, estimate = flatten(self._mle.estimates)
         table = table.assign(estimate=pd.Series(estimate, names), se=table["sd"])
+        # Refits stay where they start on a ridge, so their spread there would be a false interval.
+        table.loc[table.index.isin(self._mle._without_estimate), ["se", *bound_names(interval)]] = np.nan
         return table[["estimate", "se", *bound_names(interval)]]
 
     def __repr__(self) -> str:

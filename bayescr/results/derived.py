@@ -12,7 +12,7 @@ from ..families.model import Model
 
 
 def dynamics(
-    calendar: Calendar, present: xr.DataArray, arrived: xr.DataArray, standing: xr.DataArray | None, total: xr.DataArray
+    calendar: Calendar, present: xr.DataArray, arrived: xr.DataArray, standing: xr.DataArray | None
 ) -> xr.Dataset:
     """What `Result.dynamics` returns, from the animals present and arriving on each occasion."""
     leading, period_of = present.dims[:-1], calendar.period_of
@@ -45,9 +45,10 @@ def dynamics(
         "in_period": labels["period"],
         "period": list(calendar.period_labels),
     }
-    result = xr.Dataset(variables, coords | {dim: present[dim] for dim in leading})
+    result = xr.Dataset(variables, coords)
     if standing is not None:
         waiting = standing.isel(standing=0, drop=True)
+        total = standing.isel(period=0, drop=True).sum("standing")
         result["recruits"] = (waiting.shift(period=1).fillna(total) - waiting).astype(waiting.dtype)
         result["animals"] = standing
     return result

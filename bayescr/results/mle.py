@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -10,32 +10,34 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import special
 from threadpoolctl import threadpool_limits
 
 from .. import display
-from ..arguments import require_count
-from ..errors import ModelError, warn
+from ..arguments import require_count, require_one_of
+from ..errors import ModelError, choices, listing, quietly, warn
 from ..families.model import Model
 from ..parameters.names import coefficient_name
 from . import diagnostics
-from .climbing import curvature
 from .coefficients import coefficients
+from .estimability import Estimability, expected_tallies
+from .flatness import moving_cells, open_directions
 from .identifiability import Identifiability, identifiability
+from .intervals import Intervals, profile_table, rows_of
 from .labels import Relabeller
-from .objective import Objective, Optimum
+from .maxima import ALMOST_AS_GOOD, rival_warnings
+from .objective import Objective, Optimum, population_estimate
 from .posterior import parameter_values, with_population
-from .result import Result
-from .tables import bound_names, cell_names, chosen, flatten, tails
+from .profiles import Profiles
+from .result import FromTallies, Labelled, Result
+from .tables import cell_names, chosen, flatten, tails
+from .wald import DeltaMethod
 
 if TYPE_CHECKING:
     from ..many.bootstrap import Bootstrap
     from ..many.goodness_of_fit import GoodnessOfFit
 
-_STEP = 1e-5
-_ALMOST_AS_GOOD = 2.0  # log-likelihood below the maximum
 _MOST_SHOWN = 60  # rows
-_UNBOUNDED = 10_000  # animals missed for each one seen
+_MOST_WORK_TO_PRINT = 5e8  # on profiles, in terms of the circuit: a second or two
 
 
 def maximise(model: Model, conditional: bool, starts: int | None, random_seed: Any) -> MaximumLikelihood:
@@ -53,20 +55,11 @@ def maximise(model: Model, conditional: bool, starts: int | None, random_seed: A
                 "The likelihood is zero at every start. Check that the fixed cells, and a known N, allow these data."
             )
         theta = Relabeller(model).relabel(optimum.theta[None])[0]
-        result = MaximumLikelihood(model, replace(optimum, theta=theta), conditional, identifiability(model))
+        rank = identifiability(model, conditional=conditional)
+        result = MaximumLikelihood(model, replace(optimum, theta=theta), conditional, rank)
     for problem in result.warnings:
         warn(problem)
     return result
-
-
-def population_estimate(objective: Objective, theta: np.ndarray) -> np.ndarray | None:
-    """N for each group; infinite where the likelihood keeps rising with it."""
-    strata = objective.model._strata
-    if not objective.model._has_population:
-        return None
-    seen = strata.by_group(objective.seen)
-    missed = strata.by_group(objective.missed(theta))
-    return np.where(missed > _UNBOUNDED * seen, np.inf, seen + missed)
 
 
 class MaximumLikelihood(Result):
@@ -81,7 +74,8 @@ class MaximumLikelihood(Result):
         From the Hessian, by the delta method. They are NaN for confounded cells, and mean little at 0 or 1.
     log_likelihood, aic : float
     n_parameters : int
-        Those that can be estimated, with each N of an unconditional likelihood.
+        The model's structural rank, with each N of an unconditional likelihood. A cell counts even if it is estimated
+        on a boundary, or if these data say nothing about it.
     conditional : bool
     warnings : list of str
     """
@@ -97,21 +91,47 @@ class MaximumLikelihood(Result):
         self.warnings = diagnostics.data_warnings(model, rank, has_priors=False)
         if not optimum.converged:
             self.warnings.append("The search did not end at a maximum. Try more starts=, or simplify the model.")
+        self._delta = DeltaMethod(self._objective, optimum.theta, rank.n_parameters - rank.rank)
+        self._flat = open_directions(self._objective, optimum.theta, self._delta.bends)
+        self._uninformed = [name for name in moving_cells(model, self._flat) if name not in rank.confounded]
         values = parameter_values(model, optimum.theta)
         sizes = population_estimate(self._objective, optimum.theta)
         if sizes is not None:
             sizes = self._without_false_confidence(sizes)
         self.estimates = self._values = with_population(model, values, sizes)
         self.warnings += diagnostics.quadrature_warnings(model, self._theta) + diagnostics.swap_warnings(values)
+        if self._uninformed:
+            self.warnings.append(
+                f"{listing(self._uninformed, 8)} cannot be estimated from these data: other values fit as well. They "
+                "still count as parameters. See profile() for their ranges, or simplify a formula."
+            )
+        self.warnings += self._rival_warnings()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return MaximumLikelihood, (self.model, self._optimum, self.conditional, self._rank)
+
+    @property
+    def _without_estimate(self) -> list[str]:
+        """The cells whose values are arbitrary."""
+        total = ["N_total"] if any(name.partition("[")[0] == "N" for name in self._rank.confounded) else []
+        return [*self._rank.confounded, *total, *self._uninformed]
+
+    def _rival_warnings(self) -> list[str]:
+        maxima = [self._optimum, *(other for other in self._optimum.lower if other.converged)]
+        return rival_warnings(
+            self.model,
+            self._objective,
+            np.array([maximum.theta for maximum in maxima]),
+            np.array([maximum.log_likelihood for maximum in maxima]),
+            ignore=self._without_estimate,
+            sizes=lambda theta: population_estimate(self._objective, theta),
+        )
 
     def _without_false_confidence(self, sizes: np.ndarray) -> np.ndarray:
         strata = self.model._strata
         uninformed = diagnostics.uninformed_groups(self.model)
         named = strata.labelled(sizes).rename("N")
-        errors = self._population_errors()
+        errors = self._delta.population_errors
         for group, name in enumerate(cell_names(named)):
             if group in strata.group_of[list(self._objective.known)]:
                 continue
@@ -133,52 +153,25 @@ class MaximumLikelihood(Result):
             raise ModelError(f"N has no finite estimate, so {consequence}.")
 
     def _tally(self, draw: int) -> np.ndarray:
-        model, theta = self.model, self._optimum.theta
-        self._require_finite("neither has abundance")
-        missed = self._objective.missed(theta) if model._has_population else None
-        return model._likelihood.tally(model._likelihood.factors_at(theta), missed, model._counting.bins)
+        theta = self._optimum.theta
+        missed = self._objective.missed(theta) if self.model._has_population else None
+        return expected_tallies(self.model, theta, missed)
 
     @cached_property
-    def _axes_of_error(self) -> tuple[np.ndarray, np.ndarray]:
-        """Directions of the coefficients, as rows, and their standard errors. Those of a redundancy are left out."""
-        bends, directions = np.linalg.eigh(curvature(self._objective, self._optimum.theta))
-        kept = np.argsort(np.abs(bends))[self._rank.n_parameters - self._rank.rank :]
-        return directions.T[kept], 1 / np.sqrt(np.maximum(bends[kept], 1e-7))
+    def _estimability(self) -> Estimability:
+        sizes = population_estimate(self._objective, self._optimum.theta)
+        infinite = [] if sizes is None else np.flatnonzero(np.isinf(sizes)).tolist()
+        uninformed = list(diagnostics.uninformed_groups(self.model))
+        return Estimability(self.model, self._tallies, self._rank._null, self._flat, infinite, uninformed)
 
-    def _delta_method(self, function: Callable[[np.ndarray], Any]) -> Any:
-        """The variance of a function that maps rows of coefficients to an array or Dataset with those along "point"."""
-        directions, errors = self._axes_of_error
-        ahead, behind = (
-            function(self._optimum.theta + sign * _STEP * np.vstack([directions, 0 * self._optimum.theta]))
-            for sign in (1, -1)
-        )
-        shifts = (ahead - behind) * xr.DataArray([*errors, 0], dims="point") / (2 * _STEP)
-        return (shifts**2).sum("point", skipna=False)
-
-    def _population_errors(self) -> np.ndarray:
-        """For each group, and then the total: from the parameters, and from how many were missed given them."""
-        objective, strata = self._objective, self.model._strata
-
-        def sizes(points: np.ndarray) -> xr.DataArray:
-            by_group = np.array([strata.by_group(objective.missed(point)) for point in points])
-            return xr.DataArray(np.column_stack([by_group, by_group.sum(axis=1)]), dims=("point", "group"))
-
-        missed, seen = objective.missed(self._optimum.theta), objective.seen
-        with np.errstate(all="ignore"):
-            if objective.profiles:
-                own = np.where(
-                    missed > 0, 1 / (special.polygamma(1, missed + 1) - special.polygamma(1, seen + missed + 1)), 0
-                )
-                own[list(objective.known)] = 0
-            else:
-                own = np.where(seen > 0, missed * (seen + missed) / seen, 0)
-            return np.sqrt(self._delta_method(sizes).values + np.append(strata.by_group(own), own.sum()))
+    def _derive(self, compute: FromTallies[Labelled]) -> Labelled:
+        return self._estimability.blanked(super()._derive(compute), compute)
 
     @cached_property
     def standard_errors(self) -> xr.Dataset:
-        errors = self._delta_method(lambda points: parameter_values(self.model, points, ["point"])) ** 0.5
+        errors = self._delta.variance(lambda points: parameter_values(self.model, points, ["point"])) ** 0.5
         if self.model._has_population:
-            found = self._population_errors()
+            found = self._delta.population_errors
             errors = with_population(self.model, errors, found[:-1])
             if "N_total" in errors:
                 errors["N_total"] = found[-1]
@@ -187,39 +180,88 @@ class MaximumLikelihood(Result):
             array.values = np.where(confounded | ~np.isfinite(self.estimates[name].values), np.nan, array.values)
         return errors
 
-    def summary(self, var_names: str | Sequence[str] | None = None, interval: float = 0.95) -> pd.DataFrame:
-        """Estimates, standard errors and Wald intervals: logit-normal for probabilities, and log-normal for N - n."""
-        z, tables = special.ndtri(tails(interval)), []
-        for name in map(str, chosen(self.estimates, var_names).data_vars):
-            names, estimate = flatten(self.estimates[[name]], keep_empty=True)
-            error = flatten(self.standard_errors[[name]], keep_empty=True)[1]
-            with np.errstate(all="ignore"):
-                bounds = np.where(
-                    error[:, None] == 0, estimate[:, None], self._wald(name, estimate[:, None], error[:, None], z)
-                )
-            table = pd.DataFrame(np.column_stack([estimate, error, bounds]), names)
-            tables.append(table if name in ("N", "N_total") else table[~np.isnan(estimate)])
-        columns = ["estimate", "se", *bound_names(interval)]
-        return pd.concat(tables).set_axis(columns, axis=1).rename_axis("parameter")
+    @cached_property
+    def _intervals(self) -> Intervals:
+        profiles = Profiles(self._objective, self._optimum)
+        return Intervals(self.model, profiles, self._rank.confounded, self._uninformed)
 
-    def _wald(self, name: str, estimate: np.ndarray, error: np.ndarray, z: np.ndarray) -> np.ndarray:
-        if name in ("N", "N_total"):
-            seen = self.model._strata.seen[:, None] if name == "N" else self.model.data.n_animals
-            return seen + (estimate - seen) * np.exp(z * np.sqrt(np.log1p((error / (estimate - seen)) ** 2)))
-        cells = self.model._parameters.all.get(name)
-        link = cells.link.name if cells else "logit" if name == "beta" else "identity"
-        if link.endswith("logit"):
-            return special.expit(special.logit(estimate) + z * error / (estimate * (1 - estimate)))
-        return estimate * np.exp(z * error / estimate) if link == "log" else estimate + z * error
+    def summary(
+        self, var_names: str | Sequence[str] | None = None, interval: float = 0.95, *, method: str = "auto"
+    ) -> pd.DataFrame:
+        """Estimates, standard errors and intervals.
+
+        Parameters
+        ----------
+        var_names : str or list of str, optional
+        interval : float
+        method : {"auto", "wald"}
+            "auto" gives the intervals of `profile` for N, for estimates on a boundary, and for cells about which the
+            data say nothing; and Wald intervals for the rest. "wald" gives Wald intervals throughout: logit-normal
+            for probabilities, and log-normal for N - n.
+
+        Examples
+        --------
+        >>> import bayescr as cr
+        >>> result = cr.Removal(cr.Captures.from_removals([45, 8, 2])).mle()
+        >>> result.summary("N").loc["N", ["2.5%", "97.5%"]].round(1).tolist()
+        [55.0, 57.0]
+        """
+        require_one_of("method", method, ["auto", "wald"])
+        estimates = chosen(self.estimates, var_names)
+        wald = self._intervals.wald_table(estimates, self.standard_errors, interval)
+        return wald if method == "wald" else self._intervals.with_profiles(wald, estimates, interval)[0]
+
+    def profile(self, name: str, interval: float = 0.95) -> pd.DataFrame:
+        """Profile-likelihood intervals: the values that a likelihood-ratio test would not reject.
+
+        Parameters
+        ----------
+        name : str
+            A variable, such as "N", "N_total", "phi" or "p_coef", or one cell, such as "phi[3]". "abundance" is the
+            total present on each occasion, or in each period if there are several. It is slow, so ask for one cell,
+            such as "abundance[3]", if that will do.
+        interval : float
+
+        Returns
+        -------
+        pandas.DataFrame
+            `estimate`, `lower` and `upper`, with rows named as in `summary`. `upper` is infinite for an N that the
+            data do not bound. Both ends are NaN for a confounded cell.
+
+        Examples
+        --------
+        >>> import bayescr as cr
+        >>> result = cr.CJS(cr.Captures.from_histories(["11"], [20]), p=1).mle()
+        >>> result.profile("phi").loc["phi"].round(3).tolist()
+        [1.0, 0.908, 1.0]
+        """
+        tails(interval)
+        variable, bracket, _ = str(name).partition("[")
+        only = name if bracket else None
+        if variable == "abundance":
+            by = "period" if len(self.model.data.periods) > 1 else "occasion"
+            with quietly():
+                counts = self.abundance([by])
+            rows = rows_of(counts, only)
+            if any(np.isnan(row.estimate) for row in rows):
+                warn(counts.attrs["not_estimable"])
+            return profile_table(rows, [self._intervals.abundance(row, by, interval) for row in rows])
+        variables = dict(self.estimates.data_vars)
+        if variable not in variables:
+            on_link_scale = self._on_link_scale(self._theta)
+            variables |= {key: array.isel(point=0, drop=True) for key, array in on_link_scale.items()}
+        if variable not in variables:
+            raise ModelError(f"There is no estimate of {variable!r}. {choices(variable, [*variables, 'abundance'])}")
+        rows = rows_of(variables[variable], only)
+        return profile_table(rows, [self._intervals.profile(row, interval) for row in rows])
+
+    def _on_link_scale(self, points: np.ndarray) -> xr.Dataset:
+        return coefficients(self.model, parameter_values(self.model, points, ["point"]), points, ["point"])
 
     def coefficients(self) -> pd.DataFrame:
         """Each formula's treatment-coded coefficients on the link scale, with standard errors."""
-
-        def on_link_scale(points: np.ndarray) -> xr.Dataset:
-            return coefficients(self.model, parameter_values(self.model, points, ["point"]), points, ["point"])
-
-        names, estimate = flatten(on_link_scale(self._theta).isel(point=0, drop=True))
-        errors = flatten(self._delta_method(on_link_scale) ** 0.5, keep_empty=True)[1]
+        names, estimate = flatten(self._on_link_scale(self._theta).isel(point=0, drop=True))
+        errors = flatten(self._delta.variance(self._on_link_scale) ** 0.5, keep_empty=True)[1]
         tangled = {coefficient_name(name.partition("[")[0]) for name in self._rank.confounded}
         errors[[name.partition("[")[0] in tangled for name in names]] = np.nan
         return pd.DataFrame({"estimate": estimate, "se": errors}, pd.Index(names, name="parameter"))
@@ -263,23 +305,26 @@ class MaximumLikelihood(Result):
         if not self.model._has_population or not np.isfinite(self._total):
             return None
         for other in self._optimum.lower:
-            if other.converged and other.log_likelihood > self.log_likelihood - _ALMOST_AS_GOOD:
+            if other.converged and other.log_likelihood > self.log_likelihood - ALMOST_AS_GOOD:
                 size = float(np.asarray(population_estimate(self._objective, other.theta)).sum())
                 if not np.isclose(size, self._total, rtol=0.01):
                     return size, other.log_likelihood
         return None
 
     def _brief(self) -> tuple[pd.DataFrame, list[str]]:
-        table = display.rounded(self.summary())
+        wald, estimates = self.summary(method="wald"), chosen(self.estimates, None)
+        table, skipped = self._intervals.with_profiles(wald.head(_MOST_SHOWN), estimates, 0.95, _MOST_WORK_TO_PRINT)
         notes = [*self.warnings, *self._unit_notes]
+        if skipped:
+            notes.append(f"The profile intervals of {listing(skipped, 3)} take a while. For them, see summary().")
         if self._rival is not None:
             notes.append(
                 f"Some starts ended at N = {display.number(self._rival[0])}, with the lower log-likelihood "
                 f"{self._rival[1]:.3f}. Another program may report that."
             )
-        if len(table) > _MOST_SHOWN:
-            notes.append(f"For the other {len(table) - _MOST_SHOWN:,} rows, see summary().")
-        return table.head(_MOST_SHOWN), notes
+        if len(wald) > _MOST_SHOWN:
+            notes.append(f"For the other {len(wald) - _MOST_SHOWN:,} rows, see summary().")
+        return display.rounded(table), notes
 
     def __repr__(self) -> str:
         return display.text_result(self._heading, *self._brief())

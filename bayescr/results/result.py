@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,9 @@ from ..families.model import Model
 from . import derived
 from .cores import each_draw
 from .posterior import parameter_values
+
+Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
+FromTallies = Callable[[np.ndarray, Sequence[str]], Labelled]  # given tallies, and the names of their leading axes
 
 
 class Result:
@@ -54,6 +58,11 @@ class Result:
         counts = self.model._counting.label(self._tallies, by, self._leading, kind)
         return counts.assign_coords({dim: self._values[dim] for dim in self._leading})
 
+    def _derive(self, compute: FromTallies[Labelled]) -> Labelled:
+        """Something that follows from the tallies."""
+        found = compute(self._tallies, self._leading)
+        return found.assign_coords({dim: self._values[dim] for dim in self._leading})
+
     @property
     def _unit_notes(self) -> list[str]:
         """What the survival rates are per, if the data were read with a unit of time."""
@@ -69,6 +78,9 @@ class Result:
         For a `Fit` these are whole numbers: in each draw, the hidden paths of the seen and of the missed are sampled,
         so they are never below the numbers caught, and every `by` describes the same paths.
 
+        For maximum likelihood they are expected numbers. One that cannot be estimated is NaN: a warning says why, and
+        so does ``attrs["not_estimable"]``.
+
         Parameters
         ----------
         by : str or list of str
@@ -83,7 +95,8 @@ class Result:
             raise ModelError("marked=True is for ArnasonSchwarz. This model counts all animals.")
         if not marked:
             self.model._require_population("abundance")
-        return self._counts(by).rename("marked_alive" if marked else "abundance")
+        name, label = "marked_alive" if marked else "abundance", self.model._counting.label
+        return self._derive(lambda tallies, leading: label(tallies, by, leading).rename(name))
 
     def parameter(self, name: str) -> xr.DataArray:
         """One parameter in every cell: also one that is fixed, or that has too many animals' values to be stored."""
@@ -111,14 +124,15 @@ class Result:
             `animals` by standing.
         """
         self.model._require_population("arrivals")
-        standing = self._counts("standing") if self.model._has_periods else None
-        return derived.dynamics(
-            self.model.data.calendar,
-            self._counts(["occasion"]),
-            self._counts(["occasion"], "arrived"),
-            standing,
-            self._total,
-        )
+        label = self.model._counting.label
+
+        def from_tallies(tallies: np.ndarray, leading: Sequence[str]) -> xr.Dataset:
+            present = label(tallies, ["occasion"], leading)
+            arrived = label(tallies, ["occasion"], leading, "arrived")
+            standing = label(tallies, "standing", leading) if self.model._has_periods else None
+            return derived.dynamics(self.model.data.calendar, present, arrived, standing)
+
+        return self._derive(from_tallies)
 
     def stable_distribution(self) -> xr.DataArray:
         """The shares by state at which psi would settle, for each of its matrices; NaN if there is no single one."""

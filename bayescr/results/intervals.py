@@ -1,0 +1,153 @@
+"""The tables of a maximum-likelihood fit: which rows they have, and which kind of interval each row gets."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import special
+
+from ..errors import ModelError, choices
+from ..families.model import Model
+from ..parameters.names import coefficient_name
+from .profiles import Interval, Profiles
+from .tables import bound_names, cell_names, flatten, tails
+from .wald import link_of, population_bounds, wald_bounds
+
+_SIZES = ("N", "N_total")
+_NEAR_AN_END = 1e-3  # of a probability's range
+_WIDE = 3.0  # a standard error on the link scale, past which a Wald interval says nothing
+_NO_INTERVAL = Interval(np.full(2, np.nan))
+
+
+@dataclass(frozen=True)
+class Row:
+    """One scalar: its variable, its flat place in that, and its name in a table."""
+
+    variable: str
+    cell: int
+    name: str
+    estimate: float
+
+
+def rows_of(array: xr.DataArray, only: str | None = None) -> list[Row]:
+    """The cells of a variable that have a value, or `only` the one of that name. N and abundance keep their NaN."""
+    variable, cells = str(array.name), zip(cell_names(array), array.values.ravel().tolist(), strict=True)
+    rows = [Row(variable, cell, name, estimate) for cell, (name, estimate) in enumerate(cells)]
+    rows = [row for row in rows if variable in (*_SIZES, "abundance") or not math.isnan(row.estimate)]
+    if only is None:
+        return rows
+    wanted = [row for row in rows if row.name.replace(" ", "") == only.replace(" ", "")]
+    if not wanted:
+        raise ModelError(f"There is no cell {only!r}. {choices(only, [row.name for row in rows])}")
+    return wanted
+
+
+def profile_table(rows: Sequence[Row], intervals: Sequence[Interval]) -> pd.DataFrame:
+    """What `MaximumLikelihood.profile` returns."""
+    values = [[row.estimate, *found.bounds] for row, found in zip(rows, intervals, strict=True)]
+    index = pd.Index([row.name for row in rows], name="parameter")
+    return pd.DataFrame(values, index, ["estimate", "lower", "upper"], dtype=float)
+
+
+class Intervals:
+    """Gives rows their intervals.
+
+    Parameters
+    ----------
+    model : Model
+    profiles : Profiles
+    confounded, uninformed : collection of str
+        The cells that no data could estimate, and those that these data cannot.
+    """
+
+    def __init__(
+        self, model: Model, profiles: Profiles, confounded: Collection[str], uninformed: Collection[str]
+    ) -> None:
+        self._model, self._profiles = model, profiles
+        self._confounded, self._uninformed = set(confounded), set(uninformed)
+        self._parameter_of = {coefficient_name(name): name for name in model._parameters.estimated}
+
+    def profile(self, row: Row, interval: float) -> Interval:
+        """The profile interval of N, of a cell or of a coefficient."""
+        if math.isnan(row.estimate):
+            return _NO_INTERVAL
+        if row.variable in _SIZES:
+            groups = [row.cell] if row.variable == "N" else list(range(self._model._strata.n_groups))
+            found = self._profiles.size(groups, interval)
+            upper = math.inf if math.isinf(row.estimate) else found.bounds[1]
+            return Interval(np.array([found.bounds[0], upper]), found.work)
+        if row.variable in self._parameter_of:
+            parameter = self._parameter_of[row.variable]
+            is_tangled = any(name.partition("[")[0] in (parameter, row.variable) for name in self._confounded)
+            return _NO_INTERVAL if is_tangled else self._profiles.coefficient(parameter, row.cell, interval)
+        if row.name in self._confounded:
+            return _NO_INTERVAL
+        if self._profiles.is_fixed(row.variable, row.cell):
+            return Interval(np.full(2, row.estimate))
+        return self._profiles.cell(row.variable, row.cell, interval)
+
+    def abundance(self, row: Row, by: str, interval: float) -> Interval:
+        """The profile interval of the animals present on an occasion, or in a period."""
+        if math.isnan(row.estimate):
+            return _NO_INTERVAL
+        model, data = self._model, self._model.data
+        counting, n_tallies = model._counting, model._likelihood.trellis.n_tallies
+        one_of_each = np.zeros((n_tallies, math.prod(counting.shape), n_tallies), np.int8)
+        one_of_each[:, 0] = np.eye(n_tallies, dtype=np.int8)
+        weights = counting.label(one_of_each, [by], ["tally"]).values[:, row.cell].astype(float)
+        occasions = list(data.calendar.occasions(row.cell)) if by == "period" else [row.cell]
+        caught = float(data.counts @ (data.codes[:, occasions] > 0).any(axis=1))
+        return self._profiles.count(weights, caught, interval)
+
+    def wald_table(self, estimates: xr.Dataset, errors: xr.Dataset, interval: float) -> pd.DataFrame:
+        """Estimates, standard errors and Wald intervals."""
+        model, z, tables = self._model, special.ndtri(tails(interval)), []
+        for name in map(str, estimates.data_vars):
+            names, flat = flatten(estimates[[name]], keep_empty=True)
+            estimate, error = flat[:, None], flatten(errors[[name]], keep_empty=True)[1][:, None]
+            with np.errstate(all="ignore"):
+                if name in _SIZES:
+                    seen = model._strata.seen[:, None] if name == "N" else model.data.n_animals
+                    bounds = population_bounds(seen, estimate, error, z)
+                else:
+                    bounds = wald_bounds(link_of(model._parameters, name), estimate, error, z)
+            table = pd.DataFrame(np.hstack([estimate, error, np.where(error == 0, estimate, bounds)]), names)
+            tables.append(table if name in _SIZES else table[~np.isnan(flat)])
+        columns = ["estimate", "se", *bound_names(interval)]
+        return pd.concat(tables).set_axis(columns, axis=1).rename_axis("parameter")
+
+    def _needs_profile(self, row: Row, error: float) -> bool:
+        if row.variable in _SIZES or row.name in self._uninformed:
+            return True
+        link = link_of(self._model._parameters, row.variable)
+        if link == "logit":
+            from_end = min(row.estimate, 1 - row.estimate)
+            # In a redundant model, a boundary's flat direction may be left out of the errors in place of the ridge's.
+            has_sound_error = 0 < error < _WIDE * from_end and not self._confounded
+            return from_end < _NEAR_AN_END and not has_sound_error
+        return link == "log" and error > _WIDE * row.estimate
+
+    def with_profiles(
+        self, wald: pd.DataFrame, estimates: xr.Dataset, interval: float, most_work: float = math.inf
+    ) -> tuple[pd.DataFrame, list[str]]:
+        """A Wald table, with profile intervals where Wald's fail; and the rows left blank once `most_work` is done."""
+        rows = [row for array in estimates.data_vars.values() for row in rows_of(array)]
+        table, skipped = wald.copy(), []
+        done: set[Interval] = set()  # cells that are one parameter share an interval, and count once
+        for number, (row, error) in enumerate(zip(rows, wald["se"], strict=False)):
+            if not self._needs_profile(row, error):
+                continue
+            is_free = row.variable in _SIZES or not self._profiles.is_fixed(row.variable, row.cell)
+            if is_free and sum(each.work for each in done) > most_work:
+                skipped.append(row.name)
+                table.iloc[number, 2:] = np.nan
+                continue
+            found = self.profile(row, interval)
+            done.add(found)
+            table.iloc[number, 2:] = found.bounds
+        return table, skipped
