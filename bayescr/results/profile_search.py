@@ -18,7 +18,6 @@ _STIFFNESS = 20.0  # of the spring, beside the curvature of the profile
 _LEAST_BEND = 0.3  # assumed in every direction, so that steps along flat ones stay moderate
 _CLIMB_TOLERANCE = 1e-5
 _CLOSE = 1e-3  # in the log-likelihood
-_TOO_LOW = 4.0  # times the drop sought; a climb that ends lower is no place to start the next
 _MOST_CLIMBS = 60
 
 
@@ -123,7 +122,7 @@ class Summit:
                 return math.inf
             if not bracket.narrow(found, drop) and not is_check:
                 stiffness *= 2  # the spring was too soft to hold the climb within the bracket
-            if found.drop < _TOO_LOW * drop:
+            if found.drop < drop + _CLOSE:  # a point outside may lie on a lower ridge, which would hold later climbs
                 start = found.point
             tension = min(found.slope, 10 / error) if found.slope > 0 else 0.0
             newton = _newton_step(found, drop)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import mle, unwarned
+from helpers import mle, simulated, unwarned
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import optimize, special, stats
@@ -161,3 +161,12 @@ def test_printing_leaves_slow_profiles_to_the_summary(monkeypatch):
 def test_a_wrong_name_is_refused(name, message):
     with pytest.raises(cr.ModelError, match=message):
         cr.Closed(DATA, p="~ time").mle().profile(name)
+
+
+def test_a_profile_keeps_to_the_highest_of_two_ridges():
+    """In these sparse data a lower ridge lies just past the end of the interval."""
+    design = cr.ArnasonSchwarz(cr.Captures.design(5, states=2, releases=15), phi="~ state", p="~ state")
+    model = simulated(design, {"phi": 0.7, "p": 0.4, "psi": 0.5}, seed=18)
+    result = model.mle()
+    refit = model.update(p=cr.Parameter("~ state", fixed={"state == 1": bounds(result, "p[1]")[0]})).mle()
+    assert result.log_likelihood - refit.log_likelihood == pytest.approx(1.9207, abs=2e-3)
