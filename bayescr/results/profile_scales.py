@@ -19,7 +19,7 @@ from .slopes import weighted_gradient
 
 _LOWEST_LOGIT, _HIGHEST_LOGIT = -15.0, 20.0
 _SMALLEST_LOG = -600.0  # of a number that does not underflow
-_LOG_LIMITS = (-20.0, 20.0)
+_LOG_LIMITS = (-15.0, 6.0)  # a slope, spread or dwell time of 400 is as good as infinite
 _FURTHEST = 60.0  # from the centre, in the coefficients
 _LOG_NONE = math.log(1e-6)  # animals
 _STEP = 1e-6
