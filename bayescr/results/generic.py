@@ -11,8 +11,10 @@ import math
 import numpy as np
 
 from ..arrays import distinct
+from ..data.codes import NOT_SAMPLED
 from ..engine.likelihood import Likelihood
 from ..engine.network import Histories
+from ..engine.trellis import ANY, STOP
 from ..families.simulation import Simulator
 from .ascent import climb, pulled
 from .slopes import weighted_gradient
@@ -22,6 +24,7 @@ _SHIFTS = (0.0, -3.0, 5.0, 10.0)  # of every coefficient, to find a start at whi
 # Powers of the factors. At 1 lives are short, and at 0, where all paths are equally likely, most last the whole study.
 _POWERS = (1.0, 0.7, 0.5, 0.0)
 _FEWEST_ANIMALS, _ANIMALS_PER_COEFFICIENT = 1_500, 30
+_LIVES_FROM_EACH = 3
 _MOST_STEPS = 400_000  # over all animals
 
 
@@ -72,6 +75,29 @@ def _flattened(likelihood: Likelihood, factors: np.ndarray) -> list[np.ndarray]:
     return tempered + [each * rarely_caught for each in tempered]
 
 
+def _with_fewest_losses(
+    likelihood: Likelihood, drawn: Histories, factors: np.ndarray, rng: np.random.Generator
+) -> Histories:
+    """New lives from the same first captures, lost only on occasions when every animal caught was.
+
+    Losses at the data's rate would cut short nearly all the long lives that the design allows.
+    """
+    known = likelihood.histories.symbols
+    is_caught, is_next_stop = known > 0, np.roll(known == STOP, -1, axis=1)
+    is_fatal = is_caught.any(axis=0) & ~(is_caught & ~is_next_stop).any(axis=0)
+
+    def after_first(events: np.ndarray) -> np.ndarray:
+        return np.cumsum(events, axis=1) - events > 0
+
+    is_whole = (drawn.symbols != STOP).all(axis=1)
+    whole, stratum = drawn.symbols[is_whole], drawn.stratum[is_whole]
+    patterns = np.where(after_first(whole > 0) & (whole != NOT_SAMPLED), ANY, whole).astype(whole.dtype)
+    paths, _ = likelihood.sample(factors, stratum, patterns, np.full(len(patterns), _LIVES_FROM_EACH), rng)
+    symbols = likelihood.trellis.symbol.astype(whole.dtype)[paths]
+    symbols[after_first((symbols > 0) & is_fatal)] = STOP
+    return Histories(symbols, np.repeat(stratum, _LIVES_FROM_EACH), drawn.missed)
+
+
 def with_more_histories(
     likelihood: Likelihood, simulator: Simulator, theta: np.ndarray, rng: np.random.Generator
 ) -> Likelihood:
@@ -86,6 +112,8 @@ def with_more_histories(
         study = simulator.run(factors, by_kind, rng)
         if study.seen.any():
             parts.append(simulator.likelihood_of(study)[0].histories)
+            if (parts[-1].symbols == STOP).any():
+                parts.append(_with_fewest_losses(likelihood, parts[-1], factors, rng))
     symbols = np.vstack([part.symbols for part in parts])
     stratum = np.concatenate([part.stratum for part in parts])
     seen = (symbols > 0).any(axis=1)

@@ -22,6 +22,7 @@ from .posterior import parameter_values, with_population
 from .tables import chosen, flatten
 
 _STEP = 1e-5
+_MOST_DRAWS = 6  # of further histories
 _MOST_NAMED = 2_000  # cells
 
 
@@ -119,7 +120,7 @@ def _attempts(model: Model, rng: np.random.Generator) -> Iterator[tuple[Likeliho
     likelihood, parameters = model._likelihood, model._parameters
     if model.data.kind != "design":
         yield likelihood, parameters.centre + rng.uniform(-0.7, 0.7, parameters.size)
-    for _ in range(2):
+    for _ in range(_MOST_DRAWS):
         point = generic_point(likelihood, rng)
         likelihood = with_more_histories(likelihood, model._simulator, point, rng)
         yield likelihood, point
@@ -131,15 +132,19 @@ def identifiability(model: Model, *, conditional: bool = False) -> Identifiabili
     n_parameters = int(columns.sum())
     if not n_parameters:
         return Identifiability(0, 0, [], [])
-    null = None
+    null, n_without_gain = None, 0
     for likelihood, point in _attempts(model, rng):
         known = np.zeros(0, int) if conditional else _known_strata(likelihood, point)
         rows = _null_space(likelihood, point, columns, known, rng)
+        is_gain = rows is not None and (null is None or len(rows) < len(null.rows))
+        n_without_gain = 0 if is_gain else n_without_gain + 1
         # No attempt can overstate the rank. On a tie, the later point is the better conditioned.
         if rows is not None and (null is None or len(rows) <= len(null.rows)):
             null = Directions(point, rows)
         if null is not None and not len(null.rows):
             return Identifiability(n_parameters, n_parameters, [], [])
+        if n_without_gain == 2:
+            break
     if null is None:
         raise ModelError("The likelihood has no finite derivatives. Give the intervals in a unit that is nearer to 1.")
     sets = _confounded(model, null)

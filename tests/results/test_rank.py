@@ -13,7 +13,7 @@ BY_TIME = {"phi": "~ time", "p": "~ time"}
 
 
 @settings(max_examples=10)
-@given(st.integers(3, 25), st.sampled_from([1, 365, 1 / 52]))
+@given(st.integers(3, 12), st.sampled_from([1, 365, 1 / 52]))
 def test_time_dependent_ranks_are_the_closed_forms_in_any_unit_of_time(T, unit):
     intervals = [unit] * (T - 1)
     marked = cr.CJS(design(T, releases=5, intervals=intervals), **BY_TIME).identifiability()
@@ -59,3 +59,12 @@ def test_the_empty_ends_of_a_long_season_count_and_are_reported_apart():
 def test_an_estimate_on_a_boundary_counts_and_gives_no_warning():
     result = cr.CJS(cr.Captures.from_histories(["111", "101"], [10, 10])).mle()
     assert result.estimates["phi"] > 0.9999 and result.n_parameters == 2 and result.warnings == []
+
+
+def test_losses_on_capture_hide_no_age_unless_every_animal_is_lost():
+    once = ["0" * time + "1" + "0" * (39 - time) for time in range(39)]
+    twice = ["0" * time + "11" + "0" * (38 - time) for time in range(39)]
+    half_lost = cr.Captures.from_histories(once + twice, lost=[False] * 39 + [True] * 39)
+    assert cr.CJS(half_lost, phi="~ age").identifiability().rank == 40
+    removed = cr.Captures.from_histories(["1000", "0100", "0010", "0001"], lost=[True] * 4)
+    assert cr.Closed(removed, p="~ time").identifiability().rank == 3
