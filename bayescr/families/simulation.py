@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
@@ -12,12 +13,12 @@ from ..arrays import distinct
 from ..data.captures import Captures
 from ..data.codes import NOT_SAMPLED, first_captures
 from ..data.origin import Origin
-from ..data.summaries import Events
 from ..engine.likelihood import Likelihood
 from ..engine.network import Histories
 from ..engine.trellis import ANY, ANY_CAPTURE
 from ..errors import ModelError
 from .counting import Counting
+from .losses import Losses
 from .setup import Setup
 from .strata import Strata
 
@@ -38,11 +39,21 @@ class Simulated:
         return np.asarray((self.codes > 0).any(axis=1))
 
 
+@dataclass(frozen=True, eq=False)
+class Kinds:
+    """The kinds of animal to simulate: the strata, or the distinct releases."""
+
+    stratum: np.ndarray
+    row: np.ndarray  # a row of the data with its covariates
+    patterns: np.ndarray  # (kinds, steps): what its history must show
+    released: np.ndarray | None = None  # how many the data have, if the model is conditional on first capture
+
+
 class Simulator:
     """Repeats the data's design.
 
-    That is its occasions, dots and covariates, the share of each catch that was lost, and, for a model conditional on
-    first capture, its releases.
+    That is its occasions, dots and covariates, which captures ended in a loss, and, for a model conditional on first
+    capture, its releases.
     """
 
     def __init__(
@@ -50,34 +61,68 @@ class Simulator:
     ) -> None:
         self._data, self._setup, self._strata = setup.data, setup, strata
         self._likelihood, self._counting, self._removes = likelihood, counting, removes
-        data, trellis = setup.data, likelihood.trellis
-        events = Events.of_data(data)
-        self._loss_rate = events.table(~events.is_released).sum(axis=1) / np.maximum(events.table().sum(axis=1), 1)
-        if likelihood.priors is None:
-            codes = data.codes[strata.history_rows]
-            since_release = np.arange(data.n_occasions) - first_captures(codes)[:, None]
-            patterns = np.where((since_release > 0) & (codes != NOT_SAMPLED), ANY, codes)
-            if "alpha" in setup.tables:
-                patterns[since_release == 0] = ANY_CAPTURE
-            first, self._kind_of = distinct([strata.histories.stratum, *patterns.T], len(codes))
-            self._kinds = strata.histories.stratum[first], strata.history_rows[first], trellis.symbols(patterns[first])
-        else:
-            patterns = np.where(strata.unsampled == NOT_SAMPLED, NOT_SAMPLED, ANY)[strata.group_of]
-            self._kinds = np.arange(len(strata.rows)), strata.rows, trellis.symbols(patterns)
+        self._group_of_row = strata.group_of[strata.histories.stratum[strata.history_of]]
+        self._kinds_by_dots: dict[bool, Kinds] = {}
+
+    @cached_property
+    def losses(self) -> Losses:
+        """The rule for losses on capture. It is learned from the data, unless another is assigned."""
+        if self._removes:
+            return Losses(self._data.calendar)
+        return Losses.learned(self._data, self._group_of_row)
+
+    @property
+    def _kinds(self) -> Kinds:
+        keeps_dots = self.losses.keeps_dots
+        if keeps_dots not in self._kinds_by_dots:
+            is_conditional = self._likelihood.priors is None
+            self._kinds_by_dots[keeps_dots] = self._releases(keeps_dots) if is_conditional else self._whole_strata()
+        return self._kinds_by_dots[keeps_dots]
+
+    def _whole_strata(self) -> Kinds:
+        strata = self._strata
+        patterns = np.where(strata.unsampled == NOT_SAMPLED, NOT_SAMPLED, ANY)[strata.group_of]
+        return Kinds(np.arange(len(strata.rows)), strata.rows, self._likelihood.trellis.symbols(patterns))
+
+    def _releases(self, keeps_dots: bool) -> Kinds:
+        data, strata = self._data, self._strata
+        codes = data.codes[strata.history_rows]
+        sampled = data.codes != NOT_SAMPLED if keeps_dots else self._sampled_if_released()
+        since_release = np.arange(data.n_occasions) - first_captures(codes)[:, None]
+        patterns = np.where((since_release > 0) & sampled[strata.history_rows], ANY, codes)
+        if "alpha" in self._setup.tables:
+            patterns[since_release == 0] = ANY_CAPTURE
+        stratum = strata.histories.stratum
+        first, kind = distinct([stratum, *patterns.T], len(codes))
+        symbols = self._likelihood.trellis.symbols(patterns[first])
+        return Kinds(stratum[first], strata.history_rows[first], symbols, np.bincount(kind, strata.counts))
+
+    def _sampled_if_released(self) -> np.ndarray:
+        """Where each row could be caught. Dots after a loss say only that the animal was gone, so its group decides."""
+        data = self._data
+        sampled = data.codes != NOT_SAMPLED
+        if not data.n_lost:
+            return sampled
+        after_last = np.cumsum(data.codes[:, ::-1] > 0, axis=1)[:, ::-1] == 0
+        sampled_for_group = np.zeros((self._strata.n_groups, data.n_occasions), bool)
+        np.logical_or.at(sampled_for_group, self._group_of_row, sampled)
+        return sampled | (data.lost[:, None] & after_last & sampled_for_group[self._group_of_row])
 
     @property
     def n_kinds(self) -> int:
         """Kinds of animal to simulate: the strata, or the distinct releases."""
-        return len(self._kinds[0])
+        return len(self._kinds.stratum)
 
     def _animals(self, animals: np.ndarray | None) -> np.ndarray:
-        return np.bincount(self._kind_of, self._strata.counts) if animals is None else animals
+        chosen = self._kinds.released if animals is None else animals
+        assert chosen is not None
+        return chosen
 
     def expected_pairs(self, factors: np.ndarray, animals: np.ndarray | None) -> np.ndarray:
         """What `Likelihood.expected_captures` gives for the study that `run` would simulate, without losses."""
-        strata, _, patterns = self._kinds
+        kinds = self._kinds
         return self._likelihood.expected_captures(
-            factors, strata, patterns, self._animals(animals), len(self._data.symbols)
+            factors, kinds.stratum, kinds.patterns, self._animals(animals), len(self._data.symbols)
         )
 
     def population(self, factors: np.ndarray, sizes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -106,16 +151,17 @@ class Simulator:
                 f"{limits.SIMULATED_CELLS:,} cells. If N came from a fit, the data do not bound it: "
                 "give it a bounded prior."
             )
-        strata, rows, patterns = self._kinds
-        paths, lanes = self._likelihood.sample(factors, strata, patterns, animals, rng)
+        kinds = self._kinds
+        row, stratum = np.repeat(kinds.row, animals), np.repeat(kinds.stratum, animals)
+        paths, lanes = self._likelihood.sample(factors, kinds.stratum, kinds.patterns, animals, rng)
         codes = trellis.symbol.astype(np.int8)[paths[:, trellis.occasion >= 0]]
         lost = (codes > 0).any(axis=1) if self._removes else np.zeros(len(codes), bool)
-        if self._loss_rate.any() and not self._removes:
-            fatal = (codes > 0) & (rng.random(codes.shape) < self._loss_rate)
+        if self.losses.tables and not self._removes:
+            fatal = rng.random(codes.shape) < self.losses.rates(codes, self._group_of_row[row])
             lost, when = fatal.any(axis=1), fatal.argmax(axis=1)
             codes[lost[:, None] & (np.arange(codes.shape[1]) > when[:, None]) & (codes > 0)] = 0
             paths[lost[:, None] & (np.arange(trellis.n_steps) > np.flatnonzero(trellis.occasion >= 0)[when, None])] = -1
-        return Simulated(codes, lost, np.repeat(rows, animals), np.repeat(strata, animals), lanes, paths)
+        return Simulated(codes, lost, row, stratum, lanes, paths)
 
     def tallies(self, study: Simulated) -> np.ndarray:
         """The true tallies, shape (bins, tallies)."""
