@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+import re
+import textwrap
 from collections.abc import Sequence
 from html import escape
 
 import pandas as pd
+
+_WIDTH = 100
+_ENDS_IN_CODE = re.compile(r"(?P<words>[^`]*)(?P<ticks>`+)(?P<code>.+)(?P=ticks)\.?")
 
 
 def text_table(title: str, rows: Sequence[Sequence[str]]) -> str:
@@ -29,6 +34,33 @@ def html_table(title: str, rows: Sequence[Sequence[str]], header: Sequence[str] 
 def html_list(items: Sequence[str]) -> str:
     """Notes or warnings."""
     return f"<ul>{''.join(f'<li>{escape(item)}</li>' for item in items)}</ul>" if items else ""
+
+
+def text_advice(title: str, advice: str) -> str:
+    """A finding, and a point for each further line. Code has a line of its own and is never wrapped, to be copied."""
+    finding, *points = advice.splitlines()
+    lines = textwrap.wrap(f"{title}: {finding}", _WIDTH, subsequent_indent="  ")
+    for point in points:
+        words, code = _words_and_code(point)
+        lines += textwrap.wrap(words, _WIDTH, initial_indent="  * ", subsequent_indent="    ")
+        if code:
+            lines.append(f"      {code}")
+    return "\n".join(lines)
+
+
+def html_advice(title: str, advice: str) -> str:
+    """The same, for a notebook."""
+    finding, *points = advice.splitlines()
+    items = [
+        f"<li>{escape(words)}<br><code>{escape(code)}</code></li>" if code else f"<li>{escape(words)}</li>"
+        for words, code in map(_words_and_code, points)
+    ]
+    return f"<p><strong>{escape(title)}:</strong> {escape(finding)}</p><ul>{''.join(items)}</ul>"
+
+
+def _words_and_code(line: str) -> tuple[str, str]:
+    match = _ENDS_IN_CODE.fullmatch(line)
+    return (match["words"].strip(), match["code"]) if match else (line, "")
 
 
 def number(value: float, column: str = "") -> str:

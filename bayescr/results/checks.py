@@ -16,7 +16,7 @@ from ..arguments import require_count, seed_from
 from ..data.summaries import Events
 from ..errors import ModelError, warn
 from ..families.model import Model
-from . import statistics
+from . import advice, statistics
 from .cores import each_draw
 from .prior import draw_prior
 from .tables import DRAW_DIMS
@@ -27,7 +27,9 @@ if TYPE_CHECKING:
 LEVEL = 0.01  # of each statistic's test; a two-sided one has half in each tail
 _MOST_CELLS = 3_000  # occasions times states, for the discrepancies
 _MOST_SIMULATED = 30_000_000  # animals times occasions, in one replicate
+_HEADER = ("", "observed", "replicated", "p", "")
 
+Adviser = Callable[[advice.Outline, advice.Misfits], dict[str, str]]
 Population = Callable[[int, np.random.Generator], np.ndarray]  # a replicate's animals in each stratum
 
 
@@ -40,6 +42,7 @@ class Check:
     table : pandas.DataFrame
         For each statistic: its `observed` and `replicated` mean; `p_value`, the share of replicates at least as high as
         the data, with ties halved; whether it is `flagged`, at the 1% level; and then what to try, as `advice`.
+        That has a line for each cure, the most likely first, with code in which `model` is the model checked.
     observed, replicated : xarray.Dataset
         Animals seen; `caught`, `first_caught` and `last_caught` by occasion and state; capture `frequencies`; the
         `m_array`, and its margins `gaps` and `moves`.
@@ -67,19 +70,32 @@ class Check:
 
     def _rows(self) -> list[tuple[str, ...]]:
         return [
-            (str(name), display.number(row.observed), display.number(row.replicated), f"{row.p_value:.3f}", row.advice)
+            (
+                str(name),
+                display.number(row.observed),
+                display.number(row.replicated),
+                f"{row.p_value:.3f}",
+                "misfit" if row.flagged else "",
+            )
             for name, row in self.table.iterrows()
         ]
+
+    def _advice(self) -> dict[str, str]:
+        """Each piece of advice once, under the statistics that share it."""
+        flagged = self.table[self.table["flagged"]]
+        return {", ".join(rows.index): str(text) for text, rows in flagged.groupby("advice", sort=False)}
 
     @property
     def _heading(self) -> str:
         return f"{self.title}: {'misfit in ' + ', '.join(self.flagged) if self.flagged else 'no sign of misfit'}"
 
     def __repr__(self) -> str:
-        return display.text_table(self._heading, [("", "observed", "replicated", "p", ""), *self._rows()])
+        table = display.text_table(self._heading, [_HEADER, *self._rows()])
+        return "\n\n".join([table, *(display.text_advice(title, text) for title, text in self._advice().items())])
 
     def _repr_html_(self) -> str:
-        return display.html_table(self._heading, self._rows(), ("", "observed", "replicated", "p", "what to try"))
+        table = display.html_table(self._heading, self._rows(), _HEADER)
+        return table + "".join(display.html_advice(title, text) for title, text in self._advice().items())
 
 
 class _Measurer:
@@ -118,7 +134,13 @@ class _Measurer:
 
 
 def _replicate(
-    model: Model, theta: np.ndarray, population: Population, coords: dict[str, Any], random_seed: Any, title: str
+    model: Model,
+    theta: np.ndarray,
+    population: Population,
+    coords: dict[str, Any],
+    random_seed: Any,
+    title: str,
+    adviser: Adviser,
 ) -> Check:
     data = model.data
     simulator = model._simulator
@@ -164,8 +186,22 @@ def _replicate(
         replicates["catch by occasion"] = ((roots - roots.mean(axis=0)) ** 2).sum(axis=(1, 2))
     counts_by_state = model._counting.label(np.reshape(tallies, (*shape, *tallies[0].shape)), "occasion", DRAW_DIMS)
     abundance = xr.Dataset({"replicated": counts_by_state}).assign_coords(coords)
-    return Check(
-        _verdicts(seen, replicates), _dataset(real_tables, labels), _dataset(stacked, labels | coords), abundance, title
+    verdicts = _verdicts(seen, replicates, outline(model), adviser)
+    return Check(verdicts, _dataset(real_tables, labels), _dataset(stacked, labels | coords), abundance, title)
+
+
+def outline(model: Model) -> advice.Outline:
+    """What advice needs to know of a model."""
+    setup = model._setup
+    return advice.Outline(
+        family=type(model).__name__,
+        data=model.data,
+        arguments=model._arguments,
+        parameters=setup.estimated,
+        groups=tuple(setup.groups),
+        n_classes=len(setup.mixture),
+        has_population=model._has_population,
+        removes=model._removes,
     )
 
 
@@ -187,8 +223,11 @@ def _dataset(tables: dict[str, Any], labels: dict[str, Any]) -> xr.Dataset:
     return xr.Dataset(tables, {name: values for name, values in labels.items() if name in dims})
 
 
-def _verdicts(observed: pd.DataFrame, replicated: pd.DataFrame) -> pd.DataFrame:
+def _verdicts(
+    observed: pd.DataFrame, replicated: pd.DataFrame, model: advice.Outline, adviser: Adviser
+) -> pd.DataFrame:
     rows = {}
+    misfits: dict[str, advice.Side] = {}
     for statistic in (statistic for statistic in statistics.STATISTICS if statistic.name in observed):
         real, made = observed[statistic.name], replicated[statistic.name]
         known = real.notna() & made.notna()
@@ -197,10 +236,15 @@ def _verdicts(observed: pd.DataFrame, replicated: pd.DataFrame) -> pd.DataFrame:
         ties = np.isclose(made[known], real[known], rtol=1e-9)
         p_value = float(np.where(ties, 0.5, made[known] > real[known]).mean())
         tail = LEVEL if statistic.low is None else LEVEL / 2
-        advice = statistic.high if p_value < tail else statistic.low if p_value > 1 - tail else None
-        rows[statistic.name] = real[known].mean(), made[known].mean(), p_value, advice is not None, advice or ""
-    columns = ["observed", "replicated", "p_value", "flagged", "advice"]
-    return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="statistic"), columns).astype({"flagged": bool})
+        if p_value < tail:
+            misfits[statistic.name] = "high"
+        elif p_value > 1 - tail and statistic.low is not None:
+            misfits[statistic.name] = "low"
+        rows[statistic.name] = real[known].mean(), made[known].mean(), p_value
+    index = pd.Index(list(rows), name="statistic")
+    table = pd.DataFrame(list(rows.values()), index, ["observed", "replicated", "p_value"])
+    texts = adviser(model, misfits)
+    return table.assign(flagged=index.isin(list(misfits)), advice=[texts.get(name, "") for name in rows])
 
 
 def posterior_check(fit: Fit, replicates: int, random_seed: Any) -> Check:
@@ -217,6 +261,7 @@ def posterior_check(fit: Fit, replicates: int, random_seed: Any) -> Check:
         coords,
         random_seed,
         "Posterior predictive check",
+        advice.on_model,
     )
     tallies = np.array(list(each_draw(lambda i: fit._tally(numbers[i]), len(numbers))))
     check.abundance["conditional"] = model._counting.label(
@@ -238,6 +283,5 @@ def prior_check(model: Model, replicates: int, random_seed: Any) -> Check:
             [prior.draw(own) if prior.is_proper else n + prior.draw_missed(own, n, p[None])[0] for prior, n, p in cases]
         )
 
-    return _replicate(
-        model, theta, animals, {"chain": np.arange(1), "draw": np.arange(len(theta))}, rng, "Prior predictive check"
-    )
+    coords = {"chain": np.arange(1), "draw": np.arange(len(theta))}
+    return _replicate(model, theta, animals, coords, rng, "Prior predictive check", advice.on_priors)

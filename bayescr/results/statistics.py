@@ -16,46 +16,35 @@ _M_ARRAY_BY_OCCASION = 150
 
 @dataclass(frozen=True)
 class Statistic:
-    """A number that a wrong model gets wrong, with what to try if the data's is too high, or too low."""
+    """A number that a wrong model gets wrong, and what it means if the data's is too high, or too low."""
 
     name: str
     high: str
     low: str | None = None  # None: only a high value is a misfit
 
 
-_GENERAL = "Let p, survival or movement vary more (time, state, age), and see the other rows."
+_GENERAL = "The captures are not when and where the model expects them."
 STATISTICS = (
     Statistic("Pearson", _GENERAL),
     Statistic("Freeman-Tukey", _GENERAL),
-    Statistic("animals seen", "Check the prior on N.", "Check the prior on N."),
-    Statistic(
-        "catch by occasion",
-        "Catches vary more than the model allows: add time, period or state to p, or a covariate for effort.",
-    ),
+    Statistic("animals seen", "More animals were seen than expected.", "Fewer animals were seen than expected."),
+    Statistic("catch by occasion", "Catches vary more than the model allows."),
     Statistic(
         "heterogeneity",
-        "Some animals are caught far more often than others: try mixtures=2, (1|id) in p, or a covariate.",
-        "Animals are caught more evenly than the model allows: try c in p, for trap shyness.",
+        "Some animals are caught far more often than others.",
+        "Animals are caught more evenly than the model allows.",
     ),
-    Statistic(
-        "late first captures",
-        "New animals keep turning up: try an open model, or c or time in p.",
-        "New animals run out early: try c or time in p.",
-    ),
+    Statistic("late first captures", "New animals keep turning up.", "New animals run out early."),
     Statistic(
         "transience",
-        "New animals are seen again less than old ones: try I(age == 0) in phi or s, or mixtures=2.",
-        "New animals are seen again more than old ones: try Age in phi or s.",
+        "New animals are seen again less than old ones.",
+        "New animals are seen again more than old ones.",
     ),
-    Statistic(
-        "trap dependence",
-        "A capture makes the next more likely: try just_caught or c in p, heterogeneity, or an unobservable state.",
-        "A capture makes the next less likely: try just_caught or c in p.",
-    ),
+    Statistic("trap dependence", "A capture makes the next more likely.", "A capture makes the next less likely."),
     Statistic(
         "memory",
-        "Animals return to the state they were in before: try psi='~ previous:state:to', or mixtures=2.",
-        "Animals avoid the state they were in before: try psi='~ previous:state:to', or dwell=.",
+        "Animals return to the state they were in before.",
+        "Animals avoid the state they were in before.",
     ),
 )
 

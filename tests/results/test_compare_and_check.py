@@ -146,7 +146,9 @@ def test_each_aimed_statistic_finds_its_fault_and_its_advice_cures_it(arguments,
         {"phi": 0.8, "p": 0.6, "psi": 0.5} | values,
     )
     table = fit(cr.ArnasonSchwarz(model.data)).check(200).table
-    assert table.loc[statistic, "p_value"] < 0.01 and "try" in table.loc[statistic, "advice"]
+    ((name, formula),) = arguments.items()
+    assert table.loc[statistic, "p_value"] < 0.01
+    assert f'try `model.update({name}="{formula}")`' in table.loc[statistic, "advice"]
     assert statistic not in fit(model).check(200).flagged
 
 
