@@ -126,7 +126,7 @@ def _p_by_occasion(model: Outline) -> Cure | None:
 
 
 def _p_by_state(model: Outline) -> Cure | None:
-    if len(model.data.states) < 2 or (model.removes and model.has_arrivals):
+    if len(model.data.states) < 2 or model.data.n_occasions < 3 or (model.removes and model.has_arrivals):
         return None
     if model.has_hidden_state and model.offers("p") and model.spec("p").fixed is not None:
         return None  # the fixed cells would then clash with the p of 0 in that state
