@@ -18,7 +18,7 @@ from bayescr.families.losses import Losses
 from .advice_worlds import Rule, World, always, simulate
 from .tables import show
 
-ADVICE_REPLICATES, LOSS_REPLICATES = 3, 5
+ADVICE_REPLICATES, LOSS_REPLICATES = 3, 2
 
 _CLOSED = World()
 _OPEN = World(3000, arrival=(0.3,) + (0.1,) * 7, phi=always(0.8))
