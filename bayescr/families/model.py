@@ -223,7 +223,7 @@ class Model:
     def simulate(self, values: Values, N: Any = None, random_seed: Any = None) -> Captures:
         """Simulate a study with the same design as the data, which may be a `Captures.design`.
 
-        The design is the occasions and dots, the covariates, the share of each catch that was lost, and, in
+        The design is the occasions and dots, the covariates, which captures ended in a loss, and, in
         `ArnasonSchwarz`, the releases.
 
         Parameters
@@ -332,7 +332,8 @@ class Model:
         conditional : bool
             Condition on being seen, and estimate N by Horvitz-Thompson. With individual covariates it always does.
         starts : int, optional
-            Random starting points. The default is from 3 to 20. A mixture gets as many again, further out.
+            Random starting points. The default is from 3 to 20, the most for mixtures and unknown states. A mixture
+            gets as many again, further out.
         random_seed : int
             For the starting points.
         """

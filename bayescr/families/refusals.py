@@ -54,9 +54,10 @@ def refuse_impossible(
         occasion = trellis.occasion[step:][trellis.occasion[step:] >= 0][0]
         code = data.codes[rows[0], occasion]
         event = f"caught in state {data.symbols[code - 1]}" if code > 0 else "missed"
-        cure = "A removed animal cannot be caught again; use Closed for recaptures. " if removes else ""
+        cure = "Correct the record, or free the fixed cell, unobservable state or greatest age that rules it out."
+        if removes and code > 0 and (data.codes[rows[0], :occasion] > 0).any():
+            cure = "A removed animal cannot be caught again. Correct the record, or use Closed for recaptures."
         raise ModelError(
             f"{data.origin.rows(rows)}: the history {listing([data.to_frame()['ch'].iloc[rows[0]]])} is impossible "
             f"under this model: the animal cannot be {event} on {data.calendar.name(occasion)}. {cure}"
-            "Correct the record, or free the fixed cell, unobservable state or greatest age that rules it out."
         )

@@ -13,6 +13,7 @@ import xarray as xr
 
 from ..data.captures import Captures
 from ..engine.tape_kernels import run
+from ..families.losses import Losses
 from ..families.model import Model
 from ..parameters.tape import Tape
 from ..results.labels import Relabeller
@@ -43,7 +44,11 @@ class Plan:
     is_format_1: bool = False
 
     def simulate(self, number: int) -> Captures:
-        return self.truth.simulate(self.values, self.N, random_seed=[*self.seed, number])
+        truth = self.truth
+        if self.is_format_1 and truth.data.lost.any():
+            truth = truth.update()  # a copy, so that the user's model stays as it is
+            truth._simulator.losses = Losses.by_occasion(truth.data)
+        return truth.simulate(self.values, self.N, random_seed=[*self.seed, number])
 
     def model_of(self, name: str, data: Captures) -> Model:
         model = self.declared_model(name, data)
@@ -71,15 +76,16 @@ def _true_values(model: Model, values: Mapping[str, Any]) -> dict[str, xr.DataAr
 def _estimates(result: Any, plan: Plan) -> dict[str, xr.DataArray]:
     """Each quantity's estimate, lower bound and upper bound, along "bound"."""
     arrays = {str(name): array for name, array in result._values.data_vars.items()}
-    if plan.abundance is not None and (not isinstance(result, MaximumLikelihood) or np.isfinite(arrays["N"]).all()):
+    if plan.abundance is not None:
         arrays["abundance"] = result.abundance(plan.abundance)
     if isinstance(result, MaximumLikelihood):
-        table = result.summary(interval=plan.interval)[list(bound_names(plan.interval))]
-        return {name: _with_wald_bounds(array.rename(name), table) for name, array in arrays.items()}
+        summary = result.summary(interval=plan.interval, method="wald" if plan.is_format_1 else "auto")
+        table = summary[list(bound_names(plan.interval))]
+        return {name: _with_bounds(array.rename(name), table) for name, array in arrays.items()}
     return {name: _with_quantiles(array, plan.interval) for name, array in arrays.items()}
 
 
-def _with_wald_bounds(estimate: xr.DataArray, table: pd.DataFrame) -> xr.DataArray:
+def _with_bounds(estimate: xr.DataArray, table: pd.DataFrame) -> xr.DataArray:
     rows = np.vstack([estimate.values.ravel(), table.reindex(cell_names(estimate)).to_numpy().T])
     return estimate.expand_dims(bound=3).copy(data=rows.reshape(3, *estimate.shape))
 

@@ -76,7 +76,7 @@ class Effects:
         if has_level:  # so that the level alone says where the middle is
             normals = normals - normals.mean(axis=0)
         pooled = [
-            PooledTerm(term.block.name, term.loadings[:, _visible_columns(term.loadings, visible)] * link.unit * scale)
+            PooledTerm(term.block.name, term.loadings[:, _visible_columns(term.loadings, visible)] * scale)
             for term in terms
             if term.is_pooled
         ]
@@ -194,7 +194,7 @@ class Effects:
 
 def _sd(link: Link, term: PriorTerm) -> float:
     if term.is_drift:
-        return link.unit * DRIFT_SD
+        return DRIFT_SD
     if term.block.numbers:
         return link.effect_sd
     return link.unit * (MAIN_SD if len(term.block.factors) == 1 else INTERACTION_SD)

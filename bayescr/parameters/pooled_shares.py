@@ -19,7 +19,7 @@ from .tape import Vector
 
 def pooled_shares(cells: Shares) -> ParameterPrior:
     """The prior in two stages if the reference stands apart and the formula has a term for its rows; else in one."""
-    terms = prior_terms(cells.free_cells, reference_apart=cells.reference_apart)
+    terms = prior_terms(cells.free_cells, cells.link, reference_apart=cells.reference_apart)
     if not cells.reference_apart:
         return _OneStage(cells, terms)
     assert isinstance(cells.scheme, OwnShares)

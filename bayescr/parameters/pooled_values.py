@@ -33,7 +33,7 @@ class PooledValues(ParameterPrior):
 
     def __init__(self, cells: Estimated) -> None:
         super().__init__(cells)
-        terms = prior_terms(cells.free_cells, reference_apart=True)
+        terms = prior_terms(cells.free_cells, cells.link, reference_apart=True)
         self._effects = Effects.of(cells.link, terms, sparse.eye_array(cells.size, format="csr"))
         self.effects = [self._effects]
         self.size = self._effects.size
@@ -65,7 +65,7 @@ class PooledRegression(ParameterPrior):
         super().__init__(cells)
         scheme, free = self.scheme, cells.free_cells
         is_shares = isinstance(cells, Shares)
-        terms = prior_terms(free, reference_apart=not isinstance(cells, Shares) or cells.reference_apart)
+        terms = prior_terms(free, cells.link, reference_apart=not isinstance(cells, Shares) or cells.reference_apart)
         over_rows = Effects.of(cells.link, terms, free.contrast, cells.interval.stretch)
         self._effects = over_rows.rewritten(scheme.coefficients_for)
         # The level of shares is the odds of all the others together against the reference.

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from .design import Block
-from .links import FreeCells
+from .links import FreeCells, Link
 from .variables import COUNTED
 
 FEWEST_TO_POOL = 4  # degrees of freedom; fewer say too little about their spread
@@ -45,7 +45,7 @@ class PriorTerm:
         return not self.block.factors and not self.block.numbers
 
 
-def prior_terms(free: FreeCells, *, reference_apart: bool) -> list[PriorTerm]:
+def prior_terms(free: FreeCells, link: Link, *, reference_apart: bool) -> list[PriorTerm]:
     """The terms of a parameter, the simplest first.
 
     In a row of shares, the first category is one like any other unless `reference_apart`.
@@ -61,7 +61,8 @@ def prior_terms(free: FreeCells, *, reference_apart: bool) -> list[PriorTerm]:
     for block in _distinct(blocks):
         in_margins = sum(count for margin, count in freedom.items() if _is_within(margin, [block]))
         freedom[block] = max(block.width - in_margins, 0)
-        is_pooled = freedom[block] >= FEWEST_TO_POOL
+        # A curve's likelihood is level once arrival is sudden, and a long-tailed prior would strand NUTS there.
+        is_pooled = link.is_for_probabilities and freedom[block] >= FEWEST_TO_POOL
         columns = [block.matrix()]
         if block in by_category:
             columns.append(-block.without(category or "").matrix())

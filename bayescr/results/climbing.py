@@ -13,12 +13,10 @@ from ..parameters.collection import Parameters
 from ..parameters.estimated import Estimated
 from ..parameters.own_values import OwnShares
 from ..parameters.tape import Tape
-from .ascent import Density, climb, curvature
+from .ascent import Density, climb
 from .diagnostics import is_swapped
 from .labels import Relabeller
 from .posterior import parameter_values
-
-__all__ = ["Density", "climb", "curvature", "distinct_peaks", "find_peaks", "may_have_modes"]
 
 _SLOPES = (0.2, 1.0, 4.0)  # arrival that trickles on, that takes some occasions, and that is all but sudden
 _SAME_HEIGHT, _SAME_PLACE = 0.01, 1.0

@@ -79,7 +79,8 @@ def swap_warnings(values: xr.Dataset, leading: Sequence[str] = ()) -> list[str]:
         return []
     return [
         "Some state may be recorded wrongly more often than rightly, so the states could have swapped their meanings. "
-        "Give misclassification a prior or fixed cells that keep errors rare."
+        "Fix the cells of misclassification that you know, or give it a prior with a row for each state that keeps "
+        'errors rare. For two states: misclassification=cr.Parameter(prior="Dirichlet([[20, 1], [1, 20]])").'
     ]
 
 
@@ -102,7 +103,9 @@ def quadrature_warnings(model: Model, theta: np.ndarray) -> list[str]:
         for row in wide
     )
     if change > _WORST_QUADRATURE:
-        return [f"The integral over (1|id) is off by up to {change:.1%}. Raise quadrature= above {nodes}."]
+        return [
+            f"The integral over (1|id) is off by up to {change:.1%}. Raise quadrature= from {nodes} to {2 * nodes + 1}."
+        ]
     return []
 
 

@@ -19,6 +19,7 @@ from .fit import Fit
 from .identifiability import identifiability
 from .labels import Relabeller
 from .log_prior import cures, log_prior
+from .maxima import rival_warnings
 from .posterior import draw_population, parameter_values, with_population
 from .tables import DRAW_DIMS
 
@@ -85,6 +86,11 @@ def fit(
 
     later = diagnostics.posterior_warnings(model, posterior, statistics)
     later += diagnostics.quadrature_warnings(model, flat)
+    if (modes := sampled.modes) is not None:
+        confounded = [] if rank is None else rank.confounded
+        later += rival_warnings(
+            model, modes.density, modes.peaks, modes.heights, measure="log density", ignore=confounded
+        )
     result = Fit(model, posterior, statistics, problems, log_prior(prior, latent, model._priors, posterior))
     if len(flat) >= influence.LEAST_DRAWS:
         later += influence.influence_warnings(result.prior_influence(), cures(prior))

@@ -14,10 +14,10 @@ from ..arrays import distinct
 from ..data.codes import NOT_SAMPLED
 from ..engine.likelihood import Likelihood
 from ..engine.network import Histories
+from ..engine.slopes import weighted_gradient
 from ..engine.trellis import ANY, STOP
 from ..families.simulation import Simulator
 from .ascent import climb, pulled
-from .slopes import weighted_gradient
 
 _LOG_UNLIKELY = math.log(0.05)
 _SHIFTS = (0.0, -3.0, 5.0, 10.0)  # of every coefficient, to find a start at which no factor underflows

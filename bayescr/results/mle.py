@@ -138,9 +138,10 @@ class MaximumLikelihood(Result):
             if group in uninformed or name in self._rank.confounded:
                 sizes[group] = np.inf if group in uninformed and strata.seen[group] else np.nan
             elif not errors[group] < sizes[group] < np.inf:
+                bounded = "" if strata.by_animal else ', or fit() it with a bound, like N="DiscreteUniform(0, 5000)"'
                 self.warnings.append(
                     f"The likelihood is flat in N{strata.group_name(group)}, so the data put no useful upper bound on "
-                    "it. Simplify the model, or use fit() with a bounded prior."
+                    f"it. Simplify the model{bounded}."
                 )
         return sizes
 

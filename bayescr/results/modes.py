@@ -12,7 +12,8 @@ import numpy as np
 
 from ..errors import ModelError
 from ..families.model import Model
-from .climbing import Density, curvature, find_peaks
+from .ascent import Density, curvature
+from .climbing import find_peaks
 
 _NEGLIGIBLE = 10.0  # log of the posterior mass, below the best mode's
 _FAR_BELOW = 60.0  # log density; no difference in width makes up for this

@@ -84,10 +84,8 @@ def sensitivity(fit: Fit, priors: Sequence[Any] | Mapping[str, Any] | None, inte
     table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="prior on N"), columns)
     few = table.index[table["effective_draws"] < min(_LEAST_ESS, len(total) / 4)].tolist()
     if few:
-        warn(
-            f"Too few draws carry the weight under {', '.join(few)}: N is sensitive to its prior. "
-            "Refit with model.update(N=...)."
-        )
+        cure = "Fit again with more draws." if model._strata.by_animal else "Refit with model.update(N=...)."
+        warn(f"Too few draws carry the weight under {', '.join(few)}: N is sensitive to its prior. {cure}")
     if any(prior.is_proper for prior in model._priors):
         warn(
             "Reweighting cannot reach values of N that the fitted prior rules out. To widen it, "

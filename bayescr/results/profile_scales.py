@@ -9,13 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from ..engine.slopes import weighted_gradient
 from ..engine.tape_kernels import run
 from ..parameters.collection import Parameters
 from ..parameters.design import express
 from ..parameters.regression import Regression
 from ..parameters.tape import Program, Tape
 from .profile_search import Quantity
-from .slopes import weighted_gradient
 
 _LOWEST_LOGIT, _HIGHEST_LOGIT = -15.0, 20.0
 _SMALLEST_LOG = -600.0  # of a number that does not underflow

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 from threadpoolctl import threadpool_limits
 
+from ..engine.slopes import weighted_gradient
 from ..errors import warn
 from .ascent import Density
 from .climbing import distinct_peaks
@@ -18,7 +19,6 @@ from .objective import UNBOUNDED, Objective, Optimum
 from .population_surface import PopulationSurface
 from .profile_scales import Scaled, coefficient_program, count_scale, output_scale, size_scale
 from .profile_search import Summit, profile_range
-from .slopes import weighted_gradient
 from .tables import tails
 from .wald import link_of
 

@@ -145,5 +145,5 @@ def test_latent_values_and_their_coefficients_give_one_likelihood(name):
 
 
 def test_an_unknown_set_of_priors_is_refused():
-    with pytest.raises(cr.ModelError, match="pooled.*uniform"):
+    with pytest.raises(cr.ModelError, match=r"pooled.*uniform"):
         cr.Closed(design(3), priors="flat")

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..engine.jit import kernel
-from ..engine.tape_kernels import OUTPUTS, SIZE, section, tape_forward, tape_reverse
 from ..parameters.tape import Program
+from .jit import kernel
+from .tape_kernels import OUTPUTS, SIZE, section, tape_forward, tape_reverse
 
 
 @kernel
