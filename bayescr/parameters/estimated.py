@@ -49,7 +49,7 @@ class Estimated(Cells):
         interval: float = 1.0,
     ) -> None:
         self.is_pooled = is_pooled  # whether the default prior is the pooled one
-        self.interval = Interval(interval if is_pooled else 1.0)  # for survival, the time over which that prior is
+        self.interval = Interval(interval)  # for survival, the typical time between occasions
         self.link, self.prior, self._variables = link, spec.prior, variables
         self.offered = tuple(axis.name for axis in own)  # the design's variables that a formula may use
         self.scheme: Scheme | None = None
@@ -187,7 +187,7 @@ class Estimated(Cells):
     @property
     def default_sd_prior(self) -> Prior:
         """For the standard deviation of a random effect."""
-        return Prior.of(f"HalfNormal({self.interval.stretch:.4g})")
+        return Prior.of(f"HalfNormal({self.interval.stretch if self.is_pooled else 1:.4g})")
 
     @property
     def is_full_factorial(self) -> bool:

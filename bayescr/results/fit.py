@@ -25,7 +25,7 @@ from .result import Result
 from .tables import DRAW_DIMS, chosen, summarise
 
 _SMALL_LOG_LIKELIHOOD = 10_000_000  # draws times animals
-_DRAWS_OF_ABUNDANCE = 500  # enough for prior_influence, which every fit runs
+_DRAWS_OF_ABUNDANCE = 500  # mostly enough for prior_influence, which every fit runs
 
 
 class Fit(Result):
@@ -181,7 +181,7 @@ class Fit(Result):
         pandas.DataFrame
             By `quantity` and `prior`. `shift` is how far the prior moves the estimate, in posterior standard
             deviations, and `share` is its share of the posterior's precision. Each has a Monte Carlo error. `decides`
-            marks a shift that is clearly above 0.75 and changes the estimate by over 3% (0.03 for a probability), or a
+            marks a shift that is clearly above 0.6 and changes the estimate by over 3% (0.03 for a probability), or a
             share that is clearly above a half. `Model.fit` warns of those.
 
         Examples
@@ -191,14 +191,22 @@ class Fit(Result):
         """
         if len(self._theta) < influence.LEAST_DRAWS:
             raise ModelError(f"prior_influence needs at least {influence.LEAST_DRAWS} draws. Fit again with more.")
-        headlines = list(influence.parameter_headlines(self.posterior))
-        model = self.model
-        if model._has_population and (model._has_periods or "beta" in model._setup.tables):
-            numbers = np.arange(len(self._theta))[at_most(_DRAWS_OF_ABUNDANCE, len(self._theta))]
-            tallies = np.array(list(each_draw(lambda place: self._tally(numbers[place]), len(numbers))))
-            abundance = model._counting.label(tallies, ["period" if model._has_periods else "occasion"], ["draw"])
-            headlines += influence.abundance_headlines(abundance, numbers)
-        return influence.influence_table(headlines, self._log_prior)
+        model, log_densities = self.model, self._log_prior
+        headlines = list(influence.parameter_headlines(model._parameters, self.posterior))
+        if not model._has_population or not (model._has_periods or "beta" in model._setup.tables):
+            return influence.influence_table(headlines, log_densities)
+        for most in (_DRAWS_OF_ABUNDANCE, len(self._theta)):
+            numbers = np.arange(len(self._theta))[at_most(most, len(self._theta))]
+            of_abundance = influence.abundance_headlines(self._abundance_in(numbers), numbers)
+            table = influence.influence_table([*headlines, *of_abundance], log_densities)
+            if not influence.is_in_doubt(table):
+                break
+        return table
+
+    def _abundance_in(self, numbers: np.ndarray) -> xr.DataArray:
+        """The total by period, or else by occasion, in some of the draws."""
+        tallies = np.array(list(each_draw(lambda place: self._tally(numbers[place]), len(numbers))))
+        return self.model._counting.label(tallies, ["period" if self.model._has_periods else "occasion"], ["draw"])
 
     @property
     def _log_prior(self) -> xr.Dataset:

@@ -16,10 +16,12 @@ import xarray as xr
 
 from ..arrays import at_most
 from ..errors import listing
+from ..parameters.collection import Parameters
+from ..parameters.names import coefficient_name
 from .tables import DRAW_DIMS, flatten
 
 LEAST_DRAWS = 100
-_DECISIVE_SHIFT = 0.75  # posterior standard deviations; a bias of that size brings 95% coverage below 90%
+_DECISIVE_SHIFT = 0.6  # posterior standard deviations; a bias of that size brings 95% coverage down to about 90%
 _DECISIVE_SHARE = 0.5  # of the posterior's precision
 _LEAST_CHANGE = 0.03  # in a probability, or in the log of a number of animals
 _NEARLY_EMPTY = 0.2  # of the greatest abundance; the few animals at the ends of a stopover are no headline
@@ -54,15 +56,16 @@ class Headline:
         return cls(names[some], draws.reshape(-1, len(names))[:, some], slice(None) if numbers is None else numbers)
 
 
-def parameter_headlines(posterior: xr.Dataset) -> Iterator[Headline]:
-    """N, survival, and the chance of staying in each state."""
+def parameter_headlines(parameters: Parameters, posterior: xr.Dataset) -> Iterator[Headline]:
+    """N, survival over the typical interval, and the chance of staying in each state."""
     for name in ("N", "N_total"):
         if name in posterior:
             yield Headline.of(np.log(np.maximum(posterior[name], 1)))  # type: ignore[arg-type]
     for name in ("phi", "s"):
-        stored = [key for key in (name, f"{name}_coef") if key in posterior]
-        if stored:
-            yield Headline.of(posterior[stored[0]])
+        if name in posterior:
+            yield Headline.of(posterior[name] ** parameters.estimated[name].interval.length)
+        elif coefficient_name(name) in posterior:  # it has too many animals' values to be stored
+            yield Headline.of(posterior[coefficient_name(name)])
     if "psi" in posterior:
         yield Headline.of(posterior["psi"].where(posterior["psi"]["state"] == posterior["psi"]["to"]))
 
@@ -113,6 +116,14 @@ def influence_table(headlines: list[Headline], log_prior: xr.Dataset) -> pd.Data
     table = pd.concat(tables)
     by_quantity = pd.factorize(table.index.get_level_values("quantity"))[0]
     return table.iloc[np.argsort(by_quantity, kind="stable")]
+
+
+def is_in_doubt(table: pd.DataFrame) -> bool:
+    """Whether more draws could show that a prior decides abundance, where it does not yet clearly decide anything."""
+    undecided = ~table["decides"].groupby(level="prior").transform("any").astype(bool)
+    may_move = table["shift"].abs() + table["shift_error"] > _DECISIVE_SHIFT
+    is_counted = table.index.get_level_values("quantity").str.startswith(("abundance", "trend"))
+    return bool((undecided & may_move & is_counted).any())
 
 
 def influence_warnings(table: pd.DataFrame, cures: Mapping[str, str]) -> list[str]:

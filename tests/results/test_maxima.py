@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import mle, simulated
+from helpers import fit, mle, simulated
 
 import bayescr as cr
 from bayescr.results.climbing import find_peaks
@@ -35,14 +35,10 @@ def test_twin_maxima_are_both_shown(mirrored, seed):
     assert f"p[1] is {first:.3f} or {second:.3f}" in result.warnings[0]
 
 
-def test_the_peaks_of_a_posterior_are_compared_too(mirrored):
-    likelihood = mirrored._likelihood
-
-    def density(theta):
-        return likelihood.density(theta, likelihood.weights(), likelihood.posterior_program)
-
-    peaks, heights = find_peaks(mirrored, density, None, np.random.default_rng(0))
-    assert "the log posterior is" in rival_warnings(mirrored, density, peaks, heights, measure="log posterior")[0]
+@pytest.mark.parametrize("seed", range(2))
+def test_a_fit_shows_both_too(mirrored, seed):
+    warnings = fit(mirrored, draws=100, tune=200, chains=1, random_seed=seed).warnings
+    assert sum("another maximum" in text and "p[1] is" in text for text in warnings) == 1
 
 
 def alarms(model, peaks):
