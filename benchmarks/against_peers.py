@@ -1,4 +1,7 @@
-"""This package, on both paths, beside Stan and JAGS: the same data, priors, chains and draws."""
+"""This package, on both paths, beside Stan and JAGS: the same data, chains and draws.
+
+Speed is at our default priors. The peers have flat ones, so agreement is with ``priors="uniform"``.
+"""
 
 from __future__ import annotations
 
@@ -170,7 +173,11 @@ def peers() -> None:
                 ESS_TARGETS[name],
                 True,
             )
-            _report_agreement(f"{name}, Stan", ours, stan)
+            with_flat = [_ours(name, model.update(priors="uniform"), seed) for seed in range(1, 6)]
+            detail = f"{_rate(ours):,.0f}/s, {_rate(with_flat):,.0f}/s"
+            ratio = _rate(ours) / _rate(with_flat)
+            report(f'the same, over ours with `priors="uniform"`: {name}', detail, ratio, 2 / 3, True)
+            _report_agreement(f"{name}, Stan", with_flat, stan)
             further = seconds(
                 lambda model=model: model.update(p="~ time + state").fit(2, 1, CHAINS, 1, progressbar=False)
             )
@@ -189,6 +196,6 @@ def peers() -> None:
                     300,
                     True,
                 )
-                _report_agreement("mixture, JAGS", ours, jags)
+                _report_agreement("mixture, JAGS", with_flat, jags)
             elif name == "mixture":
                 print("| JAGS was not run: install jags and r-cran-rjags | | | | |")

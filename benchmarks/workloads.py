@@ -10,7 +10,7 @@ import bayescr as cr
 from bayescr.data.codes import first_captures, last_captures
 
 WORKLOADS = ("geese", "mixture", "multi-period")
-# The priors of peers/multi_period.stan. The others are the defaults on both sides.
+# The priors of peers/multi_period.stan. Its others are those of priors="uniform".
 _MULTI_PERIOD_PRIORS = {
     "beta": cr.LogisticCurve(intercept=cr.Parameter("~ 0 + period", prior="Normal(0, 2)")),
     "phi": cr.Parameter("~ 0 + time + Age", prior={"time": "Normal(0, 1.8)", "Age": "Normal(0, 1.5)"}),

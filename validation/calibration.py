@@ -34,6 +34,10 @@ MODELS = {
     ),
     "RobustDesign": lambda: cr.RobustDesign(design(periods=[2, 2, 2], states=2), gamma="~ 1", N="Poisson(100)"),
     "Removal": lambda: cr.Removal(design(6), unobservable=["hidden"], p="~ Time", N=_N),
+    "JollySeber, learned spreads": lambda: cr.JollySeber(
+        design(6, intervals=[0.1, 0.2, 0.1, 0.1, 0.3]), phi="~ time", p="~ time", N=_N
+    ),
+    "ArnasonSchwarz, learned spreads": lambda: cr.ArnasonSchwarz(design(3, states=5, releases=10), p="~ state + time"),
 }
 
 

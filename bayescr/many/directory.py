@@ -92,7 +92,8 @@ def open_directory(folder: Path, plans: list[Plan]) -> list[Plan]:
     wanted = {"format": 1 if version == 1 else FORMAT, "study": _fingerprint(plans, models)}
     if path.exists() and record != wanted:
         raise ModelError(
-            f"{folder} holds a study with another design, values, models, priors or seed. Use another directory."
+            f"{folder} holds a study with another design, values, models or seed, or other priors. "
+            "Use another directory."
         )
     if version == 1 and plans[0].method == "nuts":
         _hold_to_uniform_priors(folder, [model for own in models for model in own.values() if isinstance(model, Model)])

@@ -186,8 +186,11 @@ class Fit(Result):
 
         Examples
         --------
-        >>> fit = cr.Closed(cr.datasets.load("cottontails"), p="~ time", priors="uniform").fit(random_seed=1)
-        >>> fit.prior_influence().query("decides")
+        >>> import bayescr as cr
+        >>> simulated = cr.Closed(cr.Captures.design(30)).simulate({"p": 0.015}, N=300, random_seed=1)
+        >>> fit = cr.Closed(simulated, p="~ time", priors="uniform").fit(random_seed=1)
+        >>> fit.prior_influence().query("decides").index.tolist()
+        [('N', 'p')]
         """
         if len(self._theta) < influence.LEAST_DRAWS:
             raise ModelError(f"prior_influence needs at least {influence.LEAST_DRAWS} draws. Fit again with more.")

@@ -43,7 +43,7 @@ def test_format_1_goes_on_with_its_losses_and_wald_intervals(tmp_path):
 def test_a_new_directory_is_for_one_set_of_priors(tmp_path):
     first = by_nuts(tmp_path, 1)
     pd.testing.assert_frame_equal(by_nuts(tmp_path, 1, priors="pooled"), first)
-    with pytest.raises(cr.ModelError, match="another design, values, models, priors or seed"):
+    with pytest.raises(cr.ModelError, match="or other priors"):
         by_nuts(tmp_path, 2, priors="uniform")
 
 
