@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -178,17 +178,16 @@ class Effects:
             latent[place.log_spread] = np.log(max(typical, _LEAST_START_SPREAD))
         return latent
 
-    def describe(self, level: str) -> list[str]:
-        """Phrases for each part. `level` says what the level is the typical value of."""
+    def describe(self, level: str, but: Collection[str] = ()) -> list[str]:
+        """Phrases for each part, `but` some terms. `level` says what the level is."""
         phrases = []
-        if self.level_place.stop and self.link.is_for_probabilities:
-            phrases.append(f"uniform on {level}")
-        elif self.level_place.stop:
-            phrases.append(f"Normal({self.link.centre:g}, {self.link.intercept_sd:g}) on {level}")
-        if self.normal_names:
-            phrases.append(f"normal effects of {', '.join(self.normal_names)}")
-        if self.pooled:
-            phrases.append(f"a learned spread over {', '.join(term.name for term in self.pooled)}")
+        if self.level_place.stop and "Intercept" not in but:
+            normal = f"Normal({self.link.centre:g}, {self.link.intercept_sd:g})"
+            phrases.append(f"{'uniform' if self.link.is_for_probabilities else normal} on {level}")
+        if normals := [name for name in self.normal_names if name not in but]:
+            phrases.append(f"normal on {', '.join(normals)}")
+        if pooled := [term.name for term in self.pooled if term.name not in but]:
+            phrases.append(f"a learned spread over {', '.join(pooled)}")
         return phrases
 
 

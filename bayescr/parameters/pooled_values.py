@@ -129,4 +129,6 @@ class PooledRegression(ParameterPrior):
         return np.concatenate([latent, self._to_given @ fixed, random])
 
     def describe(self) -> str:
-        return self.scheme.describe("; ".join(self._effects.describe(level_words(self.cells))))
+        terms = self.cells.free_cells.treatment[2]
+        given = set(terms) - {terms[column] for column in self.scheme.defaulted}
+        return self.scheme.describe("; ".join(self._effects.describe(level_words(self.cells), given)))

@@ -14,6 +14,7 @@ from ..arrays import at_most
 from ..data.codes import first_captures
 from ..errors import listing
 from ..families.model import Model
+from ..parameters.collection import Parameters
 from ..parameters.names import split_name
 from .identifiability import Identifiability
 from .tables import DRAW_DIMS, convergence, flatten
@@ -21,6 +22,7 @@ from .tables import DRAW_DIMS, convergence, flatten
 _WORST_RHAT, _LEAST_ESS = 1.01, 400
 _MOST_SCALARS = 3_000
 _WORST_QUADRATURE = 0.01  # in the log-probability of one history
+_LEAST_LOGIT = -700  # its probability is about the smallest float
 _WIDEST_N = 5  # the upper end of N's interval over its median
 
 
@@ -107,6 +109,18 @@ def quadrature_warnings(model: Model, theta: np.ndarray) -> list[str]:
             f"The integral over (1|id) is off by up to {change:.1%}. Raise quadrature= from {nodes} to {2 * nodes + 1}."
         ]
     return []
+
+
+def underflow_warnings(parameters: Parameters, theta: np.ndarray) -> list[str]:
+    """Survival over a unit of hundreds of intervals can be too small for a float, and is then stored as 0."""
+    found = []
+    for name, cells in parameters.estimated.items():
+        if cells.interval.length < 1 and (theta[:, parameters.slices[name]] < _LEAST_LOGIT).any(axis=1).mean() > 0.01:
+            found.append(
+                f"{name} is per unit of time, which is {1 / cells.interval.length:,.0f} intervals long, and is too "
+                "small to be stored. Give the intervals in a shorter unit, so that they are near 1."
+            )
+    return found
 
 
 def posterior_warnings(model: Model, posterior: xr.Dataset, statistics: xr.Dataset) -> list[str]:

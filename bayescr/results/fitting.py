@@ -85,7 +85,7 @@ def fit(
     statistics = sampled.statistics.assign_coords(chain=posterior["chain"], draw=posterior["draw"])
 
     later = diagnostics.posterior_warnings(model, posterior, statistics)
-    later += diagnostics.quadrature_warnings(model, flat)
+    later += diagnostics.quadrature_warnings(model, flat) + diagnostics.underflow_warnings(model._parameters, flat)
     if (modes := sampled.modes) is not None:
         confounded = [] if rank is None else rank.confounded
         later += rival_warnings(

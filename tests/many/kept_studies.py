@@ -1,4 +1,4 @@
-"""The calls that made the directories in kept/, with format 1. Never change them; add new ones."""
+"""The calls that made the directories in kept/. Never change them; add new ones."""
 
 import bayescr as cr
 

@@ -40,11 +40,12 @@ def test_format_1_goes_on_with_its_losses_and_wald_intervals(tmp_path):
     pd.testing.assert_frame_equal(by_mle_with_losses(folder, 4), whole, rtol=1e-4)
 
 
-def test_a_new_directory_is_for_one_set_of_priors(tmp_path):
-    first = by_nuts(tmp_path, 1)
-    pd.testing.assert_frame_equal(by_nuts(tmp_path, 1, priors="pooled"), first)
+def test_format_2_is_for_one_set_of_priors(tmp_path):
+    folder = copied("format2_nuts", tmp_path)
+    kept = by_nuts(folder, 2)
+    pd.testing.assert_frame_equal(by_nuts(folder, 3, priors="pooled").query("replicate < 3"), kept)
     with pytest.raises(cr.ModelError, match="or other priors"):
-        by_nuts(tmp_path, 2, priors="uniform")
+        by_nuts(folder, 4, priors="uniform")
 
 
 def test_a_newer_directory_is_refused_and_left_alone(tmp_path):

@@ -51,9 +51,8 @@ def test_the_default_is_right_where_uniform_priors_are_wrong_and_say_so(name, qu
 
 def test_a_stable_population_is_not_reported_as_growing():
     for seed in SEEDS:
-        draws, true = posterior_and_truth(DESIGNS["long and stable"], *fitted("long and stable", seed, "pooled"))[
-            "trend"
-        ]
+        study, result = fitted("long and stable", seed, "pooled")
+        draws, true = posterior_and_truth(DESIGNS["long and stable"], study, result)["trend"]
         assert 0.005 < (draws > true).mean() < 0.995
 
 
@@ -83,6 +82,11 @@ def test_the_posterior_of_survival_over_an_interval_is_the_same_in_any_unit(form
     for other, power in itertools.product(draws[1:], (1, 2)):
         gaps = xr.DataArray(other**power - draws[0] ** power)
         assert all(within_monte_carlo_error(gaps[..., cell], 0) for cell in range(gaps.shape[-1]))
+
+
+def test_survival_that_is_too_small_to_store_is_said_to_be():
+    data = cr.Captures.from_histories(["11", "10"], [2, 60], intervals=[1 / 365])
+    assert any("Give the intervals in a shorter unit" in text for text in fit(cr.CJS(data, p=1)).warnings)
 
 
 def test_a_pooled_posterior_equals_the_prior_weighted_by_the_likelihood():

@@ -48,6 +48,12 @@ def test_a_wrong_file_gives_one_line_and_no_traceback(tmp_path, capsys, text, me
     assert message in capsys.readouterr().err
 
 
+@pytest.mark.parametrize(("line", "priors"), [("", "pooled"), ('priors = "uniform"', "uniform")])
+def test_a_file_can_ask_for_uniform_priors(tmp_path, line, priors):
+    (tmp_path / "m.toml").write_text(f'[data]\ndataset = "hares"\n[model]\nfamily = "Closed"\n{line}')
+    assert cr.read_model(tmp_path / "m.toml").priors == priors
+
+
 def test_a_file_pools_the_states_of_data_given_in_place_of_its_own():
     data = cr.datasets.load("simulated_closed_2_low")
     assert cr.read_model(ROOT / "models/newts_2018/m0.toml", data).data == data.pool_states()

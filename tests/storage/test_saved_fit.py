@@ -62,6 +62,28 @@ def test_fits_saved_by_earlier_releases_and_by_the_other_stack_open_whole(path, 
         assert len(loaded.prior_overlap()) and len(cr.compare([loaded, fit(loaded.model, draws=60)])) == 2
 
 
+@pytest.mark.parametrize("path", KEPT, ids=lambda path: path.stem)
+def test_a_saved_fit_keeps_the_priors_that_it_was_fitted_under(path, tmp_path):
+    priors = "uniform" if path.stem.startswith("format1") else "pooled"
+    loaded = cr.load(path)
+    loaded.save(tmp_path / "again.nc")
+    again = cr.load(tmp_path / "again.nc")
+    assert loaded.model.priors == again.model.priors == again.model.update(gamma="~ away").priors == priors
+    with xr.open_dataset(path, group="posterior", engine="h5netcdf") as stored:
+        np.testing.assert_array_equal(again.posterior["p"], stored["p"])
+
+
+def test_a_loaded_fit_has_the_same_prior_influence(result, tmp_path):
+    result.save(tmp_path / "fit.nc")
+    pd.testing.assert_frame_equal(cr.load(tmp_path / "fit.nc").prior_influence(), result.prior_influence())
+
+
+def test_prior_influence_needs_no_stored_density_under_uniform_priors(result):
+    flat = fit(result.model.update(priors="uniform"), draws=100)
+    bare = cr.Fit(flat.model, flat.posterior, flat._groups["sample_stats"], [])
+    pd.testing.assert_frame_equal(bare.prior_influence(), flat.prior_influence())
+
+
 def test_a_failed_write_leaves_the_old_file(result, tmp_path, monkeypatch):
     (tmp_path / "fit.nc").write_text("old")
 
