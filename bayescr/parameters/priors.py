@@ -60,6 +60,8 @@ class Prior:
         if isinstance(prior, Prior):
             return prior
         if isinstance(prior, str):
+            if prior.strip() in ("uniform", "pooled"):
+                raise ModelError(f'{prior!r} names a set of default priors. Give the model priors="{prior.strip()}".')
             made = cls(prior.strip())
             _ = made.support  # a slip shows now, not when sampling starts
             return made

@@ -57,7 +57,13 @@ def uninformed_groups(model: Model) -> dict[int, str]:
 
 def data_warnings(model: Model, rank: Identifiability | None, *, has_priors: bool) -> list[str]:
     """What is wrong whatever the method of fitting."""
-    consequence = "Any figure for it rests on the priors alone." if has_priors else "It has no estimate."
+    p = model._parameters.all["p"]
+    if not has_priors:
+        consequence = "It has no estimate."
+    elif p.is_pooled and p.prior is None and any(axis.rows is not None for axis in p.axes):
+        consequence = "Any figure for it rests on the priors, and on p being like that of the other groups."
+    else:
+        consequence = "Any figure for it rests on the priors alone."
     found = [
         f"The data cannot inform N{model._strata.group_name(group)}: {reason}. {consequence}"
         for group, reason in uninformed_groups(model).items()

@@ -93,7 +93,7 @@ def fit(
         )
     result = Fit(model, posterior, statistics, problems, log_prior(prior, latent, model._priors, posterior))
     if len(flat) >= influence.LEAST_DRAWS:
-        later += influence.influence_warnings(result.prior_influence(), cures(prior))
+        later += influence.influence_warnings(result.prior_influence(), cures(model._parameters.all))
     for problem in later:
         warn(problem)
     result.warnings += later

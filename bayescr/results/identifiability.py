@@ -68,9 +68,10 @@ class Identifiability:
         if not self.is_redundant:
             return f"All {self.n_parameters} parameters can be estimated."
         tangles = listing((listing(names, 8) for names in self.sets), 6, "; ")
+        has_size = any(name.partition("[")[0] == "N" for name in self.confounded)
         return (
-            f"Only {self.rank} combinations of the {self.n_parameters} parameters can be estimated. Confounded: "
-            f"{tangles}."
+            f"Only {self.rank} combinations of the {self.n_parameters} parameters can be estimated"
+            f"{', not counting N' if has_size else ''}. Confounded: {tangles}."
         )
 
 

@@ -81,12 +81,10 @@ class Intervals:
             found = self._profiles.size(groups, interval)
             upper = math.inf if math.isinf(row.estimate) else found.bounds[1]
             return Interval(np.array([found.bounds[0], upper]), found.work)
-        if row.variable in self._parameter_of:
-            parameter = self._parameter_of[row.variable]
-            is_tangled = any(name.partition("[")[0] in (parameter, row.variable) for name in self._confounded)
-            return _NO_INTERVAL if is_tangled else self._profiles.coefficient(parameter, row.cell, interval)
         if row.name in self._confounded:
             return _NO_INTERVAL
+        if row.variable in self._parameter_of:
+            return self._profiles.coefficient(self._parameter_of[row.variable], row.cell, interval)
         if self._profiles.is_fixed(row.variable, row.cell):
             return Interval(np.full(2, row.estimate))
         return self._profiles.cell(row.variable, row.cell, interval)

@@ -6,13 +6,15 @@ that have a learned spread are left out, since their prior is not a choice: that
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
 
 from ..engine.tape_kernels import run
+from ..parameters.estimated import Estimated
 from ..parameters.joint_prior import JointPrior
+from ..parameters.names import split_name
 from ..parameters.parameter_prior import ParameterPrior
 from ..parameters.population import PopulationPrior
 from ..parameters.tape import Tape
@@ -44,18 +46,26 @@ def log_prior(
     return xr.Dataset(variables, {dim: posterior[dim] for dim in DRAW_DIMS})
 
 
-def cures(prior: JointPrior) -> dict[str, str]:
+def cures(parameters: Mapping[str, Estimated]) -> dict[str, str]:
     """What to do if a parameter's prior decides the answer."""
     found = {"N": 'Report that prior with the result. To see what the data say alone, fit model.update(N="1/N").'}
-    for name, part in prior.parts.items():
-        cells = part.cells
-        if cells.prior is not None:
-            found[name] = "Report that prior with the result. To see what the data say alone, fit again without it."
-        elif not cells.is_pooled and (cells.size > 1 or name in ("phi", "s")):
-            found[name] = 'Fit model.update(priors="pooled"), under which more cells add no pull.'
-        else:
-            found[name] = (
-                f"The data say too little about {name}. Report the result as resting on that prior, "
-                f"or {'simplify its formula, or ' if cells.size > 1 else ''}give it a prior from other studies."
-            )
-    return found
+    return found | {name: _cure(cells, parameters[split_name(name)[0]]) for name, cells in parameters.items()}
+
+
+def _cure(cells: Estimated, owner: Estimated) -> str:
+    """The `owner` of the sd of (1|id) is the parameter in whose formula it stands. Any other is its own."""
+    is_own = cells.prior is not None if cells is owner else isinstance(owner.prior, Mapping) and "sd" in owner.prior
+    if is_own:
+        return "Report that prior with the result. To see what the data say alone, fit again without it."
+    if cells is owner and not cells.is_pooled and (cells.size > 1 or cells.interval.length != 1):
+        return (
+            'Fit model.update(priors="pooled"), under which more cells add no pull. '
+            'In a model file, take out priors = "uniform".'
+        )
+    if cells is not owner:
+        change = f'give it a prior from other studies, under "sd" in the prior of {owner.name}'
+    elif cells.size > 1:
+        change = "simplify its formula, or give it a prior from other studies"
+    else:
+        change = "give it a prior from other studies"
+    return f"The data say too little about {cells.name}. Report the result as resting on that prior, or {change}."

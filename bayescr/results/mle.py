@@ -16,7 +16,6 @@ from .. import display
 from ..arguments import require_count, require_one_of
 from ..errors import ModelError, choices, listing, quietly, warn
 from ..families.model import Model
-from ..parameters.names import coefficient_name
 from . import diagnostics
 from .coefficients import coefficients
 from .estimability import Estimability, expected_tallies
@@ -36,6 +35,7 @@ if TYPE_CHECKING:
     from ..many.bootstrap import Bootstrap
     from ..many.goodness_of_fit import GoodnessOfFit
 
+_NUDGE = 1e-4  # along a direction in which the model is redundant
 _MOST_SHOWN = 60  # rows
 _MOST_WORK_TO_PRINT = 5e8  # on profiles, in terms of the circuit: a second or two
 
@@ -184,7 +184,18 @@ class MaximumLikelihood(Result):
     @cached_property
     def _intervals(self) -> Intervals:
         profiles = Profiles(self._objective, self._optimum)
-        return Intervals(self.model, profiles, self._rank.confounded, self._uninformed)
+        confounded = [*self._rank.confounded, *self._confounded_coefficients]
+        return Intervals(self.model, profiles, confounded, self._uninformed)
+
+    @cached_property
+    def _confounded_coefficients(self) -> list[str]:
+        """Those that can change without changing the likelihood."""
+        if self._rank._null is None:
+            return []
+        names, values = flatten(self._on_link_scale(self._rank._null.nudged(_NUDGE)), ["point"])
+        ahead, behind = np.split(values, 2)
+        moves = np.abs(ahead - behind).max(axis=0) > _NUDGE * 1e-5
+        return np.array(names)[moves].tolist()
 
     def summary(
         self, var_names: str | Sequence[str] | None = None, interval: float = 0.95, *, method: str = "auto"
@@ -212,12 +223,12 @@ class MaximumLikelihood(Result):
         wald = self._intervals.wald_table(estimates, self.standard_errors, interval)
         return wald if method == "wald" else self._intervals.with_profiles(wald, estimates, interval)[0]
 
-    def profile(self, name: str, interval: float = 0.95) -> pd.DataFrame:
+    def profile(self, name: str | Sequence[str], interval: float = 0.95) -> pd.DataFrame:
         """Profile-likelihood intervals: the values that a likelihood-ratio test would not reject.
 
         Parameters
         ----------
-        name : str
+        name : str or list of str
             A variable, such as "N", "N_total", "phi" or "p_coef", or one cell, such as "phi[3]". "abundance" is the
             total present on each occasion, or in each period if there are several. It is slow, so ask for one cell,
             such as "abundance[3]", if that will do.
@@ -237,8 +248,10 @@ class MaximumLikelihood(Result):
         [1.0, 0.908, 1.0]
         """
         tails(interval)
+        if not isinstance(name, str) and np.iterable(name) and len(name):
+            return pd.concat([self.profile(each, interval) for each in name])
         variable, bracket, _ = str(name).partition("[")
-        only = name if bracket else None
+        only = str(name) if bracket else None
         if variable == "abundance":
             by = "period" if len(self.model.data.periods) > 1 else "occasion"
             with quietly():
@@ -252,7 +265,8 @@ class MaximumLikelihood(Result):
             on_link_scale = self._on_link_scale(self._theta)
             variables |= {key: array.isel(point=0, drop=True) for key, array in on_link_scale.items()}
         if variable not in variables:
-            raise ModelError(f"There is no estimate of {variable!r}. {choices(variable, [*variables, 'abundance'])}")
+            valid = [*variables, "abundance"] if self.model._has_population else list(variables)
+            raise ModelError(f"There is no estimate of {variable!r}. {choices(variable, valid)}")
         rows = rows_of(variables[variable], only)
         return profile_table(rows, [self._intervals.profile(row, interval) for row in rows])
 
@@ -263,8 +277,7 @@ class MaximumLikelihood(Result):
         """Each formula's treatment-coded coefficients on the link scale, with standard errors."""
         names, estimate = flatten(self._on_link_scale(self._theta).isel(point=0, drop=True))
         errors = flatten(self._delta.variance(self._on_link_scale) ** 0.5, keep_empty=True)[1]
-        tangled = {coefficient_name(name.partition("[")[0]) for name in self._rank.confounded}
-        errors[[name.partition("[")[0] in tangled for name in names]] = np.nan
+        errors[np.isin(names, self._confounded_coefficients)] = np.nan
         return pd.DataFrame({"estimate": estimate, "se": errors}, pd.Index(names, name="parameter"))
 
     def bootstrap(

@@ -7,6 +7,7 @@ from helpers import fit
 from scipy import stats
 
 import bayescr as cr
+from bayescr.results.log_prior import cures
 
 KNOWN_FATES = cr.Captures.from_histories(["11", "10"], [16, 4])
 
@@ -66,3 +67,11 @@ def test_a_model_with_nothing_free_has_an_empty_table():
 def test_too_few_draws_are_refused():
     with pytest.raises(cr.ModelError, match="at least 100 draws"):
         fit(cr.CJS(KNOWN_FATES, p=1), draws=20).prior_influence()
+
+
+@pytest.mark.parametrize(
+    ("prior", "words"), [(None, 'under "sd" in the prior of p'), ({"sd": "HalfNormal(2)"}, "without it")]
+)
+def test_the_advice_on_a_spread_among_animals_knows_whose_prior_it_is(prior, words):
+    model = cr.Closed(cr.datasets.load("hares"), p=cr.Parameter("~ (1|id)", prior=prior))
+    assert words in cures(model._parameters.all)["p_sd_id"]

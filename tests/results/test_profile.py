@@ -170,3 +170,12 @@ def test_a_profile_keeps_to_the_highest_of_two_ridges():
     result = model.mle()
     refit = model.update(p=cr.Parameter("~ state", fixed={"state == 1": bounds(result, "p[1]")[0]})).mle()
     assert result.log_likelihood - refit.log_likelihood == pytest.approx(1.9207, abs=2e-3)
+
+
+def test_only_the_confounded_coefficients_lose_their_errors_and_profiles():
+    design = cr.CJS(cr.Captures.design(4, releases=300), phi="~ time", p="~ time")
+    result = mle(design.update(design.simulate({"phi": 0.7, "p": 0.5}, random_seed=1)))
+    errors, table = result.coefficients()["se"], result.profile(["p[2]", "p_coef"])
+    assert errors.index[errors.isna()].tolist() == ["phi_coef[time[3]]", "p_coef[time[4]]"]
+    np.testing.assert_allclose(table.loc["p_coef[Intercept]"], special.logit(table.loc["p[2]"]), atol=1e-3)
+    assert table.loc["p_coef[time[4]]", ["lower", "upper"]].isna().all()
