@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 from ..arguments import require_count
 from ..data.captures import Captures
+from ..errors import ModelError
 from ..parameters.axes import Axis
 from .life import DEPARTED, PRESENT, Life
 from .model import Model
@@ -94,3 +95,14 @@ class JollySeber(Stopover):
     """
 
     _has_age = False
+
+    def _declare(self, setup: Setup, **arguments: Any) -> None:  # type: ignore[override]
+        try:
+            super()._declare(setup, **arguments)
+        except ModelError as error:
+            if "uses 'age'" not in str(error).lower():
+                raise
+            raise ModelError(
+                f"{error} For age, use cr.Stopover with the same arguments. For transients, give it "
+                'phi="~ I(age == 0) + I(age == 0 and Time == 0)", as the animals there at the start count as age 0 too.'
+            ) from None

@@ -23,6 +23,7 @@ _WORST_RHAT, _LEAST_ESS = 1.01, 400
 _MOST_SCALARS = 3_000
 _WORST_QUADRATURE = 0.01  # in the log-probability of one history
 _LEAST_LOGIT = -700  # its probability is about the smallest float
+_MANY_FOUNDERS = 1.5  # times the most recruits in any later period
 _WIDEST_N = 5  # the upper end of N's interval over its median
 
 
@@ -92,6 +93,20 @@ def swap_warnings(values: xr.Dataset, leading: Sequence[str] = ()) -> list[str]:
     ]
 
 
+def founder_warnings(values: xr.Dataset) -> list[str]:
+    """Animals that are there at the start count as age 0. If they far outnumber any later recruits, most are older."""
+    if "s" not in values or "r" not in values or "age" not in values["s"].dims or "period" in values["s"].dims:
+        return []
+    recruited = values["r"].mean([dim for dim in values["r"].dims if dim != "period"]).values
+    if len(recruited) < 3 or not recruited[0] > _MANY_FOUNDERS * recruited[1:].max():
+        return []
+    return [
+        f"s depends on age, but the {recruited[0]:.0%} of animals that were there in the first period all count as age "
+        "0. Unless they really were new, s at age 0 is biased. Give them a value of their own: add "
+        '"I(age == 0 and Period == 0)" to the formula for s, or, if it has Age, "Age * I(Age == Period)".'
+    ]
+
+
 def quadrature_warnings(model: Model, theta: np.ndarray) -> list[str]:
     """Check the integral over (1|id) against a finer grid, at the rows of coefficients where its spreads are large."""
     setup, parameters = model._setup, model._parameters
@@ -131,7 +146,7 @@ def underflow_warnings(parameters: Parameters, theta: np.ndarray) -> list[str]:
 
 def posterior_warnings(model: Model, posterior: xr.Dataset, statistics: xr.Dataset) -> list[str]:
     """What the draws themselves show."""
-    found = swap_warnings(posterior, DRAW_DIMS)
+    found = swap_warnings(posterior, DRAW_DIMS) + founder_warnings(posterior)
     if divergences := int(statistics["diverging"].sum()):
         found.append(
             f"{divergences:,} of {statistics['diverging'].size:,} draws ended in a divergence, so part of the "

@@ -7,6 +7,7 @@ unsigned distance; here it has a direction, and a Monte Carlo error.
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
@@ -27,6 +28,7 @@ _LEAST_CHANGE = 0.03  # in a probability, or in the log of a number of animals
 _NEARLY_EMPTY = 0.2  # of the greatest abundance; the few animals at the ends of a stopover are no headline
 _MONTE_CARLO_ERRORS = 2.5
 _BATCHES = 20
+_COLUMNS = ["quantity", "prior", "shift", "shift_error", "share", "share_error", "decides"]
 _MOST_CELLS = 200  # of one quantity
 
 
@@ -80,46 +82,45 @@ def abundance_headlines(abundance: xr.DataArray, numbers: np.ndarray) -> Iterato
         yield Headline(["trend"], logs.values[:, -1:] - logs.values[:, :1], numbers)
 
 
-def _mean_and_error(terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Over the first axis. The error is from the means of batches, which allows for autocorrelation."""
-    batches = np.array([batch.mean(axis=0) for batch in np.array_split(terms, _BATCHES)])
-    return terms.mean(axis=0), batches.std(axis=0, ddof=1) / np.sqrt(_BATCHES)
+def _covariance(values: np.ndarray, log_priors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of centred draws, by cell and prior. Its error is from batches of draws, which allows for autocorrelation."""
+    batches = zip(np.array_split(values, _BATCHES), np.array_split(log_priors, _BATCHES), strict=True)
+    by_batch = np.array([own.T @ logs / len(own) for own, logs in batches])
+    return by_batch.mean(axis=0), by_batch.std(axis=0, ddof=1) / np.sqrt(_BATCHES)
 
 
-def _influence(headline: Headline, prior: str, log_prior: np.ndarray) -> pd.DataFrame:
+def _rows(headline: Headline, priors: list[str], log_priors: np.ndarray) -> Iterator[tuple[str | float | bool, ...]]:
+    """One for each cell that varies and each prior, as `_COLUMNS` names them."""
     # What lies beyond the 95% interval is not reported, and a long tail there would swamp the rest.
     draws = np.clip(headline.draws, *np.quantile(headline.draws, [0.025, 0.975], axis=0))
     sd = draws.std(axis=0)
     varies = sd > 1e-12
     standard = (draws - draws.mean(axis=0))[:, varies] / sd[varies]
-    weight = (log_prior[headline.numbers] - log_prior[headline.numbers].mean())[:, None]
-    shift, shift_error = _mean_and_error(standard * weight)
-    share, share_error = _mean_and_error((1 - standard**2) * weight)
+    logs = log_priors[headline.numbers] - log_priors[headline.numbers].mean(axis=0)
+    shift, shift_error = _covariance(standard, logs)
+    share, share_error = _covariance(1 - standard**2, logs)
 
     is_moved = np.abs(shift) - _MONTE_CARLO_ERRORS * shift_error > _DECISIVE_SHIFT
-    matters = np.abs(shift) * sd[varies] > _LEAST_CHANGE
+    matters = np.abs(shift) * sd[varies, None] > _LEAST_CHANGE
     is_held = share - _MONTE_CARLO_ERRORS * share_error > _DECISIVE_SHARE
-    columns = {"shift": shift, "shift_error": shift_error, "share": share, "share_error": share_error}
-    index = pd.MultiIndex.from_product([np.array(headline.names)[varies], [prior]], names=["quantity", "prior"])
-    return pd.DataFrame(columns | {"decides": (is_moved & matters) | is_held}, index)
+    columns = shift, shift_error, share, share_error, (is_moved & matters) | is_held
+    for cell, name in enumerate(itertools.compress(headline.names, varies)):
+        for number, prior in enumerate(priors):
+            yield name, prior, *(column[cell, number] for column in columns)
 
 
 def influence_table(headlines: list[Headline], log_prior: xr.Dataset) -> pd.DataFrame:
     """What `Fit.prior_influence` returns."""
-    tables = [
-        _influence(headline, str(name), values.values.ravel())
-        for headline in headlines
-        for name, values in log_prior.data_vars.items()
-    ]
-    if not tables:
-        return _influence(Headline([], np.zeros((_BATCHES, 0)), slice(None)), "", np.zeros(_BATCHES))
-    table = pd.concat(tables)
-    by_quantity = pd.factorize(table.index.get_level_values("quantity"))[0]
-    return table.iloc[np.argsort(by_quantity, kind="stable")]
+    priors, densities = flatten(log_prior, DRAW_DIMS, keep_empty=True)
+    log_priors = densities.reshape(densities.shape[0] * densities.shape[1], len(priors))
+    rows = [row for headline in headlines for row in _rows(headline, priors, log_priors)]
+    return pd.DataFrame(rows, columns=_COLUMNS).astype({"decides": bool}).set_index(["quantity", "prior"])
 
 
 def is_in_doubt(table: pd.DataFrame) -> bool:
     """Whether more draws could show that a prior decides abundance, where it does not yet clearly decide anything."""
+    if table.empty:
+        return False
     undecided = ~table["decides"].groupby(level="prior").transform("any").astype(bool)
     may_move = table["shift"].abs() + table["shift_error"] > _DECISIVE_SHIFT
     is_counted = table.index.get_level_values("quantity").str.startswith(("abundance", "trend"))

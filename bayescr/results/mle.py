@@ -100,6 +100,7 @@ class MaximumLikelihood(Result):
             sizes = self._without_false_confidence(sizes)
         self.estimates = self._values = with_population(model, values, sizes)
         self.warnings += diagnostics.quadrature_warnings(model, self._theta) + diagnostics.swap_warnings(values)
+        self.warnings += diagnostics.founder_warnings(values)
         if self._uninformed:
             self.warnings.append(
                 f"{listing(self._uninformed, 8)} cannot be estimated from these data: other values fit as well. They "
