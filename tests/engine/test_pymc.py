@@ -149,6 +149,21 @@ def test_the_density_that_nutpie_gets_is_the_pymc_model_s(name, priors):
     assert np.ptp(gaps) < 1e-8
 
 
+def test_scan_and_fast_path_agree_on_pooled_priors():
+    model = many_cells()
+    model = model.update(phi=cr.Parameter("~ time + state", fixed={"time == 2 and state == 1": 1}))
+    likelihood, program = model._likelihood, model._likelihood.latent_program
+    position = np.random.default_rng(0).uniform(-1, 1, program.n_inputs)
+
+    def build(x):
+        density = scan_density(likelihood, program, x)[0]
+        return [density, pytensor.grad(density, x)]
+
+    fast = likelihood.density(position, likelihood.weights(), program)
+    for of_scan, of_fast in zip(evaluate(build, position), fast, strict=True):
+        np.testing.assert_allclose(of_scan, of_fast, rtol=1e-9, atol=1e-8)
+
+
 @pytest.fixture(scope="module")
 def hares():
     return cr.Closed(cr.datasets.load("hares"))
