@@ -160,7 +160,7 @@ class Profiles:
         def scale() -> Scaled:
             drawn = self._drawn_tallies @ weights
             spread = np.sqrt(np.log1p(drawn.var() / max(drawn.mean() - caught, 1) ** 2))
-            return count_scale(expected, caught, spread, UNBOUNDED * self._strata.seen.sum())
+            return count_scale(expected, caught, spread, UNBOUNDED * float(self._strata.seen.sum()))
 
         somewhere = self._surface.point(self._parameters.centre, self._objective.seen)
         if np.isclose(expected(somewhere), caught, rtol=1e-12):  # p is fixed at 1
