@@ -1,6 +1,7 @@
 """Sizes past which input is refused before memory is taken. They are listed in docs/limits.md."""
 
 FILE_BYTES = 1_000_000_000
+R_FILE_BYTES = 100_000_000  # unpacked; the parser takes about 20 times as much for text
 OCCASIONS = 10_000
 STATES = 100
 HISTORY_CELLS = 500_000_000  # rows times occasions

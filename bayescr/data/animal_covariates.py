@@ -10,11 +10,12 @@ import pandas as pd
 
 from ..arguments import names_list, require_one_of
 from ..errors import DataError, choices, listing
-from . import cell_values
+from . import cell_values, words
 from .column import Column
 from .from_rows import RESERVED_COLUMNS
 from .options import ReadOptions
 from .origin import Notes
+from .reused_tags import reuse_hint
 from .table import Table
 from .text import fold
 
@@ -59,7 +60,13 @@ def animal_covariates(
                 f"{listing(values[rows].dropna().unique(), 2, ' to ')}"
             )
             cure = f"Correct it, or choose changes={{{name!r}: 'first'}} (or 'last', 'commonest', 'mean')."
-            if rule is None and (i in asked or re.fullmatch("sex|gender", fold(name))):
+            reuse = reuse_hint(table, tags, index, options) if words.is_lifelong(name) else None
+            is_needed = i in asked or re.fullmatch("sex|gender", fold(name)) is not None
+            if reuse is not None and rule is None and is_needed:
+                raise table.origin.error(f"{problem}. {reuse} If they are not reused, correct {name!r}.", rows)
+            if reuse is not None:
+                notes.doubts.append(f"{problem}. {reuse}")
+            if rule is None and is_needed:
                 raise table.origin.error(f"{problem}. {cure}", rows)
             if rule is None:
                 if len(changing) > (np.bincount(tags.index) > 1).sum() / 2:

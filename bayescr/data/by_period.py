@@ -76,6 +76,9 @@ def _intervals(parts: Mapping[str, Rows]) -> list[float]:
 def join_periods(by_label: Mapping[str, Rows]) -> Rows:
     """One history for each animal, through all the periods."""
     parts = list(by_label.values())
+    for part in parts:
+        if part.periods is not None:
+            raise part.origin.error("it has periods of its own, so it cannot be one period of several files.")
     places, origin = _match_animals(parts)
     n_rows = max(place.max() for place in places) + 1
     texts, blocks, lost, columns = ["0"], [], np.zeros(n_rows, bool), []
@@ -110,7 +113,14 @@ def join_periods(by_label: Mapping[str, Rows]) -> Rows:
     total = covariates.pop("freq").fillna(1).to_numpy() if "freq" in covariates else None
     rows = Rows(Marks(np.hstack(blocks), texts), origin, total, lost, covariates, parts[0].groups, parts[0].notes)
     periods = {label: block.shape[1] for label, block in zip(by_label, blocks, strict=True)}
-    return replace(rows, periods=periods, intervals=_intervals(by_label))
+    declared = list(dict.fromkeys(state for part in parts for state in part.states or ()))
+    return replace(
+        rows,
+        periods=periods,
+        intervals=_intervals(by_label),
+        states=declared if all(part.states for part in parts) else None,
+        may_be_pairs=all(part.may_be_pairs for part in parts),
+    )
 
 
 def _all_dots(marks: Marks, occasion: int) -> bool:

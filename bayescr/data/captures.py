@@ -36,6 +36,8 @@ class Captures:
         The number of animals that each row stands for.
     covariates : pandas.DataFrame
         One row for each row of the data.
+    occasion_covariates : pandas.DataFrame
+        One row for each occasion, from the table of surveys. Formulas can use its columns.
     groups : tuple of str
         The covariates whose levels each have an N of their own.
     unknown : str or None
@@ -58,6 +60,7 @@ class Captures:
     notes: tuple[str, ...] = ()
     simulated: bool = False
     truth: xr.Dataset | None = None
+    _occasion_covariates: pd.DataFrame | None = None
 
     def __post_init__(self) -> None:
         for array in (self.codes, self.counts, self.lost):
@@ -121,7 +124,7 @@ class Captures:
     def from_records(
         cls,
         frame: pd.DataFrame,
-        id: str,
+        id: str | Sequence[str],
         time: str,
         state: str | None = None,
         period: str | None = None,
@@ -226,6 +229,13 @@ class Captures:
         return self._covariates.copy()
 
     @property
+    def occasion_covariates(self) -> pd.DataFrame:
+        labels = pd.Index(self.calendar.occasion_labels, name="occasion")
+        if self._occasion_covariates is None:
+            return pd.DataFrame(index=labels)
+        return self._occasion_covariates.set_axis(labels).copy()
+
+    @property
     def symbols(self) -> tuple[str, ...]:
         """How codes 1, 2... are written."""
         return self.states if self.unknown is None else (*self.states, self.unknown)
@@ -303,6 +313,7 @@ class Captures:
         if keep.dtype != bool or keep.shape != self.counts.shape:
             raise DataError(f"rows= takes one True or False for each of the {len(self.counts)} rows.")
         codes, lost, calendar = self.codes, self.lost, self.calendar
+        surveys = self._occasion_covariates
         if period is not None:
             labels = [str(label) for label in calendar.period_labels]
             if str(period) not in labels:
@@ -311,6 +322,7 @@ class Captures:
             span = calendar.occasions(number)
             codes, lost = codes[:, span], lost & ~(codes[:, span.stop :] > 0).any(axis=1)
             keep &= (codes > 0).any(axis=1)
+            surveys = None if surveys is None else surveys.iloc[span.start : span.stop].reset_index(drop=True)
             # Columns such as weight6, weight7... are found by their occasions' labels.
             calendar = calendar.of_period(number, renumber=not any(name[-1:].isdigit() for name in self._covariates))
         if not keep.any():
@@ -324,6 +336,7 @@ class Captures:
             lost=lost[kept],
             calendar=calendar,
             _covariates=covariates,
+            _occasion_covariates=surveys,
             origin=self.origin.take(kept),
             notes=tuple(unit_notes(self.notes)),
             truth=None,
@@ -340,7 +353,10 @@ class Captures:
         if not isinstance(other, Captures):
             return NotImplemented
         mine, theirs = ((d.states, d.unknown, d.calendar, d.groups, d.kind) for d in (self, other))
-        return mine == theirs and self.to_frame().astype(object).equals(other.to_frame().astype(object))
+        same_surveys = self.occasion_covariates.astype(object).equals(other.occasion_covariates.astype(object))
+        return (
+            mine == theirs and same_surveys and self.to_frame().astype(object).equals(other.to_frame().astype(object))
+        )
 
     __hash__ = None  # type: ignore[assignment]
 

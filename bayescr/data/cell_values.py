@@ -9,8 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..errors import listing
-from .codes import Marks
+from ..arguments import require_count
+from ..errors import DataError, listing
+from .codes import Marks, check_size, marks_from_histories
 from .column import Column
 from .options import ReadOptions
 from .origin import Notes, Origin
@@ -87,13 +88,17 @@ def distinct_values(column: Column, name: str, table: Table, decimal: str | None
         notes.doubts.append(
             f"{name!r} is mostly numbers, but was read as levels because of {column.texts[odd][0]!r} ({where})."
         )
-    spelling = merge_spellings(column.texts.tolist(), np.bincount(column.index, minlength=len(column.texts)).tolist())
+    spelling = merge_spellings(column.texts.tolist(), column.sizes.tolist())
     changed = [
         f"{text!r} as {chosen!r}" for text, chosen in spelling.items() if text != chosen and not is_missing(text)
     ]
     if changed:
         notes.doubts.append(f"In {name!r}, spellings were merged: {listing(changed, 4)}.")
     return np.array([np.nan if gap else spelling[text] for text, gap in zip(column.texts, absent, strict=True)], object)
+
+
+def is_no(text: str) -> bool:
+    return whole(fold(text)) in _NO
 
 
 def flags(column: Column, name: str, origin: Origin) -> np.ndarray:
@@ -115,6 +120,22 @@ def refuse_rounded(column: Column, what: str, origin: Origin) -> None:
             "Go back to the original, and format the column as text.",
             column.rows_with(text),
         )
+
+
+def split_histories(column: Column, table: Table, options: ReadOptions) -> Marks:
+    """A column of histories such as 0110, with the zeros that `pad_to=` restores."""
+    refuse_rounded(column, "history", table.origin)
+    if column.is_blank.any():
+        raise table.origin.error(
+            "the history is empty. Fill it in, or remove the row.", np.flatnonzero(column.is_blank)
+        )
+    if options.pad_to is not None:
+        width = require_count("pad_to", options.pad_to, error=DataError)
+        check_size(len(table), width, table.origin)
+        for text in (text for text in column.texts if len(text) > width):
+            raise table.origin.error(f"the history {text!r} is longer than pad_to={width}.", column.rows_with(text))
+        column = column.mapped(lambda text: text.rjust(width, "0"))
+    return marks_from_histories(column.values, table.origin)
 
 
 def settle_blanks(marks: Marks, options: ReadOptions) -> Marks:

@@ -79,6 +79,11 @@ class Column:
     def is_blank(self) -> np.ndarray:
         return (self.texts == "")[self.index]
 
+    @property
+    def sizes(self) -> np.ndarray:
+        """The number of rows with each text."""
+        return np.bincount(self.index, minlength=len(self.texts))
+
     def rows_with(self, text: str) -> np.ndarray:
         return np.flatnonzero((self.texts == text)[self.index])
 

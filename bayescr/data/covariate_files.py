@@ -15,22 +15,23 @@ from .origin import Notes
 from .sources import named_table, open_table
 
 
-def read_table(path: Path) -> pd.DataFrame:
+def read_table(path: Path, sheet: str | None = None) -> pd.DataFrame:
     """A table with a header: columns to join on, and covariates."""
     notes = Notes()
-    table = named_table(path, ReadOptions(), notes, [])
+    table = named_table(path, ReadOptions(sheet=sheet), notes)
     columns = {
         name: cell_values.covariate(c, name, table, None, notes)
-        for name, c in zip(table.names or [], table.columns, strict=True)
+        for position, (name, c) in enumerate(zip(table.names or [], table.columns, strict=True))
+        if (position or not table.has_row_numbers) and (table.heading(position) or any(c.texts))
     }
     for doubt in notes.doubts:
         warn(f"{path.name}: {doubt}", DataWarning)
     return pd.DataFrame(columns)
 
 
-def read_matrix(path: Path, name: str, states: Sequence[str]) -> pd.DataFrame:
+def read_matrix(path: Path, name: str, states: Sequence[str], sheet: str | None = None) -> pd.DataFrame:
     """A square table without labels, from each state in rows to each in columns, in the order of the states."""
-    table = open_table(path, ReadOptions(), Notes(), [])
+    table = open_table(path, ReadOptions(sheet=sheet), Notes())
     if {len(table), len(table.columns)} != {len(states)}:
         raise table.origin.error(
             f"it has {len(table)} rows of {len(table.columns)}, but the data have {len(states)} states. "

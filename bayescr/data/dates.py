@@ -25,6 +25,11 @@ def looks_like_date(text: str) -> bool:
     )
 
 
+def are_mostly_dates(column: Column) -> bool:
+    sample = column.texts[:20]
+    return 2 * sum(map(looks_like_date, sample)) >= len(sample)
+
+
 def _date(year: str, month: str, day: str) -> datetime.date | None:
     if len(year) not in (2, 4):
         return None
@@ -60,27 +65,31 @@ def _read(text: str, order: str) -> datetime.date | None:
     return _in_words(text)
 
 
-def _by_format(text: str, date_format: str) -> datetime.date | None:
+def by_format(text: str, date_format: str) -> datetime.date | None:
     try:
         return datetime.datetime.strptime(text, date_format).date()
     except (ValueError, TypeError, re.error):
         return None
 
 
+def readings(texts: list[str], options: ReadOptions) -> list[list[datetime.date | None]]:
+    """The texts in each order of day, month and year that the options allow; None for one that is then no date."""
+    if options.date_format is not None:
+        return [[by_format(text, options.date_format) or _read(text, "ymd") for text in texts]]
+    orders = ["dmy", "mdy"] if options.dayfirst is None else ["dmy" if options.dayfirst else "mdy"]
+    if options.dayfirst is None and all(re.match("[0-9]{2}-[0-9]{2}-[0-9]{2}(?![0-9])", text) for text in texts):
+        orders.append("ymd")
+    return [[_read(text, order) for text in texts] for order in orders]
+
+
 def parse_dates(column: Column, name: str, origin: Origin, options: ReadOptions) -> np.ndarray:
     """The day of each distinct text."""
     texts = column.texts.tolist()
-    if options.date_format is not None:
-        readings = [[_by_format(text, options.date_format) or _read(text, "ymd") for text in texts]]
-    else:
-        orders = ["dmy", "mdy"] if options.dayfirst is None else ["dmy" if options.dayfirst else "mdy"]
-        if options.dayfirst is None and all(re.match("[0-9]{2}-[0-9]{2}-[0-9]{2}(?![0-9])", text) for text in texts):
-            orders.append("ymd")
-        readings = [[_read(text, order) for text in texts] for order in orders]
-    complete = [reading for reading in readings if None not in reading]
+    found = readings(texts, options)
+    complete = [reading for reading in found if None not in reading]
     if not complete:
         best = min(
-            readings,
+            found,
             key=lambda reading: sum(
                 len(column.rows_with(t)) for t, day in zip(texts[:200], reading, strict=False) if not day
             ),

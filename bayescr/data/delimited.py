@@ -59,7 +59,18 @@ def _sniff(text: str, given: str | None) -> tuple[str, int]:
             best = (evenness, separator, max(lengths))
         elif separator == "," and not best[0]:
             best = (0.0, ",", max(lengths))
+    if best[1] == "\t" and not given and _has_spaces_for_tabs(start):
+        return " ", max(len(record) for _, record in records(start, " "))
     return best[1:]
+
+
+def _has_spaces_for_tabs(start: str) -> bool:
+    """Whether some rows were typed with spaces, in a table that has tabs, and no spaces inside its cells."""
+    lines = [line for line in start.split("\n")[:-1] or [start] if line.strip()]
+    rows = list(itertools.dropwhile(lambda line: "\t" not in line, lines))
+    by_tabs = {len(line.split("\t")) for line in rows}
+    by_any_space = {len(line.split()) for line in rows}
+    return len(by_tabs) > 1 and by_any_space == {max(by_tabs)} and '"' not in start
 
 
 def split(text: str, origin: Origin, separator: str | None) -> tuple[list[Column], np.ndarray, str]:

@@ -44,6 +44,11 @@ def _facts(data: Captures, events: Events) -> list[tuple[str, str]]:
             text = listing((f"{level} ({n:,})" for level, n in totals.items()), 8)
         gaps = f"; missing for {data.counts[values.isna()].sum():,}" if values.isna().any() else ""
         facts.append((f"{'groups' if name in data.groups else 'covariate'} {name}", text + gaps))
+    for name, values in data.occasion_covariates.items():
+        is_measured = pd.api.types.is_float_dtype(values)
+        text = f"{values.min():g} to {values.max():g}" if is_measured else listing(values.dropna().unique(), 8)
+        gaps = f"; missing on {values.isna().sum():,}" if values.isna().any() else ""
+        facts.append((f"by occasion: {name}", text + gaps))
     return facts
 
 

@@ -30,6 +30,15 @@ def describe_study(data: Captures) -> dict[str, Any]:
     }
 
 
+def describe_surveys(data: Captures) -> dict[str, Any]:
+    """The covariates of the occasions, as an entry to add to the study; nothing if there are none."""
+    columns = {
+        name: {"type": _column_type(values), "values": plain_values(values)}
+        for name, values in data.occasion_covariates.items()
+    }
+    return {"occasion_covariates": columns} if columns else {}
+
+
 def _column_type(values: pd.Series) -> Any:
     if isinstance(values.dtype, pd.CategoricalDtype):
         return values.cat.categories.tolist()
@@ -53,14 +62,10 @@ def rebuild(
     notes: Sequence[str] = (),
 ) -> Captures:
     """The inverse of `describe_study`, given the rows. Raises ValueError, KeyError or TypeError if they do not fit."""
-    codes, columns = np.array(codes, np.int8), {}
-    for name, kind in study["covariates"].items():
-        values = [np.nan if value is None else value for value in covariates[name]]
-        if isinstance(kind, list):
-            columns[name] = pd.Series(pd.Categorical(values, categories=kind))
-        else:
-            complete_flags = kind == "flag" and None not in covariates[name]
-            columns[name] = pd.Series(values, dtype=bool if complete_flags else float if kind == "number" else object)
+    codes = np.array(codes, np.int8)
+    columns = {name: _column(kind, covariates[name]) for name, kind in study["covariates"].items()}
+    stored = study.get("occasion_covariates", {})
+    surveys = pd.DataFrame({name: _column(column["type"], column["values"]) for name, column in stored.items()})
     periods = dict(zip(study["period_labels"], study["periods"], strict=True))
     calendar = Calendar.build(codes.shape[1], periods, study["times"], study["intervals"])
     counts, lost = np.array(counts, np.int64), np.array(lost, bool)
@@ -70,9 +75,19 @@ def rebuild(
         or codes.max() > n_symbols
         or counts.min() < 0
         or {counts.shape, lost.shape} != {codes.shape[:1]}
+        or (stored and len(surveys) != codes.shape[1])
     ):
         raise ValueError("the histories do not fit their description")
     return Captures(
         codes, counts, lost, tuple(study["states"]), calendar, pd.DataFrame(columns, index=range(len(codes))), origin,
         tuple(study["groups"]), study["unknown"], study["kind"], tuple(notes), study["simulated"],
+        _occasion_covariates=surveys if stored else None,
     )  # fmt: skip
+
+
+def _column(kind: Any, stored: Sequence[Any]) -> pd.Series:
+    values = [np.nan if value is None else value for value in stored]
+    if isinstance(kind, list):
+        return pd.Series(pd.Categorical(values, categories=kind))
+    complete_flags = kind == "flag" and None not in stored
+    return pd.Series(values, dtype=bool if complete_flags else float if kind == "number" else object)

@@ -1,19 +1,14 @@
-"""From a path to text, or to the cells of a workbook."""
+"""From a path to bytes, and from bytes to text."""
 
 from __future__ import annotations
 
 import codecs
-import datetime
 import re
-import warnings
-import zipfile
 from pathlib import Path
-from typing import Any
 
 from .. import limits
 from ..errors import DataError, listing
 from .origin import Notes
-from .text import as_text
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF8: "utf-8-sig",
@@ -24,7 +19,7 @@ _BYTE_ORDER_MARKS = {
 def read_bytes(path: Path) -> bytes:
     """A file's contents, if it is within the limit."""
     try:
-        _check_bytes(path, path.stat().st_size)
+        check_bytes(path.name, path.stat().st_size)
         return path.read_bytes()
     except OSError as error:
         raise DataError(
@@ -32,21 +27,16 @@ def read_bytes(path: Path) -> bytes:
         ) from None
 
 
-def _check_bytes(path: Path, size: int) -> None:
+def check_bytes(name: str, size: int) -> None:
+    """Refuse a file, or what it unpacks to, past the limit."""
     if size > limits.FILE_BYTES:
         raise DataError(
-            f"{path.name} holds {size:,} bytes, and the limit is {limits.FILE_BYTES:,}. Remove unneeded columns."
+            f"{name} holds {size:,} bytes, and the limit is {limits.FILE_BYTES:,}. Remove unneeded columns."
         )
-
-
-def is_workbook(raw: bytes) -> bool:
-    return raw.startswith(b"PK\x03\x04")
 
 
 def decode(raw: bytes, name: str, encoding: str | None, notes: Notes) -> str:
     """Text with plain line ends."""
-    if raw.startswith(b"\xd0\xcf\x11\xe0"):
-        raise DataError(f"{name} is an old or locked Excel workbook. Save it as .xlsx without a password, or as CSV.")
     encoding = encoding or next((code for mark, code in _BYTE_ORDER_MARKS.items() if raw.startswith(mark)), None)
     if encoding is None and b"\0" in raw[:1000]:
         from charset_normalizer import from_bytes
@@ -79,37 +69,3 @@ def decode(raw: bytes, name: str, encoding: str | None, notes: Notes) -> str:
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.lstrip("\ufeff").rstrip("\x1a")
-
-
-def read_sheets(path: Path) -> dict[str, list[list[str]]]:
-    """The cells of each sheet that has any, as they are shown."""
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(path) as archive:
-            _check_bytes(path, sum(entry.file_size for entry in archive.infolist()))
-        with warnings.catch_warnings(), path.open("rb") as handle:
-            warnings.simplefilter("ignore")  # about styles and drawings
-            sheets = {}
-            for sheet in openpyxl.load_workbook(handle, read_only=True, data_only=True).worksheets:
-                sheet.reset_dimensions()
-                sheets[sheet.title] = [[_cell_text(cell) for cell in row] for row in sheet.iter_rows()]
-    except DataError:
-        raise
-    except Exception as error:  # a damaged workbook fails in the zip, XML or style reader
-        raise DataError(
-            f"{path.name} is not a workbook that can be read ({error}). Save it again as .xlsx or CSV."
-        ) from None
-    return {name: rows for name, rows in sheets.items() if any(map(any, rows))}
-
-
-def _cell_text(cell: Any) -> str:
-    value = cell.value
-    if isinstance(value, datetime.datetime):
-        return value.isoformat(" ").removesuffix(" 00:00:00")
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        if abs(value) >= 1e15:
-            return f"{value:.14E}"  # Excel kept only 15 digits
-        if re.fullmatch("0+", cell.number_format or ""):
-            return as_text(value).zfill(len(cell.number_format))
-    return str(value) if isinstance(value, bool) else as_text(value)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -34,6 +34,18 @@ class Rows:
     periods: Mapping[str, int] | None = None
     times: Sequence[str] | None = None
     intervals: Sequence[float] | None = None
+    states: Sequence[str] | None = None
+    occasion_covariates: pd.DataFrame | None = None
+    may_be_pairs: bool = False  # nothing in the file says that each character is an occasion
+
+    def take(self, kept: np.ndarray) -> Rows:
+        """Some of the rows."""
+        counts, lost = (None if values is None else np.asarray(values)[kept] for values in (self.counts, self.lost))
+        covariates = None if self.covariates is None else self.covariates.iloc[kept].reset_index(drop=True)
+        marks = replace(self.marks, index=self.marks.index[kept])
+        return replace(
+            self, marks=marks, origin=self.origin.take(kept), counts=counts, lost=lost, covariates=covariates
+        )
 
 
 def assemble(
@@ -53,7 +65,7 @@ def assemble(
         raise origin.error(
             f"unknown={unknown!r} cannot mark an undetermined state: it means not caught or not sampled."
         )
-    codes, names, notes = encode(rows.marks, origin, states, unknown)
+    codes, names, notes = encode(rows.marks, origin, rows.states if states is None else states, unknown)
     counts = np.ones(len(codes), np.int64) if rows.counts is None else whole_counts(rows.counts, len(codes), origin)
     lost = counts < 0
     if rows.lost is not None:
@@ -94,7 +106,7 @@ def assemble(
     return {
         "codes": codes, "counts": np.abs(counts), "lost": lost, "states": names, "calendar": calendar,
         "_covariates": covariates, "origin": origin, "groups": tuple(groups), "unknown": unknown,
-        "notes": (*rows.notes.doubts, *notes, *rows.notes.remarks),
+        "notes": (*rows.notes.doubts, *notes, *rows.notes.remarks), "_occasion_covariates": rows.occasion_covariates,
     }  # fmt: skip
 
 

@@ -16,13 +16,22 @@ _UNIT_NOTE = "Survival between"  # saved fits hold notes that start so
 
 
 def intervals_between(
-    position: np.ndarray, period: np.ndarray, names: list[str], days: float | None, options: ReadOptions, notes: Notes
+    position: np.ndarray,
+    period: np.ndarray,
+    names: list[str],
+    days: float | None,
+    options: ReadOptions,
+    notes: Notes,
+    *,
+    is_counted: bool,
 ) -> list[float]:
-    """From each occasion to the next. `days` is the length of one unit of `position`, if the times are dates."""
+    """From each occasion to the next.
+
+    `days` is the length of one unit of `position`, if the times are dates. With `is_counted` they are whole weeks,
+    months or years, and survival refers to one of those.
+    """
     gaps, between = np.diff(position), np.diff(period) > 0
-    gaps[~between] = _in_units(
-        gaps[~between], days, options.time_unit, options.bin is not None, "occasions (phi)", notes
-    )
+    gaps[~between] = _in_units(gaps[~between], days, options.time_unit, is_counted, "occasions (phi)", notes)
     counted = (
         all(name.isascii() and name.isdecimal() and len(name) < 10 for name in names)
         and (np.diff(list(map(int, names))) > 0).all()
@@ -63,7 +72,8 @@ def _in_units(
 def _length(size: float, days: float | None) -> str:
     if days is None:
         return f"{size:g} of the column's units"
-    return "day" if np.isclose(size * days, 1) else f"{size * days:.4g} days"
+    named = [name for name in ("day", "month", "year") if np.isclose(size * days, DAYS[name])]
+    return named[0] if named else f"{size * days:.4g} days"
 
 
 def unit_notes(notes: Iterable[str], parameters: Iterable[str] = ("phi", "s")) -> list[str]:

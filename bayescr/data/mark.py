@@ -12,14 +12,19 @@ import pandas as pd
 from ..arguments import names_list
 from ..errors import DataError, listing
 from . import cell_values
-from .codes import marks_from_histories
+from .codes import Marks
 from .column import Column
 from .from_rows import Rows, whole_counts
+from .mark_header import Declared
 from .options import ReadOptions
 from .origin import Notes, Origin
+from .pairs import NOT_YET
 from .table import Table
+from .text import fold
 
 _COMMENT = re.compile(r"/\*.*?(\*/|\Z)", re.DOTALL)
+_DECLARATION = re.compile(r"\s*(proc (title|chmatrix)\b|[a-z ]+ group *= *[0-9]+ *;)", re.IGNORECASE)
+_HISTORY = re.compile(r"\s*[\w.]{2,}([ \t]+-?[0-9.]+)+[ \t]*;[ \t]*(\n|$)")
 
 
 def without_comments(text: str, name: str) -> str:
@@ -39,17 +44,18 @@ def is_headed(text: str) -> bool:
 
 
 def looks_like_inp(text: str) -> bool:
-    """For a file with another ending: a history, a space, counts and a semicolon that ends the line."""
-    return re.match(r"\s*[\w.]{2,}([ \t]+-?[0-9.]+)+[ \t]*;[ \t]*(\n|$)", _COMMENT.sub(" ", text[:100_000])) is not None
+    """For a file with another ending: a declaration; or a history, counts and a semicolon that ends the line."""
+    start = _COMMENT.sub(" ", text[:100_000])
+    return _DECLARATION.match(start) is not None or _HISTORY.match(start) is not None
 
 
 @dataclass
 class Statements:
-    """The statements of an .inp file, and what its optional PROC header says."""
+    """The histories of an .inp file, and what it declares of them."""
 
     table: Table
-    group_labels: list[str]
-    intervals: list[float] | None
+    declared: Declared
+    ignored_from: int | None  # the line at which the commands for MARK's own analysis start
 
 
 def _tabulate(records: list[list[str]], origin: Origin, cure: str) -> Table:
@@ -69,17 +75,22 @@ def _tabulate(records: list[list[str]], origin: Origin, cure: str) -> Table:
 def statements(text: str, name: str) -> Statements:
     """Split an .inp file at its semicolons, or by lines if it has none."""
     text = without_comments(text, name)
-    records, lines, labels, intervals, line = [], [], {}, None, 1
+    records: list[list[str]] = []
+    lines, declared, ignored_from = [], Declared(), None
+    next_line = 1
     for statement in text.split(";") if ";" in text else text.splitlines(keepends=True):
-        body = statement.strip()
-        if label := re.fullmatch(r"glabel\s*\(\s*([0-9]{1,6})\s*\)\s*=\s*(.*)", body, re.IGNORECASE):
-            labels[int(label[1])] = label[2]
-        elif gaps := re.fullmatch(r"time\s+intervals?((\s+[0-9]+(\.[0-9]*)?)+)", body, re.IGNORECASE):
-            intervals = [float(gap) for gap in gaps[1].split()]
-        elif body and not re.match(r"proc\s", body, re.IGNORECASE):
+        body = statement.lstrip()
+        line = next_line + statement[: len(statement) - len(body)].count("\n")
+        next_line += statement.count("\n")
+        if records and re.match(r"proc\s+chmatrix", body, re.IGNORECASE):
+            raise DataError(f"{name}, line {line}: a second data set starts here. Put each in a file of its own.")
+        if records and ignored_from is None and re.match(r"proc\s", body, re.IGNORECASE):
+            ignored_from = line
+        if not body or ignored_from is not None:
+            continue
+        if body[0].isdecimal() or not declared.take(body, Origin(name, np.array([line]))):
             records.append(body.split())
-            lines.append(line + statement[: len(statement) - len(statement.lstrip())].count("\n"))
-        line += statement.count("\n")
+            lines.append(line)
     cure = (
         "Each statement is a history, a count for each group, any covariates, and a semicolon; "
         "other text goes in /* */."
@@ -87,41 +98,110 @@ def statements(text: str, name: str) -> Statements:
     table = _tabulate(records, Origin(name, np.array(lines, int)), cure)
     if len(table.columns) < 2:
         raise table.origin.error(f"the history has no count. {cure}", 0)
-    return Statements(table, [labels[number] for number in sorted(labels)], intervals)
+    return Statements(table, declared, ignored_from)
 
 
 def read_inp(found: Statements, options: ReadOptions, notes: Notes) -> Rows:
-    """Tell groups from covariates, which the format does not do."""
-    table, n_columns = found.table, len(found.table.columns) - 1
-    numbers = np.column_stack(
-        [cell_values.numbers(c, str(i), table, options.decimal)[c.index] for i, c in enumerate(table.columns[1:], 2)]
-    )
-    labels = (
-        found.group_labels if options.groups is None or isinstance(options.groups, int) else names_list(options.groups)
-    )
+    """The options go before what the file declares, and that before any guess."""
+    table, declared = found.table, found.declared
+    marks = cell_values.split_histories(table.columns[0], table, options)
+    _check_length(marks.index.shape[1], declared, table.origin, options, notes)
+    n_groups, names = _groups_and_covariates(table, declared, options, notes)
+    if options.groups is not None and not isinstance(options.groups, int):
+        labels = names_list(options.groups)
+    elif declared.group_labels and max(declared.group_labels) <= n_groups:
+        labels = [declared.group_labels.get(number, str(number)) for number in range(1, n_groups + 1)]
+    else:
+        labels = []
+    if found.ignored_from is not None:
+        notes.remarks.append(f"The commands for MARK, from line {found.ignored_from} on, were not read.")
+    covariates = {
+        name: cell_values.covariate(column, name, table, options.decimal, notes)
+        for name, column in zip(names, table.columns[1 + n_groups :], strict=True)
+    }
+    rows = Rows(marks, table.origin, covariates=pd.DataFrame(covariates, index=range(len(table))), notes=notes)
+    rows = _by_group(rows, table.columns[1 : 1 + n_groups], labels, table, options)
+    is_declared_live = declared.data_type is not None or "occasions" in declared.counts
+    states = _declared_states(marks, declared, table.origin, options)
+    return replace(rows, intervals=declared.intervals, states=states, may_be_pairs=not is_declared_live)
+
+
+def _check_length(length: int, declared: Declared, origin: Origin, options: ReadOptions, notes: Notes) -> None:
+    pairs = declared.pairs(length)
+    if pairs is not None and options.layout != "live":
+        raise origin.error(f"it declares {pairs}, which MARK writes as live-dead pairs. {NOT_YET}")
+    if pairs is not None:
+        notes.doubts.append(f"The file declares {pairs}, but was read as live histories, as layout= says.")
+    elif declared.counts.get("occasions", length) != length:
+        raise origin.error(
+            f"it declares occasions={declared.counts['occasions']}, but its histories have {length} characters. "
+            "Correct the one or the other."
+        )
+
+
+def _declared_states(marks: Marks, declared: Declared, origin: Origin, options: ReadOptions) -> list[str] | None:
+    if options.states is not None:
+        return None
+    unknown = None if options.unknown is None else str(options.unknown)
+    found = {fold(text) for text in marks.texts if text not in ("0", ".", unknown)}
+    n_states = declared.counts.get("strata", max(len(found), len(declared.states or [])))
+    if len(found) > n_states or (declared.states is not None and len(declared.states) != n_states):
+        listed = f"it lists {listing(declared.states)} and " if declared.states else ""
+        seen = listing(sorted(set(marks.texts) - {"0", "."}))
+        raise origin.error(
+            f"it declares strata={n_states}, but {listed}its histories have {seen}. Correct the one or the other."
+        )
+    return declared.states and [state for state in declared.states if state != unknown]
+
+
+def _groups_and_covariates(
+    table: Table, declared: Declared, options: ReadOptions, notes: Notes
+) -> tuple[int, list[str]]:
+    """How many columns count animals, and the names of the rest. The format itself does not tell them apart."""
+    n_columns = len(table.columns) - 1
+    n_declared = _declared_groups(declared, n_columns)
+    if options.groups is not None:
+        n_groups = options.groups if isinstance(options.groups, int) else len(names_list(options.groups))
+    elif options.covariates is not None:
+        n_groups = n_columns - len(names_list(options.covariates))
+    elif n_declared is not None:
+        n_groups = n_declared
+        n_covariates = declared.counts.get("icovar", len(declared.covariates) or n_columns - n_groups)
+        if not 1 <= n_groups <= n_columns or n_groups + n_covariates != n_columns:
+            raise table.origin.error(
+                f"it declares {n_groups} groups and {max(n_covariates, 0)} covariates, but has {n_columns} columns "
+                "after the history. Correct its header, or say what they are with groups= and covariates=."
+            )
+    else:
+        by_column = enumerate(table.columns[1:], 2)
+        numbers = [cell_values.numbers(column, str(i), table, options.decimal)[column.index] for i, column in by_column]
+        n_groups = _infer_groups(np.column_stack(numbers), table.origin)
     names = names_list(options.covariates)
-    n_groups = options.groups if isinstance(options.groups, int) else len(labels) if labels else None
-    if n_groups is None:
-        n_groups = n_columns - len(names) if options.covariates is not None else _infer_groups(numbers, table.origin)
     n_covariates = n_columns - n_groups
     if n_groups < 1 or n_covariates < 0 or (options.covariates is not None and len(names) != n_covariates):
         raise table.origin.error(
             f"it has {n_columns} columns after the history, which groups= and covariates= must add up to, "
             "with one group at least."
         )
+    if n_declared not in (None, n_groups):
+        notes.doubts.append(f"The file declares {n_declared} groups, but was read with {n_groups}, as the options say.")
     if n_columns > 1:
         notes.remarks.append(
             f"The columns after the history were read as {n_groups} of counts and {n_covariates} of covariates."
         )
-    names = names or [f"x{number}" for number in range(1, n_covariates + 1)]
-    covariates = {
-        name: cell_values.covariate(c, name, table, options.decimal, notes)
-        for name, c in zip(names, table.columns[1 + n_groups :], strict=True)
-    }
-    marks = marks_from_histories(table.columns[0].values, table.origin)
-    rows = Rows(marks, table.origin, covariates=pd.DataFrame(covariates, index=range(len(table))), notes=notes)
-    rows = _by_group(rows, table.columns[1 : 1 + n_groups], labels if len(labels) == n_groups else [], table, options)
-    return replace(rows, intervals=found.intervals)
+    if not names and len(set(declared.covariates)) == n_covariates == len(declared.covariates):
+        names = declared.covariates
+    return n_groups, names or [f"x{number}" for number in range(1, n_covariates + 1)]
+
+
+def _declared_groups(declared: Declared, n_columns: int) -> int | None:
+    if "groups" in declared.counts:
+        return declared.counts["groups"]
+    if declared.group_labels:
+        return max(declared.group_labels)
+    if "icovar" in declared.counts or declared.covariates:
+        return n_columns - declared.counts.get("icovar", len(declared.covariates))
+    return None
 
 
 def _infer_groups(numbers: np.ndarray, origin: Origin) -> int:
@@ -199,4 +279,4 @@ def read_headed(text: str, name: str, options: ReadOptions, notes: Notes) -> Row
         rows = replace(
             _by_group(rows, [sizes[0][1]], [], table, options) if sizes else rows, groups=names_list(options.groups)
         )
-    return replace(rows, times=times if all(times) and len(set(times)) == len(times) else None)
+    return replace(rows, times=times if all(times) and len(set(times)) == len(times) else None, may_be_pairs=True)

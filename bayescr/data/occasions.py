@@ -26,6 +26,13 @@ class Occasions:
     periods: dict[str, int] | None
     times: list[str]
     intervals: list[float] | None  # None if the user gave them
+    of_survey: np.ndarray | None  # the occasion of each row of the table of surveys, if there is one
+
+    @property
+    def period_of(self) -> np.ndarray:
+        """The period of each occasion, counted from 0."""
+        lengths = list(self.periods.values()) if self.periods else [len(self.times)]
+        return np.repeat(np.arange(len(lengths)), lengths)
 
 
 def find_occasions(captures: Table, surveys: Table | None, options: ReadOptions, notes: Notes) -> Occasions:
@@ -60,8 +67,9 @@ def find_occasions(captures: Table, surveys: Table | None, options: ReadOptions,
     periods = dict(zip(period_names, np.bincount(period).tolist(), strict=True)) if visits.period is not None else None
     intervals = None
     if options.intervals is None:
-        intervals = intervals_between(position, period, period_names, visits.days, options, notes)
-    return Occasions(of_capture, periods, labels, intervals)
+        is_binned = options.bin is not None
+        intervals = intervals_between(position, period, period_names, visits.days, options, notes, is_counted=is_binned)
+    return Occasions(of_capture, periods, labels, intervals, None if listed is None else of_visit)
 
 
 def _periods(visits: Visits, notes: Notes) -> tuple[list[str], np.ndarray]:

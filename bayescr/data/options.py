@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..arguments import require_one_of
+from ..arguments import as_list, require_count, require_one_of
 from ..errors import DataError, choices, listing
+from .text import fold
 
+FOR_DATES = ("period", "dayfirst", "date_format", "time_unit", "period_unit")
 _FOR_RECORDS = (
-    "state", "period", "bin", "surveys", "surveys_where", "dayfirst", "date_format", "time_unit", "period_unit",
-    "conflicts", "changes", "untagged", "similar_tags",
+    "state", "bin", "surveys", "surveys_where", "surveys_sheet", "conflicts", "changes", "untagged", "similar_tags",
 )  # fmt: skip
 _FOR_HISTORIES = (
     "history", "occasions", "count", "header", "blank", "pad_to", "periods", "times", "drop_unseen", "removals",
+    "layout",
 )  # fmt: skip
 _NOT_FOR_REMOVALS = (
     "history", "count", "pad_to", "periods", "drop_unseen", "lost", "covariates", "groups", "states",
-    "unknown", "intervals",
+    "unknown", "intervals", "layout", *FOR_DATES,
 )  # fmt: skip
 _CHOICES: dict[str, list[Any]] = {
     "bin": ["day", "week", "month", "year"],
@@ -26,6 +28,7 @@ _CHOICES: dict[str, list[Any]] = {
     "conflicts": ["first", "last", "unknown"],
     "untagged": ["drop"],
     "similar_tags": ["merge", "keep"],
+    "layout": ["live", "live-dead"],
     "decimal": [".", ","],
     "header": [True, False],
     "removals": [True, False],
@@ -43,6 +46,7 @@ class ReadOptions:
     bin: Any = None
     surveys: Any = None
     surveys_where: Any = None
+    surveys_sheet: Any = None
     dayfirst: Any = None
     date_format: Any = None
     time_unit: Any = None
@@ -71,6 +75,9 @@ class ReadOptions:
     separator: Any = None
     decimal: Any = None
     sheet: Any = None
+    layout: Any = None
+    where: Any = None
+    skip_rows: Any = None
 
     @classmethod
     def of(cls, given: dict[str, Any]) -> ReadOptions:
@@ -81,6 +88,7 @@ class ReadOptions:
         for name in set(given) & set(_CHOICES):
             require_one_of(name, given[name], _CHOICES[name], DataError)
         options = cls(**given)
+        options._check_kinds()
         if options.time is None:
             options.refuse(_FOR_RECORDS, "tables of histories. For one row per capture, id= and time= are needed too")
         elif options.id is None:
@@ -93,7 +101,31 @@ class ReadOptions:
             options.refuse(_NOT_FOR_REMOVALS, "a table of removals, which has sites and counts only")
         if options.intervals is not None:
             options.refuse(("time_unit", "period_unit"), "intervals=, which are used as they stand")
+        if options.surveys is None:
+            options.refuse(("surveys_where", "surveys_sheet"), "a call without surveys=")
         return options
+
+    def _check_kinds(self) -> None:
+        if self.skip_rows is not None:
+            require_count("skip_rows", self.skip_rows, least=0, error=DataError)
+        if self.where is not None and not isinstance(self.where, str):
+            raise DataError(f"""where= takes a condition as text, like "species == 'X'", not {self.where!r}.""")
+        parts = [fold(str(part)) for part in self.id_parts]
+        if self.id is not None and self.id is not False and (not parts or len(set(parts)) < len(parts)):
+            raise DataError(f"id= takes a column, or a list of different columns, not {self.id!r}.")
+
+    @property
+    def id_parts(self) -> list[Any]:
+        """The columns that together name an animal."""
+        return [] if self.id is False else as_list(self.id)
+
+    @property
+    def named_columns(self) -> list[Any]:
+        """Every column that an option names or numbers."""
+        single = [self.time, self.state, self.period, self.history, self.count, self.lost]
+        changing = list(self.changes) if isinstance(self.changes, Mapping) else []
+        listed = [*as_list(self.occasions), *as_list(self.covariates), *as_list(self.groups), *changing]
+        return [name for name in (*self.id_parts, *single, *listed) if name is not None and name is not False]
 
     @property
     def given(self) -> list[str]:

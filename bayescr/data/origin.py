@@ -18,11 +18,12 @@ class Origin:
     file: str | None = None
     lines: np.ndarray | None = None
     ids: Any = None  # an array, or anything else that takes its indices
+    unit: str = field(default="line", kw_only=True)  # what the file's rows are called; a data frame has no lines
 
     def rows(self, rows: Iterable[int] | int, most: int = 6) -> str:
         """Name rows, as in "geese.inp, line 3" or "row 2 (animal 007)"."""
         numbers = np.atleast_1d(np.asarray(rows if isinstance(rows, int | np.integer) else list(rows)))
-        word = ("line" if self.lines is not None and self.file else "row") + ("s" if len(numbers) > 1 else "")
+        word = (self.unit if self.lines is not None and self.file else "row") + ("s" if len(numbers) > 1 else "")
         names = [
             f"{row + 1 if self.lines is None else self.lines[row]}"
             + ("" if self.ids is None or not self.ids[row] else f" (animal {self.ids[row]})")
@@ -40,7 +41,7 @@ class Origin:
         """The origin of some of the rows."""
         numbers = np.arange(rows.start, rows.stop) if isinstance(rows, slice) and self.lines is None else rows
         lines = numbers + 1 if self.lines is None else self.lines[rows]
-        return Origin(self.file, lines, self.ids[rows] if self.ids is not None else None)
+        return Origin(self.file, lines, self.ids[rows] if self.ids is not None else None, unit=self.unit)
 
 
 @dataclass

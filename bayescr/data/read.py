@@ -4,22 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
-from ..errors import DataError, listing
-from . import mark, table, write
+import numpy as np
+
+from ..errors import DataError, DataWarning, listing, warn
+from . import mark, pairs, table, write
 from .by_period import join_periods
 from .captures import Captures
 from .from_rows import Rows, assemble
+from .heading_times import refuse_date_options
 from .options import ReadOptions
 from .origin import Notes, Origin
 from .records import read_records
 from .removal_table import read_removals
-from .sources import Source, named_table, open_source, open_surveys, sources_by_period, stack_periods
-from .table import Table
+from .sources import Source, named_table, open_source, sources_by_period, stack_periods
+from .surveys import open_surveys
+from .where import rows_where
 from .wide import read_wide
 
-_NOT_FOR_MARK = ("id", "history", "occasions", "count", "lost", "pad_to", "header", "separator")
+_NOT_FOR_MARK = ("id", "history", "occasions", "count", "lost", "header", "separator")
 
 
 def read(path: Any, **options: Any) -> Captures:
@@ -82,6 +87,9 @@ def read(path: Any, **options: Any) -> Captures:
     """
     settings, notes = ReadOptions.of(options), Notes()
     sources = sources_by_period(path)
+    if settings.layout == "live-dead":
+        files = listing(source.name if isinstance(source, Path) else "The table" for source in sources.values())
+        raise DataError(f"{files}: layout='live-dead' says that it holds MARK's live-dead pairs. {pairs.NOT_YET}")
     if settings.removals:
         return _removals(sources, settings, notes)
     rows = _records(sources, settings, notes) if settings.time is not None else _histories(sources, settings, notes)
@@ -96,11 +104,20 @@ def read(path: Any, **options: Any) -> Captures:
         unknown=settings.unknown,
         drop_unseen=bool(settings.drop_unseen),
     )
-    return Captures(**fields)
+    data = Captures(**fields)
+    doubt = pairs.pairs_doubt(data) if rows.may_be_pairs and settings.layout is None else None
+    return data if doubt is None else _with_notes(data, Notes([doubt]))
+
+
+def _with_notes(data: Captures, notes: Notes) -> Captures:
+    for doubt in notes.doubts:
+        warn(f"{data.origin.file}: {doubt}" if data.origin.file else doubt, DataWarning)
+    return replace(data, notes=(*notes.doubts, *data.notes, *notes.remarks))
 
 
 def _records(sources: Mapping[str, Source], settings: ReadOptions, notes: Notes) -> Rows:
-    wanted = [str(settings.id), str(settings.time)]
+    names = [part for part in settings.id_parts if part not in ("year", "month")]
+    wanted = [str(name) for name in (*names, settings.time)]
     tables = {label: named_table(source, settings, notes, wanted) for label, source in sources.items()}
     for part in tables.values():
         if part.separator == " ":  # an empty cell would shift the rest of its row
@@ -117,40 +134,62 @@ def _records(sources: Mapping[str, Source], settings: ReadOptions, notes: Notes)
 
 def _histories(sources: Mapping[str, Source], settings: ReadOptions, notes: Notes) -> Rows | Captures:
     """Rows to assemble; or, from a file that `Captures.write` made, the finished data."""
-    if len(sources) > 1 and settings.periods is not None:
+    are_several = len(sources) > 1
+    if are_several and settings.periods is not None:
         raise DataError("Each file is a period, so leave out periods=. To name them, give a dict from period to file.")
     parts = {}
     for label, source in sources.items():
-        content = open_source(source, settings, notes, [])
-        if isinstance(content, Table):
-            parts[label] = read_wide(content, settings, notes)
-        elif not write.is_own(content):
-            parts[label] = _text_histories(content, str(source.name), settings, notes)
-        elif len(sources) > 1 or settings.given:
-            use = "join it with other files" if len(sources) > 1 else f"use {listing(f'{n}=' for n in settings.given)}"
-            raise DataError(f"{source.name} describes itself on its first line. To {use}, delete that line.")
-        else:
-            return write.read_own(content, source.name)
-    return join_periods(parts) if len(parts) > 1 else next(iter(parts.values()))
+        content = open_source(source, settings, notes)
+        if isinstance(content, str):
+            name = str(source.name)
+            if write.is_own(content):
+                return _own(content, name, are_several, settings)
+            if mark.is_headed(content) or name.lower().endswith(".inp") or mark.looks_like_inp(content):
+                parts[label] = _mark(content, name, are_several, settings, notes)
+                continue
+            content = table.from_text(content, name, settings.separator)
+        parts[label] = read_wide(content, settings, notes, is_one_of_several=are_several)
+    if are_several and settings.where is not None and any(part.origin.ids is None for part in parts.values()):
+        raise DataError("Files without tags are matched row by row, which where= would upset. Use data.select(...).")
+    return join_periods(parts) if are_several else parts.popitem()[1]
 
 
-def _text_histories(text: str, name: str, settings: ReadOptions, notes: Notes) -> Rows:
+def _own(text: str, name: str, are_several: bool, settings: ReadOptions) -> Captures:
+    idle = [f"{option}=" for option in settings.given if option not in ("where", "layout")]
+    if are_several or idle:
+        use = "join it with other files" if are_several else f"use {listing(idle)}"
+        raise DataError(f"{name} describes itself on its first line. To {use}, delete that line.")
+    data = write.read_own(text, name)
+    if settings.where is None:
+        return data
+    notes = Notes()
+    kept = rows_where(table.of_values(data.to_frame(), data.origin), settings, notes)
+    return _with_notes(data.select(np.isin(np.arange(len(data.codes)), kept)), notes)
+
+
+def _mark(text: str, name: str, are_several: bool, settings: ReadOptions, notes: Notes) -> Rows:
+    refuse_date_options(settings)
     if mark.is_headed(text):
-        settings.refuse((*_NOT_FOR_MARK, "covariates"), f"{name}, which is in E-SURGE's headed format")
-        return mark.read_headed(text, name, settings, notes)
-    if name.lower().endswith(".inp") or mark.looks_like_inp(text):
+        settings.refuse((*_NOT_FOR_MARK, "covariates", "pad_to"), f"{name}, which is in E-SURGE's headed format")
+        rows = mark.read_headed(text, name, settings, notes)
+    else:
         settings.refuse(_NOT_FOR_MARK, f"{name}, which is a MARK file")
-        return mark.read_inp(mark.statements(text, name), settings, notes)
-    return read_wide(table.from_text(text, name, settings.separator), settings, notes)
+        rows = mark.read_inp(mark.statements(text, name), settings, notes)
+    if settings.where is None:
+        return rows
+    if rows.covariates.shape[1] == 0:
+        raise rows.origin.error("where= chooses by groups and covariates, and this file has none.")
+    covariates = table.of_values(rows.covariates, rows.origin)
+    return rows.take(rows_where(covariates, settings, notes, is_one_of_several=are_several))
 
 
 def _removals(sources: Mapping[str, Source], settings: ReadOptions, notes: Notes) -> Captures:
     if len(sources) > 1:
         raise DataError("Removals are read from one table, with a row for each site.")
-    found = named_table(next(iter(sources.values())), settings, notes, [])
+    found = named_table(next(iter(sources.values())), settings, notes)
     series = read_removals(found, settings, notes)
     try:
         data = Captures.from_removals(series, times=settings.times)
     except DataError as error:
         raise found.origin.error(str(error)) from None
-    return replace(data, origin=Origin(found.origin.file), notes=tuple(notes.remarks))
+    return _with_notes(replace(data, origin=Origin(found.origin.file), notes=()), notes)

@@ -8,21 +8,25 @@ import numpy as np
 
 from ..arguments import names_list
 from ..arrays import first_of_each
-from . import cell_values
+from . import cell_values, margins, words
 from .animal_covariates import animal_covariates
-from .codes import Marks, check_size, encode, last_captures
+from .codes import Marks, check_size, encode, first_captures, last_captures
 from .column import Column
 from .from_rows import Rows
 from .occasions import Occasions, find_occasions
 from .options import ReadOptions
 from .origin import Notes
+from .surveys import occasion_covariates
 from .table import Table
-from .tags import with_tags
+from .tags import shared_parts, tag_positions, with_tags
 from .text import fold
+from .where import as_variable, table_where
 
 
 def read_records(table: Table, surveys: Table | None, options: ReadOptions, notes: Notes) -> Rows:
     """One row for each animal, in the order of their first rows."""
+    has_row_numbers = table.has_row_numbers
+    table = _captures_only(table, surveys is not None, options, notes)
     occasions = find_occasions(table, surveys, options, notes)
     table, tags, kept = with_tags(table, options, notes)
     occasion = occasions.of_capture[kept]
@@ -34,11 +38,15 @@ def read_records(table: Table, surveys: Table | None, options: ReadOptions, note
     lost_column, lost = table.optional(options.lost, "lost", ["lost"]), None
     if lost_column is not None:
         lost = _losses(table, lost_column, tags, occasion, codes)
-    used = [table.position(name, "") for name in (options.id, options.time, options.state) if name is not None]
+    used = [table.position(name, "") for name in (options.time, options.state) if name is not None]
+    used += set(tag_positions(table, options)) - set(shared_parts(table, options))
+    used += [0] if has_row_numbers else []
     used += [
         i for i, name in enumerate(table.names or []) if fold(name) == fold(str(options.period)) or i == lost_column
     ]
     covariates = animal_covariates(table, used, tags, occasion, options, notes)
+    if len(options.id_parts) > 1:
+        _note_separate_periods(codes, occasions, notes)
     first_rows = first_of_each(tags.index, len(tags.texts))
     marks = Marks(codes, ["0", *states, str(options.unknown)], is_encoded=True)
     return Rows(
@@ -51,7 +59,52 @@ def read_records(table: Table, surveys: Table | None, options: ReadOptions, note
         periods=occasions.periods,
         times=occasions.times,
         intervals=occasions.intervals,
+        occasion_covariates=None if surveys is None else occasion_covariates(surveys, occasions, options, notes),
     )
+
+
+def _captures_only(table: Table, has_surveys: bool, options: ReadOptions, notes: Notes) -> Table:
+    """Without notes at the foot, and without the rows that `where=` leaves out."""
+    tags = tag_positions(table, options)
+    time = table.position(options.time, "time")
+    essential = [*tags, time]
+    table = margins.without_note_rows(table, essential, notes)
+    kept = table_where(table, options, notes)
+    n_times_lost = len(table.columns[time].texts) - len(kept.columns[time].texts)
+    if n_times_lost and not has_surveys:
+        notes.remarks.append(
+            f"{n_times_lost:,} times stand only in rows that were left out. If these animals could have been caught "
+            "then, list all visits with surveys=."
+        )
+    _question_misses(kept, options, notes)
+    margins.refuse_footnotes(kept, essential)
+    margins.refuse_second_header(kept, essential[::-1])
+    if not kept.columns[time][-1]:
+        margins.refuse_totals(kept, essential[0])
+    return kept
+
+
+def _question_misses(table: Table, options: ReadOptions, notes: Notes) -> None:
+    """Some tables have a row for every animal and occasion, with a column that says whether it was caught."""
+    for name, column in zip(table.names or [], table.columns, strict=True):
+        if not words.says_if_caught(name) or len(column.texts) > 3:
+            continue
+        misses = [text for text in column.texts if cell_values.is_no(text)]
+        if misses:
+            n_misses = len(column.rows_with(misses[0]))
+            notes.doubts.append(
+                f"Every row was read as a capture, but {name!r} is {misses[0]} in {n_misses:,}. "
+                f'If those are no captures, give where="{as_variable(name)} != {misses[0]!r}".'
+            )
+
+
+def _note_separate_periods(codes: np.ndarray, occasions: Occasions, notes: Notes) -> None:
+    period_of = occasions.period_of
+    if period_of[-1] > 0 and (period_of[first_captures(codes)] == period_of[last_captures(codes)]).all():
+        notes.remarks.append(
+            "No tag stands in two periods. If none can, the data say nothing of survival between them: fit each "
+            "period alone, with data.select(period=...)."
+        )
 
 
 def _states(table: Table, options: ReadOptions, notes: Notes) -> tuple[np.ndarray, tuple[str, ...]]:
@@ -70,10 +123,11 @@ def _states(table: Table, options: ReadOptions, notes: Notes) -> tuple[np.ndarra
             )
             column = column.mapped(lambda own, text=text: unknown if own == text else own)  # type: ignore[misc]
         elif blank or text in ("0", "."):
+            condition = f"{as_variable(options.state)} != {text!r}"
             cure = (
                 "Fill it in, or give unknown='?' to model it as not determined"
                 if blank
-                else "Rename it: in a history it means not caught"
+                else f'If these rows are no captures, give where="{condition}". If it is a state, rename it'
             )
             raise table.origin.error(f"the state is {repr(text) if text else 'empty'}. {cure}.", column.rows_with(text))
     codes, states, merged = encode(
@@ -127,7 +181,8 @@ def _losses(table: Table, column: int, tags: Column, occasion: np.ndarray, codes
     last = last_captures(codes[tags.index[rows]])
     if (occasion[rows] < last).any():
         raise table.origin.error(
-            "the animal is lost here, but is caught again later. Correct one of the records.",
+            "the animal is lost here, but is caught again later. Correct one of the records; or if its tag was given "
+            "to another animal, add to id= a column that tells the two apart.",
             rows[occasion[rows] < last],
         )
     return np.bincount(tags.index[rows], minlength=len(codes)) > 0

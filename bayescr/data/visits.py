@@ -38,17 +38,12 @@ def filled_column(table: Table, name: str, argument: str) -> Column:
     return column
 
 
-def _mostly_dates(column: Column) -> bool:
-    sample = column.texts[:20]
-    return 2 * sum(map(dates.looks_like_date, sample)) >= len(sample)
-
-
 def read_visits(
     table: Table, options: ReadOptions, notes: Notes, order: list[str] | None, *, needs_period: bool
 ) -> Visits:
     """Times are dates, numbers, or words in the given `order`."""
     column, days = filled_column(table, options.time, "time"), None
-    if options.date_format is not None or _mostly_dates(column):
+    if options.date_format is not None or dates.are_mostly_dates(column):
         days = dates.parse_dates(column, options.time, table.origin, options)
         if any(re.search("[0-9]:[0-9]{2}", text) for text in column.texts[:100]):
             notes.remarks.append("Times of day were set aside: a day is the shortest occasion.")
@@ -113,11 +108,26 @@ def _ranked(
 
 
 def _other_dates(table: Table, options: ReadOptions, notes: Notes) -> tuple[Column, np.ndarray]:
-    found = [name for name, column in zip(table.names or [], table.columns, strict=True) if _mostly_dates(column)]
+    name = _column_of_dates(table, f"period={options.period!r}")
+    notes.remarks.append(f"Periods are the {options.period}s of {name!r}.")
+    column = filled_column(table, name, "period")
+    return column, dates.parse_dates(column, name, table.origin, options)
+
+
+def _column_of_dates(table: Table, need: str) -> str:
+    named = zip(table.names or [], table.columns, strict=True)
+    found = [name for name, column in named if dates.are_mostly_dates(column)]
     if len(found) != 1:
-        raise table.origin.error(
-            f"period={options.period!r} needs a column of that name, or exactly one column of dates."
-        )
-    notes.remarks.append(f"Periods are the {options.period}s of {found[0]!r}.")
-    column = filled_column(table, found[0], "period")
-    return column, dates.parse_dates(column, found[0], table.origin, options)
+        raise table.origin.error(f"{need} needs a column of that name, or exactly one column of dates.")
+    return found[0]
+
+
+def part_of_date(table: Table, part: str, argument: str, options: ReadOptions) -> Column:
+    """Each row's "year" or "month", from the column of times if that has dates, and else from the only one that has."""
+    name = options.time
+    has_dates = name is not None and dates.are_mostly_dates(table.columns[table.position(name, "time")])
+    if not has_dates and (name is None or options.date_format is None):
+        name = _column_of_dates(table, f"{part!r} in {argument}=")
+    column = filled_column(table, name, argument)
+    days = dates.parse_dates(column, name, table.origin, options)
+    return Column(column.index, dates.binned(days, part)[1].astype(object)).mapped(str)

@@ -3,96 +3,147 @@
 from __future__ import annotations
 
 import re
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..arguments import as_list, names_list, require_count
+from ..arguments import as_list, names_list
 from ..arrays import distinct
 from ..errors import DataError, listing
-from . import cell_values
-from .codes import Marks, check_size, marks_from_histories
-from .column import Column
+from . import cell_values, margins, tags, words
+from .codes import Marks, check_size
 from .from_rows import Rows
+from .headers import with_any_header
+from .heading_times import HeadedTimes, refuse_date_options, times_from_headings
+from .mark_columns import holds_histories, holds_tags
 from .options import ReadOptions
 from .origin import Notes
 from .table import Table
-from .text import fold, is_year
-from .wide_layout import (
-    HISTORY_NAMES,
-    holds_histories,
-    holds_tags,
-    occasion_columns,
-    take_header,
-)
-
-TAG_NAMES = ("id", "tag", "ring", "band", "animal", "individual", "ind", "tag_id", "animal_id")
-COUNT_NAMES = ("freq", "frequency", "count", "counts", "n")
+from .text import fold
+from .where import table_where
+from .wide_layout import occasion_columns
 
 
-def read_wide(table: Table, options: ReadOptions, notes: Notes) -> Rows:
-    """The rows, with the occasions' labels if the header gives some."""
-    has_names = table.names is not None
+@dataclass(frozen=True)
+class _Roles:
+    """What each column is for, by its position."""
+
+    history: int | None
+    occasions: list[int]
+    tags: list[int]
+    count: int | None
+    lost: int | None
+    asked: dict[int, str]  # covariates and groups that the user named
+    others: list[int]
+
+    @property
+    def captures(self) -> list[int]:
+        return self.occasions if self.history is None else [self.history]
+
+
+def read_wide(table: Table, options: ReadOptions, notes: Notes, *, is_one_of_several: bool = False) -> Rows:
+    """The rows, with what the header says of the occasions."""
     if table.names is None:
-        table, has_names = take_header(table, options, notes)
-    names = table.names or []
-    history = None if options.occasions is not None else table.optional(options.history, "history", HISTORY_NAMES)
-    tag = table.optional(options.id, "id", TAG_NAMES)
-    count = table.optional(options.count, "count", COUNT_NAMES)
-    lost = table.optional(options.lost, "lost", ["lost"])
-    asked = {table.position(name, "covariates"): str(name) for name in as_list(options.covariates)}
-    asked |= {table.position(name, "groups"): str(name) for name in as_list(options.groups)}
-    rest = [i for i in range(len(names)) if i not in (history, tag, count, lost, *asked)]
-    if history is None and len(rest) == 1 and options.occasions is None and holds_histories(table.columns[rest[0]]):
-        history = rest.pop()
-    if (
-        history is None
-        and tag is None
-        and options.occasions is None
-        and rest[:1] == [0]
-        and holds_tags(table, names[0], has_names)
-    ):
-        tag = rest.pop(0)
-        notes.remarks.append("The first column was read as tags.")
-    for label in {0, tag or 0, history or 0}:
-        table.refuse_totals(label)
-    origin = replace(table.origin, ids=None if tag is None else table.columns[tag].values)
-    table, labels = replace(table, origin=origin), None
-    if history is not None:
-        marks = _split(table.columns[history], table, options)
-    else:
-        table.refuse_short_rows()
-        occasions = occasion_columns(table, rest, options, has_names, notes)
-        check_size(len(table), len(occasions), origin)
-        marks = cell_values.marks_of([table.columns[i] for i in occasions])
-        if options.states is None:
-            _refuse_counts(marks, table)
-        labels = _labels([names[i] for i in occasions]) if has_names else None
-        if labels is not None and options.intervals is None:
-            _question_years(labels, notes)
-        rest = [i for i in rest if i not in occasions]
+        table = with_any_header(table, options, notes)
+    table = margins.without_side_notes(table, options, notes)
+    roles = _roles(table, options, notes)
+    table = margins.without_note_rows(table, [*roles.tags, *roles.captures], notes)
+    table = table_where(table, options, notes, is_one_of_several=is_one_of_several)
+    _refuse_other_rows(table, roles)
+    if roles.tags:
+        parts = tags.tag_parts(table, options) if options.id_parts else [table.columns[roles.tags[0]]]
+        table = replace(table, origin=replace(table.origin, ids=tags.joined(parts).values))
+    marks, times = _marks_and_times(table, roles, options, notes)
     if options.count is None and options.covariates is None:
-        _question_counts(table, marks, count, rest, notes)
-    carried = (
-        asked if options.covariates is not None else {i: names[i] for i in rest if any(table.columns[i].texts)} | asked
-    )
-    if len(set(carried.values())) < len(carried):
-        raise origin.error(f"two columns have the same heading, among {listing(carried.values())}. Rename one.")
-    covariates = {
-        name: cell_values.covariate(table.columns[i], name, table, options.decimal, notes)
-        for i, name in sorted(carried.items())
-    }
+        _question_counts(table, marks, roles.count, roles.others, notes)
+    names, count, lost = table.names or [], roles.count, roles.lost
     return Rows(
         cell_values.settle_blanks(marks, options),
-        origin,
+        table.origin,
         None if count is None else cell_values.counts(table.columns[count], names[count], table, options.decimal),
-        None if lost is None else cell_values.flags(table.columns[lost], names[lost], origin),
-        pd.DataFrame(covariates) if covariates else None,
+        None if lost is None else cell_values.flags(table.columns[lost], names[lost], table.origin),
+        _covariates(table, roles, options, notes),
         names_list(options.groups),
         notes,
-        times=labels,
+        periods=times.periods,
+        times=times.labels,
+        intervals=times.intervals,
+        may_be_pairs=times.intervals is None,
     )
+
+
+def _roles(table: Table, options: ReadOptions, notes: Notes) -> _Roles:
+    """A column that an option names has that role, and no other that its heading may suggest."""
+    named = {found[0] for name in options.named_columns if (found := table.find(name))}
+
+    def optional(given: Any, argument: str, usual: Sequence[str]) -> int | None:
+        position = table.optional(given, argument, usual)
+        return None if given is None and position in named and argument != "lost" else position
+
+    history = None if options.occasions is not None else optional(options.history, "history", words.HISTORY_NAMES)
+    count = optional(options.count, "count", words.COUNT_NAMES)
+    lost = optional(options.lost, "lost", ["lost"])
+    tag_columns = tags.tag_positions(table, options)
+    if options.id is None and (tag := optional(None, "id", words.TAG_NAMES)) is not None:
+        tag_columns = [tag]
+    asked = {table.position(name, "covariates"): str(name) for name in as_list(options.covariates)}
+    asked |= {table.position(name, "groups"): str(name) for name in as_list(options.groups)}
+    rest = [i for i in range(len(table.columns)) if i not in (history, count, lost, *tag_columns, *asked)]
+    if rest[:1] == [0] and 0 not in named and table.has_row_numbers:
+        rest.remove(0)
+        notes.remarks.append("The first column only numbers the rows, and was left out.")
+    is_laid_out = history is not None or options.occasions is not None
+    if not is_laid_out and len(rest) == 1 and holds_histories(table.columns[rest[0]]):
+        history = rest.pop()
+    may_be_tags = options.id is None and not tag_columns and rest[:1] == [0] and 0 not in named
+    if may_be_tags and (table.has_header or not is_laid_out) and holds_tags(table):
+        tag_columns = [rest.pop(0)]
+        notes.remarks.append("The first column was read as tags.")
+    occasions = [] if history is not None else occasion_columns(table, rest, options, notes)
+    others = [position for position in rest if position not in occasions] + tags.shared_parts(table, options)
+    return _Roles(history, occasions, tag_columns, count, lost, asked, others)
+
+
+def _refuse_other_rows(table: Table, roles: _Roles) -> None:
+    """Totals, a second header and footnotes are no animals."""
+    for label_column in {0, *roles.tags[:1], roles.history or 0}:
+        margins.refuse_totals(table, label_column)
+    margins.refuse_second_header(table, roles.captures)
+    margins.refuse_footnotes(table, [*roles.tags, *roles.captures])
+    margins.refuse_sums(table, roles.occasions)
+
+
+def _marks_and_times(table: Table, roles: _Roles, options: ReadOptions, notes: Notes) -> tuple[Marks, HeadedTimes]:
+    if roles.history is not None:
+        refuse_date_options(options)
+        return cell_values.split_histories(table.columns[roles.history], table, options), HeadedTimes()
+    table.refuse_short_rows(max(roles.occasions) + 1)
+    check_size(len(table), len(roles.occasions), table.origin)
+    marks = cell_values.marks_of([table.columns[position] for position in roles.occasions])
+    if options.states is None:
+        _refuse_counts(marks, table)
+    return marks, times_from_headings(table, roles.occasions, options, notes)
+
+
+def _covariates(table: Table, roles: _Roles, options: ReadOptions, notes: Notes) -> pd.DataFrame | None:
+    names = table.names or []
+    carried = dict(roles.asked)
+    if options.covariates is None:
+        carried = {i: names[i] for i in roles.others if any(table.columns[i].texts)} | carried
+    covariates = {}
+    for position, name in sorted(carried.items()):
+        try:
+            if name in covariates:
+                raise table.origin.error(f"two columns have the same heading, {name!r}. Rename one.")
+            covariates[name] = cell_values.covariate(table.columns[position], name, table, options.decimal, notes)
+        except DataError as error:
+            if position in roles.asked or options.occasions is None:
+                raise
+            notes.doubts.append(f"Column {position + 1} was left out. {error}")
+    return pd.DataFrame(covariates) if covariates else None
 
 
 def _question_counts(table: Table, marks: Marks, count: int | None, others: list[int], notes: Notes) -> None:
@@ -117,13 +168,6 @@ def _question_counts(table: Table, marks: Marks, count: int | None, others: list
             )
 
 
-def _question_years(labels: list[str], notes: Notes) -> None:
-    if all(map(is_year, labels)) and (np.diff([int(label) for label in labels]) != 1).any():
-        notes.doubts.append(
-            f"The years {listing(labels)} are not consecutive, but all intervals are 1. Give intervals= if they differ."
-        )
-
-
 def _refuse_counts(marks: Marks, table: Table) -> None:
     """Many scattered numbers in few rows are more likely to be catches than states."""
     numbers = [int(text) for text in marks.texts if text.isdecimal() and len(text) < 10]
@@ -132,28 +176,3 @@ def _refuse_counts(marks: Marks, table: Table) -> None:
             f"the occasions hold {len(numbers)} different numbers, up to {max(numbers)}, in {len(table)} rows. If "
             "they are numbers removed, say removals=True; if they are states, list them in states=."
         )
-
-
-def _split(column: Column, table: Table, options: ReadOptions) -> Marks:
-    cell_values.refuse_rounded(column, "history", table.origin)
-    if column.is_blank.any():
-        raise table.origin.error(
-            "the history is empty. Fill it in, or remove the row.", np.flatnonzero(column.is_blank)
-        )
-    if options.pad_to is not None:
-        width = require_count("pad_to", options.pad_to, error=DataError)
-        check_size(len(table), width, table.origin)
-        for text in (text for text in column.texts if len(text) > width):
-            raise table.origin.error(f"the history {text!r} is longer than pad_to={width}.", column.rows_with(text))
-        column = column.mapped(lambda text: text.rjust(width, "0"))
-    return marks_from_histories(column.values, table.origin)
-
-
-def _labels(names: list[str]) -> list[str] | None:
-    """Years or dates are kept as labels; X1, X2... are plain numbers."""
-    numbers = [re.findall("[0-9]+", name) for name in names]
-    if all(len(found) == 1 for found in numbers):
-        labels = [found[0].lstrip("0") or "0" for found in numbers]
-        if len(set(labels)) == len(labels):
-            return None if labels[0] == "0" else labels
-    return names if len(set(names)) == len(names) else None

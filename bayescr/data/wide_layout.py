@@ -1,165 +1,192 @@
-"""Find the header, the tags and the occasions in a table of histories. What could be read in two ways is an error."""
+"""Which columns of a table of histories are the occasions. What could be read in two ways is an error or a warning."""
 
 from __future__ import annotations
 
+import difflib
+import itertools
 import re
-from collections import defaultdict
-from collections.abc import Iterable
-from itertools import pairwise
 
-import numpy as np
-
-from .. import limits
 from ..arguments import as_list
 from ..errors import listing
-from . import cell_values
-from .column import Column
+from . import cell_values, dates, series, tags, words
+from .mark_columns import has_fractions, has_gaps, is_gap, mark_columns
 from .options import ReadOptions
 from .origin import Notes
 from .table import Table
-from .text import fold, without_numbers
+from .text import fold
 
-HISTORY_NAMES = ("ch", "history", "capture history", "capture_history", "encounter history", "encounter_history")
-_OTHER_MARKS = 5  # 0, a dot, a blank and their other spellings
 _ASK = (
     "Name them with occasions=[...], or a column of histories with history=. For one row per capture, "
     "give id= and time=; for numbers removed, removals=True."
 )
-
-
-def _is_gap(text: str) -> bool:
-    return cell_values.whole(text) in ("0", ".") or cell_values.is_missing(text) or fold(text) == "false"
-
-
-def _has_gap(column: Column) -> bool:
-    """Whether some animal was not caught there, as on nearly every occasion and in few other columns."""
-    return any(map(_is_gap, column.texts[:1000]))
-
-
-def holds_histories(column: Column) -> bool:
-    return max(map(len, column.texts)) > 1
-
-
-def holds_tags(table: Table, name: str, has_names: bool) -> bool:
-    """A first column without a heading, whose entries all differ and are not marks."""
-    first, others = table.columns[0], {text for column in table.columns[1:] for text in column.texts[:1000]}
-    distinct = len(first.texts) == len(table) and len(table.columns) > 1
-    return (not has_names or name == "1") and distinct and len(set(first.texts) - others) > len(table) / 2
-
-
-def take_header(table: Table, options: ReadOptions, notes: Notes) -> tuple[Table, bool]:
-    """The table below any title and header, and whether there was a header."""
-    wanted = [options.history] if isinstance(options.history, str) else HISTORY_NAMES
-    row = table.find_header(wanted, any_of=True) if options.header is not False else None
-    if row is not None:
-        return table.from_row(row, notes, header=True), True
-    row = 0
-    while row < min(table.likely_header(), len(table) - 1) and _is_title(table, row):
-        row += 1
-    header = options.header if options.header is not None else _is_header(table.take(np.arange(row, len(table))))
-    return table.from_row(row, notes, header=header), header
-
-
-def _is_title(table: Table, row: int) -> bool:
-    """A sparse row with words in it, and nothing that marks a miss."""
-    cells = [cell for cell in table.row(row) if cell]
-    full = sum(map(bool, table.row(table.likely_header())))
-    return (
-        len(cells) < full and not {"0", "."} & set(cells) and any(re.search(r"[^\W\d]{3}|^#", cell) for cell in cells)
-    )
-
-
-def _is_header(table: Table) -> bool:
-    first, body = table.row(0), table.take(np.arange(1, len(table)))
-    if len(table) == 1:
-        return False
-    if len(first) == 1:
-        return not re.search("[0.]", first[0]) and not set(first[0]) <= set("".join(body.columns[0].texts))
-    likely = [i for i, column in enumerate(body.columns) if _has_gap(column)] or range(len(first))
-    marks = {text for i in likely for text in body.columns[i].texts}
-    cells = [first[i] for i in likely]
-    unseen = sum(cell not in marks and not _is_gap(cell) for cell in cells)
-    counts_up = (
-        all(cell.isdecimal() for cell in cells)
-        and len(cells) > 2
-        and (np.diff([int(c[-9:]) for c in cells]) == 1).all()
-    )
-    if unseen > len(cells) / 2 or (counts_up and unseen > 1):
-        return True
-    if len(set(cells)) < len(cells) or (not counts_up and (unseen == 0 or "0" in cells)):
-        return False
-    raise table.origin.error(f"{listing(first, 8)} could be a header or an animal. Say header=True or header=False.", 0)
+_LONGEST_CODE = 2  # of a state, where it could be taken for a covariate
 
 
 def given_occasions(table: Table, options: ReadOptions) -> list[int]:
-    """The columns that `occasions=` names."""
-    chosen = [table.position(name, "occasions") for name in as_list(options.occasions)]
+    """The columns that `occasions=` names. Numbers are headings if all are, and else positions."""
+    given = as_list(options.occasions)
+    is_by_number = all(isinstance(name, int) and 1 <= name <= len(table.columns) for name in given)
+    if is_by_number and not all(table.has(str(name)) for name in given):
+        chosen = [number - 1 for number in given]
+    else:
+        chosen = [table.position(name, "occasions") for name in given]
     if not chosen or len(set(chosen)) < len(chosen) or isinstance(options.occasions, int):
         raise table.origin.error("occasions= takes a list of different columns, by name or by number from 1.")
     return chosen
 
 
-def occasion_columns(table: Table, rest: list[int], options: ReadOptions, has_names: bool, notes: Notes) -> list[int]:
+def occasion_columns(table: Table, rest: list[int], options: ReadOptions, notes: Notes) -> list[int]:
     """Which of the columns in `rest` are the occasions."""
-    names, origin = table.names or [], table.origin
     if options.occasions is not None:
         return given_occasions(table, options)
-    gappy = [i for i in rest if _has_gap(table.columns[i]) and _few_values(table.columns[i])]
-    series = numbered_series(table, rest if has_names else [])
-    found = [members for members in series if len(members) > 1 and set(members) & set(gappy)]
+    free = [i for i in rest if not words.is_covariate(table.heading(i)) and not _is_spacer(table, i)]
+    gappy = [position for position in free if _may_be_occasion(table, position)]
+    found = [members for members in series_among(table, free) if len(members) > 1 and set(members) & set(gappy)]
     if len(found) > 1:  # time-varying covariates have gaps too, but few zeros
         found = [members for members in found if any("0" in table.columns[i].texts for i in members)] or found
-    alone = {members[0] for members in series if len(members) == 1}
-    if len(found) == 1 and not alone & set(gappy):
-        return in_order(found[0], table)
-    if not gappy or (len(found) > 1 and not all(re.match("[0-9]", names[members[0]]) for members in found)):
-        raise origin.error(f"cannot tell which columns are the occasions, among {listing(names)}. {_ASK}")
-    marks = {cell_values.whole(text) for i in gappy for text in table.columns[i].texts}
-    chosen = [i for i in rest if i in gappy or {cell_values.whole(text) for text in table.columns[i].texts} <= marks]
-    numeric = [i for i in rest if i not in chosen and re.fullmatch(r"[-0-9.,]+", "".join(table.columns[i].texts[:100]))]
-    always_caught_last = chosen[-1] not in gappy and len(table) > 5
-    broken = chosen != [i for i in rest if chosen[0] <= i <= chosen[-1]]
-    if broken or (not has_names and (numeric or always_caught_last)):
-        doubtful = numeric or [i for i in rest if i not in gappy]
-        raise origin.error(
-            f"column {listing(names[i] for i in doubtful)} could be an occasion, a count, a tag or a covariate. "
-            "Say which with occasions=[...], count=, id= or covariates=[...], by name or by number from 1."
-        )
-    if has_names:
-        notes.doubts.append(
-            f"These columns were taken for the occasions: {listing((names[i] for i in chosen), 30)}. If not, "
-            "give occasions=."
-        )
+    _refuse_records(table, options, has_series=bool(found))
+    if len(found) == 1:
+        chosen = _with_misspelt(found[0], gappy, table, notes)
+        _refuse_unlike_spans(chosen, table)
+        return in_order(chosen, table) if chosen == found[0] else chosen
+    are_numbered_parts = all(re.match("[0-9]", table.heading(members[0])) for members in found)  # 1a, 1b, 2a, 2b
+    marks = [position for position in mark_columns(table) if position in gappy]
+    if not marks or not are_numbered_parts:
+        names = table.names or []
+        raise table.origin.error(f"cannot tell which columns are the occasions, among {listing(names)}. {_ASK}")
+    marks = [position for position in gappy if marks[0] <= position <= marks[-1]]
+    return _by_their_cells(table, free, marks, notes)
+
+
+def _is_spacer(table: Table, position: int) -> bool:
+    """An empty column with no heading. In a table without a header, it may be an occasion with no catch."""
+    return table.has_header and not table.heading(position) and not any(table.columns[position].texts)
+
+
+def _may_be_occasion(table: Table, position: int) -> bool:
+    column = table.columns[position]
+    return has_gaps(column) and not has_fractions(column)
+
+
+def series_among(table: Table, columns: list[int]) -> list[list[int]]:
+    """The columns of each series of headings. Under two header rows, it is the upper if the lower has none."""
+    found = series.find([table.heading(position) for position in columns])
+    if table.spans and not any(len({table.heading(columns[place]) for place in members}) > 1 for members in found):
+        found = series.find([table.spans[position] for position in columns])
+    return [[columns[place] for place in members] for members in found]
+
+
+def _with_misspelt(members: list[int], gappy: list[int], table: Table, notes: Notes) -> list[int]:
+    """A series, and what may belong to it: a column of marks that is headed almost like it, or not at all."""
+    first = table.heading(members[0])
+    is_of_words = not re.search("[0-9]", first)
+    others = [position for position in mark_columns(table) if position in gappy and position not in members]
+    misspelt, unclear = [], []
+    for position in others:
+        heading = table.heading(position)
+        is_numbered = re.search("[0-9]", heading) is not None
+        is_between = members[0] < position < members[-1]
+        if (is_numbered and _is_alike(heading, first)) or (is_between and not heading):
+            misspelt.append(position)
+        elif is_numbered or is_between or is_of_words or not heading:
+            unclear.append(position)
+    chosen = sorted(members + misspelt)
+    if misspelt or unclear:
+        left_out = listing((table.names or [])[position] for position in unclear)
+        notes.doubts.append(_taken(chosen, table, f", and not {left_out}" if unclear else ""))
     return chosen
 
 
-def _few_values(column: Column) -> bool:
-    return len(column.texts) <= limits.STATES + _OTHER_MARKS and not any(
-        re.fullmatch(r"-?[0-9]*[.,][0-9]*[1-9][0-9]*", text) for text in column.texts
+def _is_alike(one: str, other: str) -> bool:
+    letters, other_letters = (re.sub("[^a-z]", "", fold(heading)) for heading in (one, other))
+    return difflib.SequenceMatcher(None, letters, other_letters).ratio() >= 0.6
+
+
+def _taken(chosen: list[int], table: Table, aside: str = "") -> str:
+    names = listing(((table.names or [])[position] for position in chosen), 30)
+    return f"These columns were taken for the occasions: {names}{aside}. If that is wrong, give occasions=."
+
+
+def _by_their_cells(table: Table, free: list[int], marks: list[int], notes: Notes) -> list[int]:
+    """Where the headings say nothing, the occasions are one unbroken run of columns that hold the same marks."""
+    names = table.names or []
+    known = {cell_values.whole(text) for position in marks for text in table.columns[position].texts}
+    chosen = [i for i in free if {cell_values.whole(text) for text in table.columns[i].texts} <= known]
+    others = [position for position in free if position not in chosen]
+    numeric = [i for i in others if re.fullmatch(r"[-0-9.,]+", "".join(table.columns[i].texts[:100]))]
+    # With blanks for misses, a column with a state of its own looks just like a covariate with a value missing.
+    coded = [i for i in others if _may_be_occasion(table, i) and _has_codes_only(table, i) and "" in known]
+    if not table.has_header:
+        coded += [
+            i for i in others if i not in coded and any(t in known and not is_gap(t) for t in table.columns[i].texts)
+        ]
+    always_caught_last = chosen[-1] not in marks and not has_gaps(table.columns[chosen[-1]]) and len(table) > 5
+    is_broken = chosen != [position for position in free if chosen[0] <= position <= chosen[-1]]
+    if len(chosen) < 2 and table.has_header:
+        raise table.origin.error(f"cannot tell which columns are the occasions, among {listing(names)}. {_ASK}")
+    if is_broken or coded or (not table.has_header and (numeric or always_caught_last)):
+        doubtful = coded or numeric or [position for position in free if position not in marks]
+        raise table.origin.error(
+            f"column {listing(names[i] for i in doubtful)} could be an occasion, a count, a tag or a covariate. "
+            "Say which with occasions=[...], count=, id= or covariates=[...], by name or by number from 1."
+        )
+    if table.has_header:
+        notes.doubts.append(_taken(chosen, table))
+    return chosen
+
+
+def _has_codes_only(table: Table, position: int) -> bool:
+    return all(len(text) <= _LONGEST_CODE or is_gap(text) for text in table.columns[position].texts)
+
+
+def _refuse_records(table: Table, options: ReadOptions, *, has_series: bool) -> None:
+    """A table with one row per capture has a column of times, and tags that come again."""
+    names = table.names or []
+    headed = [position for position in range(len(names)) if table.heading(position)]
+    dated = [i for i in headed if dates.are_mostly_dates(table.columns[i])]
+    times = dated or [i for i in headed if words.is_time(names[i]) and "0" not in table.columns[i].texts]
+    if not times:
+        return
+    if options.id_parts:
+        candidates = {repr(options.id): tags.joined(tags.tag_parts(table, options))}
+    else:
+        candidates = {repr(names[i]): table.columns[i] for i in headed if words.is_tag(names[i])}
+    least_repeats = len(table) / 4 if has_series else 1
+    repeating = [name for name, column in candidates.items() if len(table) - len(column.texts) >= least_repeats]
+    may_be_histories = has_series or len(mark_columns(table)) > 1
+    if may_be_histories and not repeating:
+        return
+    is_clear = len(repeating) == len(times) == 1
+    which = f": here, id={repeating[0]} and time={names[times[0]]!r}" if is_clear else f", from {listing(names)}"
+    raise table.origin.error(
+        f"this looks like one row per capture, so give id= and time=, its columns of tags and of times{which}. "
+        "If each row is instead one animal's history, name the columns of its occasions."
     )
+
+
+def _refuse_unlike_spans(chosen: list[int], table: Table) -> None:
+    """An upper header row may tell captures from weights, rather than one period from the next."""
+    spans = table.spans or []
+    labels = list(dict.fromkeys(spans[position] for position in chosen)) if spans else []
+    if len(labels) < 2 or not all(labels) or series.longest(labels) == len(labels):
+        return
+    marks = [{text for i in chosen if spans[i] == label for text in table.columns[i].texts} for label in labels]
+    if any(own != marks[0] for own in marks):
+        raise table.origin.error(
+            f"the columns under {listing(labels)} hold different things, so they may not all be occasions. "
+            "Name those that are with occasions=[...], by number from 1."
+        )
 
 
 def in_order(columns: list[int], table: Table) -> list[int]:
     """Numbered or dated headings that are out of order, as after sorting X1, X10, X2, need a decision."""
-    names = [(table.names or [])[i] for i in columns]
-    numbers = [[float(number) for number in re.findall("[0-9]+", name)] for name in names]
-    n_numbers = len(numbers[0])
-    if not 1 <= n_numbers <= 3 or (n_numbers == 2 and numbers[0][0] < 1000):  # a day and month may pass a new year
-        return columns
-    readings = [[2, 1, 0], [2, 0, 1], [0, 1, 2]] if n_numbers == 3 else [list(range(n_numbers))]
-    for reading in readings:
-        keys = [[found[place] for place in reading] for found in numbers]
-        if all(earlier < later for earlier, later in pairwise(keys)):
-            return columns
-    raise table.origin.error(
-        f"the occasions {listing(names)} are not in order. List them in order with occasions=[...]."
-    )
-
-
-def numbered_series(table: Table, columns: Iterable[int]) -> list[list[int]]:
-    """Columns whose headings are alike but for their numbers: X1, X2...; years; dates."""
-    names, series = table.names or [], defaultdict(list)
-    for i in columns:
-        if re.search("[0-9]", names[i]):
-            series[without_numbers(names[i])].append(i)
-    return list(series.values())
+    spans = table.spans or [""] * len(table.columns)
+    by_period = [list(members) for _, members in itertools.groupby(columns, spans.__getitem__)]
+    labels = [spans[members[0]] for members in by_period]
+    rows_of_headings = [[table.heading(position) for position in members] for members in by_period]
+    if len(set(labels)) == len(labels):
+        rows_of_headings.append(labels)
+    if not all(map(series.is_in_order, rows_of_headings)):
+        names = listing((table.names or [])[position] for position in columns)
+        raise table.origin.error(f"the occasions {names} are not in order. List them in order with occasions=[...].")
+    return columns

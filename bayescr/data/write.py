@@ -21,19 +21,25 @@ from ..output import as_cell, replacing
 from . import mark, table
 from .captures import Captures
 from .codes import Marks, encode, marks_from_cells, marks_from_histories
-from .exact import describe_study, plain_values, rebuild
+from .exact import describe_study, describe_surveys, plain_values, rebuild
 from .from_rows import whole_counts
-from .origin import Notes, Origin
+from .origin import Origin
 from .summaries import history_texts
 from .text import natural_order
 
+FORMAT = 2
 _LETTERS = string.digits[1:] + string.ascii_uppercase + string.ascii_lowercase
-_HEADER = re.compile(r"(?:/\*|#) bayescr 1 (\{.*\})(?: \*/)?[,;\t ]*\n")
+_HEADER = re.compile(r"(?:/\*|#) bayescr ([0-9]{1,4}) (\{.*\})(?: \*/)?[,;\t ]*\n")
 
 
 def _json(value: Any) -> str:
     """On one line, and without the */ that would end a comment."""
     return json.dumps(value).replace("*/", "*\\/")
+
+
+def _comment(study: dict[str, Any]) -> str:
+    """Format 2 only adds the covariates of the occasions, so data without any stay readable by earlier releases."""
+    return f"bayescr {FORMAT if 'occasion_covariates' in study else 1} {_json(study)}"
 
 
 def write(data: Captures, path: Path) -> None:
@@ -68,11 +74,12 @@ def _inp(data: Captures) -> str:
         columns.append(
             [str(number[value]) if name in levels else "." if value is None else repr(value) for value in values]
         )
-    study = describe_study(data) | {"letters": letters, "levels": levels, "count_columns": counts.shape[1]}
+    study = describe_study(data) | describe_surveys(data)
+    study |= {"letters": letters, "levels": levels, "count_columns": counts.shape[1]}
     study["lost_rows"] = np.flatnonzero(data.lost & (data.counts == 0)).tolist()
     tags = [""] * len(signed) if data.origin.ids is None else [f" /* id {_json(tag)} */" for tag in data.origin.ids]
     rows = zip(history_texts(data.codes, letters), *counts.T.astype(str), *columns, strict=True)
-    return f"/* bayescr 1 {_json(study)} */\n" + "".join(
+    return f"/* {_comment(study)} */\n" + "".join(
         f"{' '.join(row)};{tag}\n" for row, tag in zip(rows, tags, strict=True)
     )
 
@@ -91,7 +98,7 @@ def _csv(data: Captures) -> str:
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
     writer.writerow(map(as_cell, frame.columns))
     writer.writerows(zip(*([as_cell(value) for value in plain_values(frame[name])] for name in frame), strict=True))
-    study = describe_study(data)
+    study = describe_study(data) | describe_surveys(data)
     ordinary = describe_study(Captures.from_histories(["1" * data.n_occasions])) | {
         "states": natural_order(data.states)
     }
@@ -100,7 +107,7 @@ def _csv(data: Captures) -> str:
     )
     if study == ordinary and all_seen and plain and data.origin.ids is None:
         return text.getvalue()
-    return f"# bayescr 1 {_json(study | {'letters': letters})}\n{text.getvalue()}"
+    return f"# {_comment(study | {'letters': letters})}\n{text.getvalue()}"
 
 
 def is_own(text: str) -> bool:
@@ -111,8 +118,10 @@ def read_own(text: str, name: str) -> Captures:
     """Read a file that `write` made, as its first line says."""
     header = _HEADER.match(text)
     assert header is not None
+    if int(header[1]) > FORMAT:
+        raise DataError(f"{name} has format {header[1]}, and this bayescr reads up to {FORMAT}. Upgrade it.")
     try:
-        study, body = json.loads(header[1]), "\n" + text[header.end() :]
+        study, body = json.loads(header[2]), "\n" + text[header.end() :]
         histories, counts, lost, covariates, origin = (_own_inp if text.startswith("/*") else _own_csv)(
             study, body, name
         )
@@ -154,7 +163,8 @@ def _own_inp(study: dict[str, Any], body: str, name: str) -> tuple[Any, ...]:
 
 
 def _own_csv(study: dict[str, Any], body: str, name: str) -> tuple[Any, ...]:
-    found = table.from_text(body, name, ",").from_row(0, Notes(), header=True)
+    found = table.from_text(body, name, ",")
+    found = found.below(1, found.row(0))
     n_own = len(found.columns) - len(study["covariates"])
     own = dict(zip(found.names or [], found.columns[:n_own], strict=False))
     origin = Origin(name, found.origin.lines, own["id"].as_tags().values if "id" in own else None)

@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from ..data.expressions import ALIASES
 from ..errors import ModelError
-from .expressions import ALIASES
 
 
 def covariate_tables(covariates: Any) -> list[pd.DataFrame]:

@@ -12,8 +12,8 @@ from scipy import linalg, sparse
 
 from .. import limits
 from ..arrays import distinct
+from ..data.expressions import Column, Factor, as_factor
 from ..errors import ModelError
-from .expressions import Column, Factor, as_factor
 from .formula import Term
 
 

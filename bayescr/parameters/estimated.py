@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..data.expressions import Column, Expression, Factor, as_factor
 from ..errors import ModelError, listing, warn
 from .axes import Axis, cell_name, spread
 from .cells import Cells, Value, as_numbers
 from .design import Block, Design, independent_columns, stack
-from .expressions import Column, Expression, Factor, as_factor
 from .formula import Formula
 from .links import FreeCells, Link
 from .own_values import OwnShares, OwnValues

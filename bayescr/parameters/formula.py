@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 
+from ..data.expressions import ALIASES, Expression
 from ..errors import ModelError
-from .expressions import ALIASES, Expression
 
 _RANDOM_EFFECT = re.compile(r"(^|\+)\s*\(\s*1\s*\|([^()|]+)\)\s*(?=\+|-|$)")
 _MOST_CROSSINGS = 12  # each `*` can double the number of terms

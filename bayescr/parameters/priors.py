@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from ..data.expressions import parse
 from ..errors import ModelError, choices
-from .expressions import parse
 
 # How to write a distribution as text: its arguments, from the parameters of its random variable.
 _WRITERS: dict[str, Callable[..., dict[str, Any]]] = {

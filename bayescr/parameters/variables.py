@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ..data.captures import Captures
+from ..data.expressions import Column, Factor
 from ..data.text import as_text, label_text, natural_order
 from ..errors import ModelError, choices, listing
 from .axes import Axis
-from .expressions import Column, Factor
 
 DESIGN_VARIABLES = (
     "period", "time", "cohort", "tenure", "age", "c", "just_caught", "away", "mixture", "last", "previous", "state",

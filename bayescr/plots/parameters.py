@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 
 from ..arrays import at_most
+from ..data.expressions import Factor
 from ..errors import ModelError, choices, listing
-from ..parameters.expressions import Factor
 from ..results.fit import Fit
 from ..results.posterior import parameter_values
 from ..results.tables import DRAW_DIMS

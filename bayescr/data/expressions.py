@@ -1,4 +1,4 @@
-"""Expressions in formulas, conditions and priors. They may come from files, so they are walked, never run."""
+"""Expressions in formulas, conditions, priors and `where=`. They may come from files, so they are walked, never run."""
 
 from __future__ import annotations
 
@@ -6,14 +6,14 @@ import ast
 import functools
 import operator
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..data.text import label_text
 from ..errors import ModelError, choices
+from .text import label_text
 
 ALIASES = {"stratum": "state", "tostratum": "to", "session": "period", "Session": "Period"}
 FUNCTIONS: dict[str, Callable[..., Any]] = {
@@ -73,8 +73,9 @@ def parse(text: str, what: str) -> ast.expr:
 class Expression:
     """Names, literals, operators and listed functions. A name with spaces or dots goes in backticks."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, aliases: Mapping[str, str] = ALIASES) -> None:
         self.text = text
+        self._aliases = aliases
         quoted = re.findall(r"`([^`]+)`", text)
         self._quoted = {f"_quoted{number}": name for number, name in enumerate(quoted)}
         self._tree = parse(re.sub(r"`([^`]+)`", lambda match: f"_quoted{quoted.index(match[1])}", text), "expression")
@@ -98,7 +99,7 @@ class Expression:
 
     def _name(self, node: ast.Name) -> str:
         name = self._quoted.get(node.id, node.id)
-        return ALIASES.get(name, name)
+        return self._aliases.get(name, name)
 
     def evaluate(self, column: Callable[[str], Column], length: int) -> Column:
         """The value in each of `length` cells, given a way to look up variables."""
