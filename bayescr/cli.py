@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import glob
 import io
 import sys
 import tomllib
@@ -13,6 +14,7 @@ from typing import Any
 
 from . import __version__, display
 from .data.read import read
+from .data.text import natural_order
 from .errors import DataError, DataWarning, FitWarning, ModelError
 
 _MOST_PRINTED = 60  # rows of abundance by occasion
@@ -45,12 +47,40 @@ def _parser() -> argparse.ArgumentParser:
     describe.add_argument(
         "files", type=Path, nargs="+", metavar="FILE", help="data, one file for each period; or a model file"
     )
-    for name in ("id", "time", "state", "period"):
-        describe.add_argument(f"--{name}", metavar="COLUMN", help="for one row per capture")
-    describe.add_argument(
+    for command in (fit, describe):
+        _add_reading_options(command)
+    return parser
+
+
+def _add_reading_options(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("reading the data", "These go before the [data] table of a model file.")
+    group.add_argument(
+        "--id", action="append", metavar="COLUMN", help="the tags; repeat it if several columns name an animal"
+    )
+    for name in ("time", "state", "period"):
+        group.add_argument(f"--{name}", metavar="COLUMN", help="for one row per capture")
+    group.add_argument("--where", metavar="CONDITION", help="""keep only some rows, like "species == 'X'" """)
+    group.add_argument("--skip-rows", type=int, metavar="N", help="pass over the first lines")
+    group.add_argument(
         "--option", "-o", action="append", default=[], metavar="NAME=VALUE", help="any other option of bayescr.read"
     )
-    return parser
+
+
+def _reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    flags = {name: getattr(arguments, name) for name in ("id", "time", "state", "period", "where", "skip_rows")}
+    if arguments.id is not None and len(arguments.id) == 1:
+        flags["id"] = arguments.id[0]
+    given = {name: value for name, value in flags.items() if value is not None}
+    return given | dict(map(_option, arguments.option))
+
+
+def _expanded(paths: Sequence[Path]) -> list[Path]:
+    """The shells of Windows hand on a pattern such as ponds*.csv as it stands."""
+    found = []
+    for path in paths:
+        matches = [] if path.exists() else natural_order(glob.glob(str(path)))
+        found += [Path(match) for match in matches] or [path]
+    return found
 
 
 def _option(text: str) -> tuple[str, Any]:
@@ -64,22 +94,22 @@ def _option(text: str) -> tuple[str, Any]:
 
 def _describe(arguments: argparse.Namespace) -> None:
     warnings.simplefilter("ignore", DataWarning)  # they are among the notes that are printed
-    if arguments.files[0].suffix.lower() == ".toml":
+    files, options = _expanded(arguments.files), _reading_options(arguments)
+    if files[0].suffix.lower() == ".toml":
         from .storage.model_file import ModelFile
 
-        model = ModelFile.open(arguments.files[0]).build(arguments.files[1:])
+        model = ModelFile.open(files[0]).with_options(options).build(files[1:])
         print(f"{model.data}\n\n{model}")
         return
-    columns = {name: getattr(arguments, name) for name in ("id", "time", "state", "period")}
-    print(read(arguments.files, **(columns | dict(map(_option, arguments.option)))))
+    print(read(files, **options))
 
 
 def _fit(arguments: argparse.Namespace) -> None:
     from .storage.folder import abundance_tables, write_results
     from .storage.model_file import ModelFile
 
-    file = ModelFile.open(arguments.model)
-    model = file.build(arguments.data)
+    file = ModelFile.open(arguments.model).with_options(_reading_options(arguments))
+    model = file.build(_expanded(arguments.data))
     if arguments.out:
         arguments.out.mkdir(parents=True, exist_ok=True)
     print(f"{file.title}\n\n{model.data}\n\n{model}\n", flush=True)

@@ -12,8 +12,11 @@ import pandas as pd
 from ..errors import DataError, listing
 from .codes import Marks
 from .from_rows import Rows, whole_counts
-from .origin import Origin
+from .intervals import intervals_between
+from .options import ReadOptions
+from .origin import Notes, Origin
 from .text import is_year, without_numbers
+from .visits import DAYS
 
 
 def labels_from_names(names: Sequence[str]) -> list[str]:
@@ -57,9 +60,16 @@ def _match_animals(parts: Sequence[Rows]) -> tuple[list[np.ndarray], Origin]:
     return places, origin
 
 
-def _intervals(parts: Mapping[str, Rows]) -> list[float]:
+def _intervals(parts: Mapping[str, Rows], options: ReadOptions, notes: Notes) -> list[float]:
     """Within a period, as its file says; between periods, in years if they are named so."""
     labels = list(parts)
+    dated = [part.days for part in parts.values() if part.days is not None]
+    if len(dated) == len(parts):
+        period_of = np.repeat(np.arange(len(dated)), list(map(len, dated)))
+        days = np.concatenate(dated).astype(float)
+        return intervals_between(days, period_of, labels, DAYS["day"], options, notes, is_counted=False)
+    if dated:
+        notes.doubts.append("Only some files have dates above their occasions, so none were used. Give intervals=.")
     by_year = all(map(is_year, labels)) and labels == sorted(labels)
     between = np.diff([int(label) for label in labels]).tolist() if by_year else [1] * (len(labels) - 1)
     intervals: list[float] = []
@@ -73,7 +83,7 @@ def _intervals(parts: Mapping[str, Rows]) -> list[float]:
     return intervals[:-1]
 
 
-def join_periods(by_label: Mapping[str, Rows]) -> Rows:
+def join_periods(by_label: Mapping[str, Rows], options: ReadOptions) -> Rows:
     """One history for each animal, through all the periods."""
     parts = list(by_label.values())
     for part in parts:
@@ -117,7 +127,7 @@ def join_periods(by_label: Mapping[str, Rows]) -> Rows:
     return replace(
         rows,
         periods=periods,
-        intervals=_intervals(by_label),
+        intervals=_intervals(by_label, options, rows.notes),
         states=declared if all(part.states for part in parts) else None,
         may_be_pairs=all(part.may_be_pairs for part in parts),
     )

@@ -63,6 +63,11 @@ class Column:
         present[index] = True
         return Column((np.cumsum(present, dtype=np.int32) - 1)[index], self.texts[present], untrimmed)
 
+    def in_order(self) -> Column:
+        """With the texts numbered as they first appear, as they are in a column that was just read."""
+        index, order = pd.factorize(self.index)
+        return Column(index, self.texts[order], self.untrimmed and self.untrimmed.in_order())
+
     def __getitem__(self, rows: Any) -> Any:
         return self.texts[self.index[rows]]
 

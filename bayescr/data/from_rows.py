@@ -34,6 +34,7 @@ class Rows:
     periods: Mapping[str, int] | None = None
     times: Sequence[str] | None = None
     intervals: Sequence[float] | None = None
+    days: np.ndarray | None = None  # the dates of the occasions, in a file that is yet to be joined to others
     states: Sequence[str] | None = None
     occasion_covariates: pd.DataFrame | None = None
     may_be_pairs: bool = False  # nothing in the file says that each character is an occasion

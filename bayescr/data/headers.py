@@ -204,10 +204,15 @@ def _has_blank_corner(top: Table, row: int) -> bool:
 def _judge(top: Table, row: int) -> _Row:
     """Whether a row is a header, by how it differs from the rows under it."""
     cells, body = top.row(row), _under(top, row)
+    if not _may_be_states(cells) and not any(map(is_gap, filter(None, cells))):  # a header may stand twice
+        differs = [column.values != cell for cell, column in zip(cells, body.columns, strict=True)]
+        body = body.take(np.flatnonzero(np.logical_or.reduce(differs)))
     if not len(body):
         return _Row.ANIMAL
     pairs = list(zip(cells, body.columns, strict=True))
     if any(words.is_heading(cell) and cell not in column.texts for cell, column in pairs):
+        return _Row.HEADER
+    if any(words.is_covariate(cell) and set(column.texts) <= {"0", "1"} for cell, column in pairs):
         return _Row.HEADER
     if _has_blank_corner(top, row) and counts_rows(body.columns[0]):
         return _Row.HEADER
@@ -229,13 +234,15 @@ def _judge_over_marks(cells: list[str], marks: set[str], has_blank_corner: bool)
     starts_again = n_unseen > 0 and "0" not in cells and goes_up.mean() >= 0.5
     if (goes_up.all() and n_unseen > 1) or (has_blank_corner and (goes_up.all() or starts_again)):
         return _Row.HEADER
+    if has_blank_corner and n_unseen > 0:
+        return _Row.UNSURE if _may_be_states(cells) and 2 * n_unseen <= len(cells) else _Row.HEADER
     if _may_be_states(cells) and (cells == ["1"] * len(cells) or any(map(is_gap, cells))) and not goes_up.all():
         return _Row.ANIMAL
     if n_unseen > len(cells) / 2:
         if _may_be_states(cells) and len(set(cells)) < len(cells) and not starts_again:
             return _Row.UNSURE
         is_series = series.longest(cells) > max(1, len(cells) / 2) and not _may_be_states(cells)
-        return _Row.HEADER if has_blank_corner or is_series else _Row.LIKELY_HEADER
+        return _Row.HEADER if is_series else _Row.LIKELY_HEADER
     if goes_up.all() or starts_again:
         return _Row.UNSURE
     is_animal = len(set(cells)) < len(cells) or n_unseen == 0 or "0" in cells
@@ -291,7 +298,8 @@ def _joined(upper: list[str], lower: list[str]) -> tuple[list[str], list[str]]:
     """Each column's heading, and the label above it. A merged cell has its text in its first column only."""
     headings, spans, label = [], [], ""
     for above, own in zip(map(as_heading, upper), lower, strict=True):
-        names_the_column = not own or (words.is_heading(above) and not words.is_heading(own))
+        is_over_a_unit = words.is_heading(above) and not words.is_heading(own) and not own.isdecimal()
+        names_the_column = not own or is_over_a_unit
         label = "" if names_the_column or words.is_heading(own) else above or label
         headings.append(above if names_the_column else own)
         spans.append(label)

@@ -29,6 +29,7 @@ class HeadedTimes:
     labels: list[str] | None = None
     periods: dict[str, int] | None = None
     intervals: list[float] | None = None
+    days: np.ndarray | None = None  # in place of the intervals, where several files must share one unit of time
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +42,9 @@ class _Clock:
     is_counted: bool = False  # whole years or months, to which survival then refers
 
 
-def times_from_headings(table: Table, occasions: list[int], options: ReadOptions, notes: Notes) -> HeadedTimes:
+def times_from_headings(
+    table: Table, occasions: list[int], options: ReadOptions, notes: Notes, *, is_one_of_several: bool
+) -> HeadedTimes:
     """Dates and years give the intervals, and an upper header row gives the periods."""
     headings = [table.heading(position) for position in occasions]
     spans = [table.spans[position] if table.spans else "" for position in occasions]
@@ -52,7 +55,11 @@ def times_from_headings(table: Table, occasions: list[int], options: ReadOptions
     elif options.periods is None:
         periods = _periods(spans, table)
     names = [(table.names or [])[position] for position in occasions]
-    labels = _labels(headings if len(set(headings)) == len(headings) else names) if all(headings) else None
+    labels = None
+    if all(headings) and len(set(headings)) == len(headings):
+        labels = _labels(headings)
+    elif all(headings) and all(spans):
+        labels = _labels(names)
     if options.intervals is not None:
         options.refuse(("period",), "intervals=. Give periods= instead")
         return HeadedTimes(labels, periods)
@@ -62,6 +69,8 @@ def times_from_headings(table: Table, occasions: list[int], options: ReadOptions
         _question_steps(headings, periods, options, notes)
     if options.period is not None and clock is not None:
         periods = _periods_of_dates(clock, periods, table, options)
+    if is_one_of_several and clock is not None and clock.days is not None:
+        return HeadedTimes(labels, periods, days=clock.days)
     if clock is None and periods is None:
         return HeadedTimes(labels)
     return HeadedTimes(labels, periods, _intervals(clock, len(occasions), periods, table, options, notes))
@@ -167,7 +176,13 @@ def _question_steps(headings: list[str], periods: dict[str, int] | None, options
         )
     ends = np.cumsum([0, *(periods.values() if periods else [len(headings)])])
     steps = [series.steps(headings[start:stop]) for start, stop in itertools.pairwise(ends)]
-    if unordered or len({step for found in steps if found is not None for step in found.tolist()}) > 1:
+    sizes = {step for found in steps if found is not None for step in found.tolist()}
+    if periods is None and len(set(headings)) < len(headings):
+        notes.doubts.append(
+            f"The headings {listing(headings)} start again, but were read as one period. If they are several, give "
+            "periods=, the number of occasions in each."
+        )
+    elif unordered or len(sizes) > 1:
         notes.doubts.append(
             f"The occasions {listing(headings)} are not evenly spaced, but all intervals between them are 1. "
             "Give intervals= if they differ."

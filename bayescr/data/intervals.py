@@ -44,12 +44,19 @@ def intervals_between(
         )
     elif between.any():
         steps = np.diff(list(map(float, names))) if counted else np.ones(between.sum())
-        gaps[between] = _in_units(steps, None, options.period_unit, True, "periods (s)", notes)
+        gaps[between] = _in_units(steps, None, options.period_unit, True, "periods (s)", notes, are_years=years)
     return gaps.tolist()
 
 
 def _in_units(
-    gaps: np.ndarray, days: float | None, unit: object, is_counted: bool, what: str, notes: Notes
+    gaps: np.ndarray,
+    days: float | None,
+    unit: object,
+    is_counted: bool,
+    what: str,
+    notes: Notes,
+    *,
+    are_years: bool = False,
 ) -> np.ndarray:
     """By default, survival is per bin or per unit of a numbered time; between plain dates, per typical interval."""
     if not len(gaps) or unit == "occasion":
@@ -65,7 +72,8 @@ def _in_units(
             f"The unit {unit!r} must be 'occasion', a positive number, or, with dates, one of {listing(DAYS)}."
         )
     if days is not None or (gaps != size).any():
-        notes.remarks.append(f"{_UNIT_NOTE} {what} is per {_length(size, days)}.")
+        length = _length(size, DAYS["year"] if are_years else days)
+        notes.remarks.append(f"{_UNIT_NOTE} {what} is per {length}.")
     return gaps / size
 
 

@@ -127,7 +127,8 @@ def _tables_in(label: str, found: RObject, converter: RConverter, depth: int) ->
     if converter.is_table(found):
         yield label or "the table", RTable(converter.headings(found), lambda: converter.frame(found))
         return
-    if kind_of(found) != "VEC" or depth >= _DEEPEST_LIST:
+    is_plain_list = kind_of(found) == "VEC" and "class" not in attributes_of(found)  # and no fitted model
+    if not is_plain_list or depth >= _DEEPEST_LIST:
         return
     elements = elements_of(found)
     names = converter.texts(attributes_of(found).get("names")) or [""] * len(elements)

@@ -28,7 +28,7 @@ _NOT_FOR_MARK = ("id", "history", "occasions", "count", "lost", "header", "separ
 
 
 def read(path: Any, **options: Any) -> Captures:
-    """Read captures from MARK or E-SURGE files, delimited text, workbooks or DataFrames.
+    """Read captures from delimited text, workbooks, R's files, MARK or E-SURGE files, or DataFrames.
 
     Print the result to see what was understood. Whatever is ambiguous raises a `DataError` that names the option that
     settles it. Columns are named whatever their letter case, or numbered from 1.
@@ -37,14 +37,28 @@ def read(path: Any, **options: Any) -> Captures:
     ----------
     path : path, DataFrame, or a list or dict of them
         Several are one for each primary period; a dict names the periods.
-    id, time, state, period : str
-        For one row per capture: the columns. `period` may also be "year" or "month", taken from the dates.
+    id : str or list of str
+        The column of tags. A list makes one tag of several columns, like ``["year", "tag"]`` for tags that are reused
+        each year. "year" and "month" are taken from the dates, unless there are such columns.
+    time, state, period : str
+        For one row per capture: the columns. `period` may also be "year" or "month", taken from the dates, which may
+        head the occasions of a table of histories too.
+    where : str
+        Keep only the rows for which a condition holds, like ``"species == 'X' and weight > 10"``. It is written as in
+        formulas, and is never run as code.
+    skip_rows : int
+        Pass over this many lines of the file, or rows of the sheet. No other row is then taken for a title.
+    sheet : str
+        Which table to read, in a workbook or an R file that has several.
     bin : {"day", "week", "month", "year"}
         Join dates into occasions.
     surveys : path, DataFrame or list
-        Every visit, with the `time` column and perhaps `period`, so that visits with no catch are kept.
+        Every visit, with the `time` column and perhaps `period`, so that visits with no catch are kept. Its other
+        columns become covariates of the occasion.
     surveys_where : dict
         Use only the surveys with these values, like ``{"survey_type": "cmr"}``.
+    surveys_sheet : str
+        Like `sheet`, for the surveys.
     dayfirst : bool
     date_format : str
         As for `datetime.strptime`.
@@ -64,6 +78,10 @@ def read(path: Any, **options: Any) -> Captures:
     occasions : list
         The columns of a table with one for each occasion.
     header : bool
+    layout : {"live", "live-dead"}
+        Whether each character of a history is an occasion, or each pair is a capture and a death, as in MARK. The
+        default reads live histories, and warns if they look like pairs. No model takes deaths yet, so
+        "live-dead" is refused.
     blank : {"missed", "not sampled"}
         What an empty cell or NA means.
     pad_to : int
@@ -78,12 +96,20 @@ def read(path: Any, **options: Any) -> Captures:
         The columns whose levels each have an N. For an .inp file, the labels of its groups, or their number.
     states, unknown, periods, times, intervals
         As in `Captures.from_histories`.
-    encoding, separator, decimal, sheet
+    encoding, separator, decimal
         Found from the file, unless given.
 
     Returns
     -------
     Captures
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import bayescr as cr
+    >>> rows = pd.DataFrame({"tag": ["a", "b", "a", "c"], "day": [1, 1, 2, 2], "species": ["X", "X", "X", "Y"]})
+    >>> cr.read(rows, id="tag", time="day", where="species == 'X'").to_frame()["ch"].tolist()
+    ['11', '10']
     """
     settings, notes = ReadOptions.of(options), Notes()
     sources = sources_by_period(path)
@@ -151,7 +177,7 @@ def _histories(sources: Mapping[str, Source], settings: ReadOptions, notes: Note
         parts[label] = read_wide(content, settings, notes, is_one_of_several=are_several)
     if are_several and settings.where is not None and any(part.origin.ids is None for part in parts.values()):
         raise DataError("Files without tags are matched row by row, which where= would upset. Use data.select(...).")
-    return join_periods(parts) if are_several else parts.popitem()[1]
+    return join_periods(parts, settings) if are_several else parts.popitem()[1]
 
 
 def _own(text: str, name: str, are_several: bool, settings: ReadOptions) -> Captures:

@@ -46,7 +46,7 @@ def is_in_order(headings: Sequence[str]) -> bool:
     patterns = {pattern(heading) for heading in headings}
     if len(patterns) > 1 or any(kind.startswith("<") for kind in patterns.pop() or ()):
         return True
-    numbers = [[float(number) for number in re.findall("[0-9]+", heading)] for heading in headings]
+    numbers = [[float(word) for word in words.tokens(heading) if word.isdecimal()] for heading in headings]
     n_numbers = len(numbers[0])
     if not 1 <= n_numbers <= 3 or (n_numbers == 2 and numbers[0][0] < 1000):  # a day and month may pass a new year
         return True

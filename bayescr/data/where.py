@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import bisect
 import keyword
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -75,7 +75,8 @@ def table_where(table: Table, options: ReadOptions, notes: Notes, *, is_one_of_s
     """Those rows; or all, if there is no condition."""
     if options.where is None:
         return table
-    return table.take(rows_where(table, options, notes, is_one_of_several=is_one_of_several))
+    kept = table.take(rows_where(table, options, notes, is_one_of_several=is_one_of_several))
+    return replace(kept, columns=[column.in_order() for column in kept.columns])
 
 
 def as_variable(column: object) -> str:

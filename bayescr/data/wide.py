@@ -56,7 +56,9 @@ def read_wide(table: Table, options: ReadOptions, notes: Notes, *, is_one_of_sev
     if roles.tags:
         parts = tags.tag_parts(table, options) if options.id_parts else [table.columns[roles.tags[0]]]
         table = replace(table, origin=replace(table.origin, ids=tags.joined(parts).values))
-    marks, times = _marks_and_times(table, roles, options, notes)
+    marks, times = _marks(table, roles, options), HeadedTimes()
+    if roles.history is None:
+        times = times_from_headings(table, roles.occasions, options, notes, is_one_of_several=is_one_of_several)
     if options.count is None and options.covariates is None:
         _question_counts(table, marks, roles.count, roles.others, notes)
     names, count, lost = table.names or [], roles.count, roles.lost
@@ -71,7 +73,8 @@ def read_wide(table: Table, options: ReadOptions, notes: Notes, *, is_one_of_sev
         periods=times.periods,
         times=times.labels,
         intervals=times.intervals,
-        may_be_pairs=times.intervals is None,
+        days=times.days,
+        may_be_pairs=times.intervals is None and times.days is None,
     )
 
 
@@ -116,16 +119,16 @@ def _refuse_other_rows(table: Table, roles: _Roles) -> None:
     margins.refuse_sums(table, roles.occasions)
 
 
-def _marks_and_times(table: Table, roles: _Roles, options: ReadOptions, notes: Notes) -> tuple[Marks, HeadedTimes]:
+def _marks(table: Table, roles: _Roles, options: ReadOptions) -> Marks:
     if roles.history is not None:
         refuse_date_options(options)
-        return cell_values.split_histories(table.columns[roles.history], table, options), HeadedTimes()
+        return cell_values.split_histories(table.columns[roles.history], table, options)
     table.refuse_short_rows(max(roles.occasions) + 1)
     check_size(len(table), len(roles.occasions), table.origin)
     marks = cell_values.marks_of([table.columns[position] for position in roles.occasions])
     if options.states is None:
         _refuse_counts(marks, table)
-    return marks, times_from_headings(table, roles.occasions, options, notes)
+    return marks
 
 
 def _covariates(table: Table, roles: _Roles, options: ReadOptions, notes: Notes) -> pd.DataFrame | None:

@@ -184,6 +184,8 @@ def in_order(columns: list[int], table: Table) -> list[int]:
     by_period = [list(members) for _, members in itertools.groupby(columns, spans.__getitem__)]
     labels = [spans[members[0]] for members in by_period]
     rows_of_headings = [[table.heading(position) for position in members] for members in by_period]
+    if any(labels) and not all(labels):
+        return columns  # the periods are not known yet
     if len(set(labels)) == len(labels):
         rows_of_headings.append(labels)
     if not all(map(series.is_in_order, rows_of_headings)):

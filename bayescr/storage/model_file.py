@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import tomllib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -59,6 +59,10 @@ class ModelFile:
             path, str(tables.get("title", path.stem)), tables.get("data", {}), tables["model"], tables.get("fit", {})
         )
 
+    def with_options(self, options: Mapping[str, Any]) -> ModelFile:
+        """The same, with some options of `read` in place of those in [data]."""
+        return replace(self, data=self.data | dict(options))
+
     def _find(self, name: Any, near: Sequence[Path]) -> Any:
         """A file beside the model file or the data given in its place; else in BAYESCR_DATA, or to download."""
         if isinstance(name, list):
@@ -109,9 +113,11 @@ class ModelFile:
     def _covariates(self, table: Any, data: Captures, near: Sequence[Path]) -> Any:
         if not isinstance(table, dict) or not isinstance(table.get("file"), str):
             return table
-        _known(table, ["file", "matrix"], f"[[model.covariates]] in {self.path.name}")
+        _known(table, ["file", "matrix", "sheet"], f"[[model.covariates]] in {self.path.name}")
         path = self._find(table["file"], near)
-        return read_matrix(path, str(table["matrix"]), data.states) if "matrix" in table else read_table(path)
+        if "matrix" in table:
+            return read_matrix(path, str(table["matrix"]), data.states, table.get("sheet"))
+        return read_table(path, table.get("sheet"))
 
     def build(self, data: Captures | Sequence[Path] = ()) -> Model:
         """The model, of its own data unless others are given."""

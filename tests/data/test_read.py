@@ -11,6 +11,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from file_helpers import SAMPLE_FOLDER, ods_of, text_of, xls_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -43,12 +44,6 @@ BARE = [["0", "1", "2"], ["1", "0", "1"], ["2", "2", "0"], ["1", "0", "0"]]
 LAYOUTS = {"records": (RECORDS, BY_CAPTURE), "ch": (HISTORIES, {}), "wide": (WIDE, {}), "bare": (BARE, {})}
 
 
-def text_of(rows, separator=",", **how):
-    text = io.StringIO()
-    csv.writer(text, delimiter=separator, **{"lineterminator": "\n", **how}).writerows(rows)
-    return text.getvalue()
-
-
 def cells(rows, change):
     return [[change(cell) for cell in row] for row in rows]
 
@@ -59,20 +54,22 @@ def dated(form):
     ).encode()
 
 
-def workbook(rows):
-    def typed(cell):
-        return (
-            datetime.datetime.fromisoformat(cell)
-            if re.fullmatch(r"\d{4}-.*", cell)
-            else float(cell)
-            if re.fullmatch(r"-?(0|[1-9][\d.]*)", cell)
-            else cell
-        )
+def in_a_sheet(rows):
+    """With numbers and dates as such, under a title, and one column in."""
 
+    def typed(cell):
+        if re.fullmatch(r"\d{4}-.*", cell):
+            return datetime.datetime.fromisoformat(cell)
+        return float(cell) if re.fullmatch(r"-?(0|[1-9][\d.]*)", cell) else cell
+
+    return [[None, *row] for row in [["Survey of the ponds"], [], *cells(rows, typed)]]
+
+
+def workbook(rows):
     book, file = openpyxl.Workbook(), io.BytesIO()
     book.create_sheet("empty")
-    for row in [["Survey of the ponds"], [], *cells(rows, typed)]:
-        book.active.append([None, *row])
+    for row in in_a_sheet(rows):
+        book.active.append(row)
     book.save(file)
     return file.getvalue()
 
@@ -95,7 +92,9 @@ FORMS = {
     "decomposed accents": lambda rows: unicodedata.normalize("NFD", text_of(rows)).encode(),
     "no last line end": lambda rows: text_of(rows).rstrip().encode(),
     "guarded zeros": lambda rows: text_of(cells(rows, lambda cell: '="007"' if cell == "007" else cell)).encode(),
-    "workbook": workbook,
+    "xlsx": workbook,
+    "xls": lambda rows: xls_of(in_a_sheet(rows)),
+    "ods": lambda rows: ods_of(in_a_sheet(rows)),
     **{
         f"date {form}": dated(lambda day, form=form: day.strftime(form))
         for form in (
@@ -111,16 +110,6 @@ FORMS = {
         )
     },
 }
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, name="data.csv", **options):
-        content = text_of(content) if isinstance(content, list) else content
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return cr.read(tmp_path / name, **options)
-
-    return read
 
 
 def meaning(data):
@@ -431,6 +420,13 @@ SAMPLES = [(text_of(rows).encode(), "a.csv", options) for rows, options in LAYOU
         {},
     ),
     (workbook(RECORDS), "a.xlsx", BY_CAPTURE),
+    (b",,2020,,2021,\nid,sex,1,2,1,2\na,f,1,0,0,1\nb,m,0,1,1,0\n", "a.csv", {"where": "sex == 'f'"}),
+    (b",2021-04-01,2021-04-02,2021-05-13,,\n1,1,0,1,,note\n2,0,1,1,,\n", "a.csv", {}),
+    (b"proc chmatrix occasions=3 groups=1 strata=2;\ntime interval 1 2;\nstrata A B;\nAB0 5;\n", "a.inp", {}),
+    (text_of(RECORDS).encode(), "a.csv", {"id": ["year", "tag"], "time": "date", "where": "date > '2021-04-06'"}),
+    ((SAMPLE_FOLDER / "records_plain.rds").read_bytes(), "a.rds", BY_CAPTURE),
+    ((SAMPLE_FOLDER / "records.rda").read_bytes(), "a.rda", BY_CAPTURE),
+    ((SAMPLE_FOLDER / "book.xls").read_bytes(), "a.xls", BY_CAPTURE),
 ]
 damage = st.tuples(
     st.floats(0, 1),
