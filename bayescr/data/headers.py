@@ -204,7 +204,8 @@ def _has_blank_corner(top: Table, row: int) -> bool:
 def _judge(top: Table, row: int) -> _Row:
     """Whether a row is a header, by how it differs from the rows under it."""
     cells, body = top.row(row), _under(top, row)
-    if not _may_be_states(cells) and not any(map(is_gap, filter(None, cells))):  # a header may stand twice
+    has_words = any(len(cell) > 1 and not cell.isdecimal() for cell in cells)
+    if has_words and not any(map(is_gap, filter(None, cells))):  # a header may stand twice
         differs = [column.values != cell for cell, column in zip(cells, body.columns, strict=True)]
         body = body.take(np.flatnonzero(np.logical_or.reduce(differs)))
     if not len(body):
@@ -284,14 +285,15 @@ def _is_upper_header(top: Table, row: int, headings: list[str]) -> bool:
     """Whether the row above a header labels its occasions, as years do the visits within them."""
     cells = top.row(row)
     marks = mark_columns(_under(top, row + 1))
-    if len(marks) < 2 or _line(top, row) + 1 != _line(top, row + 1):
+    if len(marks) < 2:
         return False
     labels = list(dict.fromkeys(cell for cell in cells[max(marks[0] - 1, 0) : marks[-1] + 1] if cell))
     over_marks = [headings[position] for position in marks]
     starts_again = len(set(over_marks)) < len(over_marks)
     is_series = series.longest(labels) > 1
     names_columns = any(words.is_heading(cell) and not heading for cell, heading in zip(cells, headings, strict=True))
-    return names_columns or (len(labels) > 1 and (starts_again or is_series))
+    is_just_above = _line(top, row) + 1 == _line(top, row + 1)
+    return names_columns or (len(labels) > 1 and (starts_again or (is_series and is_just_above)))
 
 
 def _joined(upper: list[str], lower: list[str]) -> tuple[list[str], list[str]]:

@@ -36,7 +36,7 @@ def intervals_between(
         all(name.isascii() and name.isdecimal() and len(name) < 10 for name in names)
         and (np.diff(list(map(int, names))) > 0).all()
     )
-    years = counted and all(map(is_year, names))
+    years = bool(counted) and all(map(is_year, names))
     if days is not None and (options.period_unit is not None or not years):
         starts = position[np.flatnonzero(np.diff(period, prepend=-1))]
         gaps[between] = _in_units(

@@ -32,7 +32,7 @@ def _visit_columns(table: Table, sites: list[int], options: ReadOptions) -> list
         raise table.origin.error(
             f"say with occasions=[...] which columns are the visits, among {listing(names)}. The table needs a header."
         )
-    return in_order(series[0], table)
+    return in_order(series[0], table, options)
 
 
 def _site_columns(table: Table, options: ReadOptions) -> list[int]:

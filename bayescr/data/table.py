@@ -145,10 +145,12 @@ class Table:
 
 def counts_rows(column: Column) -> bool:
     """Whether a column holds 1, 2, 3... or 0, 1, 2..."""
-    if len(column.texts) != len(column.index) or column[0] not in ("0", "1"):
+    if len(column.texts) != len(column.index) or column[0] not in ("0", "1", "0.0", "1.0"):
         return False
-    start = int(column[0])
-    return column.values.tolist() == list(map(str, range(start, start + len(column.index))))
+    start = int(column[0][0])
+    return [text.removesuffix(".0") for text in column.values] == list(
+        map(str, range(start, start + len(column.index)))
+    )
 
 
 def from_text(text: str, name: str, separator: str | None) -> Table:

@@ -6,6 +6,8 @@ import difflib
 import itertools
 import re
 
+import numpy as np
+
 from ..arguments import as_list
 from ..errors import listing
 from . import cell_values, dates, series, tags, words
@@ -48,7 +50,8 @@ def occasion_columns(table: Table, rest: list[int], options: ReadOptions, notes:
     if len(found) == 1:
         chosen = _with_misspelt(found[0], gappy, table, notes)
         _refuse_unlike_spans(chosen, table)
-        return in_order(chosen, table) if chosen == found[0] else chosen
+        _refuse_lost_animals(chosen, gappy, table)
+        return in_order(chosen, table, options) if chosen == found[0] else chosen
     are_numbered_parts = all(re.match("[0-9]", table.heading(members[0])) for members in found)  # 1a, 1b, 2a, 2b
     marks = [position for position in mark_columns(table) if position in gappy]
     if not marks or not are_numbered_parts:
@@ -86,15 +89,37 @@ def _with_misspelt(members: list[int], gappy: list[int], table: Table, notes: No
         heading = table.heading(position)
         is_numbered = re.search("[0-9]", heading) is not None
         is_between = members[0] < position < members[-1]
+        is_in_a_period = table.spans is not None and bool(table.spans[position]) and position < members[-1]
         if (is_numbered and _is_alike(heading, first)) or (is_between and not heading):
             misspelt.append(position)
-        elif is_numbered or is_between or is_of_words or not heading:
+        elif is_numbered or is_between or is_of_words or is_in_a_period or not heading:
             unclear.append(position)
     chosen = sorted(members + misspelt)
     if misspelt or unclear:
         left_out = listing((table.names or [])[position] for position in unclear)
         notes.doubts.append(_taken(chosen, table, f", and not {left_out}" if unclear else ""))
     return chosen
+
+
+def _refuse_lost_animals(chosen: list[int], gappy: list[int], table: Table) -> None:
+    """If the animals with no capture all have a mark in one other column, like `release`, it is an occasion too."""
+
+    def is_marked(position: int) -> np.ndarray:
+        column = table.columns[position]
+        return ~np.array(list(map(is_gap, column.texts)))[column.index]
+
+    neighbours = [position for position in (chosen[0] - 1, chosen[-1] + 1) if position in gappy]
+    neighbours += [i for i in (chosen[0] - 1,) if i >= 0 and table.columns[i].texts.tolist() == ["1"]]
+    unseen = ~np.logical_or.reduce([is_marked(position) for position in chosen]) if neighbours else np.zeros(1, bool)
+    marks = {text for position in chosen for text in table.columns[position].texts}
+    for position in neighbours:
+        if unseen.any() and is_marked(position)[unseen].all() and set(table.columns[position][unseen]) <= marks:
+            names = [(table.names or [])[i] for i in sorted([*chosen, position])]
+            raise table.origin.error(
+                f"these animals have a mark only under {(table.names or [])[position]!r}. If that is an occasion too, "
+                f"give occasions={names}. If not, give occasions= without it.",
+                np.flatnonzero(unseen),
+            )
 
 
 def _is_alike(one: str, other: str) -> bool:
@@ -178,17 +203,33 @@ def _refuse_unlike_spans(chosen: list[int], table: Table) -> None:
         )
 
 
-def in_order(columns: list[int], table: Table) -> list[int]:
+def in_order(columns: list[int], table: Table, options: ReadOptions) -> list[int]:
     """Numbered or dated headings that are out of order, as after sorting X1, X10, X2, need a decision."""
     spans = table.spans or [""] * len(table.columns)
     by_period = [list(members) for _, members in itertools.groupby(columns, spans.__getitem__)]
     labels = [spans[members[0]] for members in by_period]
-    rows_of_headings = [[table.heading(position) for position in members] for members in by_period]
+    headings = [table.heading(position) for position in columns]
     if any(labels) and not all(labels):
         return columns  # the periods are not known yet
+    if not any(labels) and len(set(headings)) < len(headings):
+        if options.periods is None:
+            raise table.origin.error(f"the headings {listing(headings)} come again. {_periods_cure(headings)}")
+        return columns
+    rows_of_headings = [[table.heading(position) for position in members] for members in by_period]
     if len(set(labels)) == len(labels):
         rows_of_headings.append(labels)
     if not all(map(series.is_in_order, rows_of_headings)):
         names = listing((table.names or [])[position] for position in columns)
         raise table.origin.error(f"the occasions {names} are not in order. List them in order with occasions=[...].")
     return columns
+
+
+def _periods_cure(headings: list[str]) -> str:
+    """For 2020, 2020, 2021, 2021, and for 1, 2, 1, 2."""
+    lengths = [len(list(run)) for _, run in itertools.groupby(headings)]
+    if len(lengths) > len(set(headings)):
+        starts = [position for position, heading in enumerate(headings) if heading == headings[0]]
+        lengths = np.diff([*starts, len(headings)]).tolist()
+    if len(lengths) == 1:
+        return "Give each a heading of its own, or list them by number in occasions=[...]."
+    return f"If they stand for primary periods, give periods={lengths}. If not, correct the headings."

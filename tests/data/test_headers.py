@@ -95,6 +95,7 @@ def test_skip_rows_counts_lines_and_ends_the_guessing(read):
         ",,2020,,,2022,,\nname,sex,5,6,7,5,6,7",
         ",,2020,2020,2020,2022,2022,2022\nname,sex,1,2,3,1,2,3",
         "name,sex,2020,,,2022,,\n,,May,June,July,May,June,July",
+        ",,2020,,,2022,,\n\nname,sex,5,6,7,5,6,7",
         "Year,,2020,,,2022,,\nname,sex,v1,v2,v3,v4,v5,v6",
         "Trees of the north wood\n,,2020,,,2022,,\nname,sex,1,2,3,1,2,3",
     ],
