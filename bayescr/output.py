@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import os
+import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+
+_WAITS = (0.02, 0.1, 0.4)  # seconds; on Windows a virus scanner may hold a new file for a moment
 
 
 @contextmanager
@@ -17,12 +20,40 @@ def replacing(path: Path) -> Iterator[Path]:
     """A temporary path beside `path`, which takes its place once the block has finished."""
     if not path.parent.is_dir():
         raise FileNotFoundError(f"Cannot write {path}: there is no folder {path.parent}.")
-    temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.part")
+    temporary = path.with_name(f".{uuid.uuid4().hex[:8]}.part")  # short, as the length of a path is limited
     try:
         yield temporary
-        os.replace(temporary, path)
+        with temporary.open("r+b") as written:
+            os.fsync(written.fileno())  # a network disk may not say that it is full until now
+        _replace(temporary, path)
+    except OSError as error:
+        if error.errno is None:
+            raise
+        raise OSError(error.errno, _reason(error), str(path)) from error
     finally:
-        temporary.unlink(missing_ok=True)
+        with suppress(OSError):
+            temporary.unlink()
+
+
+def _replace(temporary: Path, path: Path) -> None:
+    for seconds in _WAITS:
+        try:
+            return os.replace(temporary, path)
+        except PermissionError:
+            time.sleep(seconds)
+    os.replace(temporary, path)
+
+
+def _reason(error: OSError) -> str:
+    """Windows does not let a file be replaced while Excel, say, has it open."""
+    hint = " (if another program has the file open, close it)" if isinstance(error, PermissionError) else ""
+    return f"{error.strerror}{hint}"
+
+
+def write_text(text: str, path: Path) -> None:
+    """Write the same bytes on every system."""
+    with replacing(path) as temporary:
+        temporary.write_text(text, encoding="utf-8", newline="")
 
 
 def as_cell(value: Any) -> Any:
@@ -35,4 +66,4 @@ def write_table(frame: pd.DataFrame, path: Path) -> None:
     text = frame.select_dtypes(exclude="number").columns
     safe = frame.assign(**{name: frame[name].astype(object).map(as_cell) for name in text}).rename(columns=as_cell)
     with replacing(path) as temporary:
-        safe.to_csv(temporary, index=False)
+        safe.to_csv(temporary, index=False, encoding="utf-8")

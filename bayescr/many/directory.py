@@ -12,7 +12,7 @@ from typing import Any
 from ..data.exact import describe_study
 from ..errors import ModelError, quietly, warn
 from ..families.model import Model
-from ..output import replacing
+from ..output import write_text
 from ..storage.declaration import declaration, plain
 from .replicates import Plan
 from .tasks import Failure
@@ -23,7 +23,7 @@ FORMAT = 2
 def read_json(path: Path) -> Any:
     """What a file holds; None if it is absent or damaged."""
     try:
-        return json.loads(path.read_text())
+        return json.loads(path.read_text(encoding="utf-8"))
     except (OSError, ValueError):
         return None
 
@@ -33,7 +33,8 @@ def _described(model: Model, plan: Plan) -> list[Any]:
     table.pop("priors", None)
     if not plan.is_format_1:
         table["priors"] = model.priors
-    return [table, describe_study(model.data), model.data.to_frame().to_csv()]
+    rows = model.data.to_frame().to_csv(lineterminator="\n")  # so that the digest is the same on Windows
+    return [table, describe_study(model.data), rows]
 
 
 def _first_models(plan: Plan) -> dict[str, Model | Failure]:
@@ -98,6 +99,6 @@ def open_directory(folder: Path, plans: list[Plan]) -> list[Plan]:
     if version == 1 and plans[0].method == "nuts":
         _hold_to_uniform_priors(folder, [model for own in models for model in own.values() if isinstance(model, Model)])
     folder.mkdir(parents=True, exist_ok=True)
-    with replacing(path) as temporary:
-        temporary.write_text(json.dumps(wanted))
+    if not path.exists():
+        write_text(json.dumps(wanted), path)
     return plans
