@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from .data.captures import Captures
 from .data.read import read
 from .errors import DataError, DataWarning, FitWarning, ModelError
+from .interrupts import interruptible as _interruptible
 from .parameters.spec import Dwell, LogisticCurve, Parameter
 
 if TYPE_CHECKING:
@@ -81,6 +82,7 @@ __all__ = [
 ]
 
 
+@_interruptible
 def __getattr__(name: str) -> Any:
     if name == "datasets":
         return import_module(".datasets", __name__)

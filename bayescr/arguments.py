@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from . import limits
 from .errors import ModelError, choices
 
 
@@ -17,11 +18,32 @@ def require_one_of(argument: str, value: object, valid: Iterable[object], error:
         raise error(f"{argument}={value!r} is not an option. {choices(value, options)}")
 
 
-def require_count(argument: str, value: object, least: int = 1, error: type[Exception] = ModelError) -> int:
-    """Return a whole number of at least `least`, or refuse."""
+def require_count(
+    argument: str,
+    value: object,
+    least: int = 1,
+    error: type[Exception] = ModelError,
+    *,
+    most: int | None = None,
+    cure: str = "",
+) -> int:
+    """Return a whole number from `least` to `most`, or refuse. `cure` says what to do about one that is too large."""
     if isinstance(value, bool) or not hasattr(value, "__index__") or value.__index__() < least:
         raise error(f"{argument} must be a whole number of at least {least}, not {value!r}.")
-    return int(value.__index__())
+    count = int(value.__index__())
+    if most is not None and count > most:
+        raise error(f"{argument} is {count:,}, and the limit is {most:,}. {cure}".strip())
+    return count
+
+
+def require_room(what: str, n_rows: int, row_length: int, cure: str) -> None:
+    """Refuse a table that would take too much memory. `what` names its two sides, as in "draws x animals"."""
+    n_numbers = int(n_rows) * int(row_length)
+    if n_numbers > limits.STORED_NUMBERS:
+        raise ModelError(
+            f"{what} is {n_rows:,} x {row_length:,} numbers ({n_numbers * 8 / 1e9:,.0f} GB), and the limit is "
+            f"{limits.STORED_NUMBERS:,}. {cure}"
+        )
 
 
 def as_list(given: Any) -> list[Any]:

@@ -9,7 +9,9 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import caching, ccallback, sigutils
+from numba.core import caching, ccallback, event, sigutils
+
+from ..interrupts import check_between_passes
 
 _PACKAGE = Path(__file__).parent.parent
 # Numba checks only a function's own file, but kernels call each other and read constants from these.
@@ -48,6 +50,19 @@ class _Cache(caching.FunctionCache):
                 return
 
 
+class _StopsForCtrlC(event.Listener):
+    """Compiling takes many seconds, but each of its passes is short."""
+
+    def on_start(self, _: Any) -> None:
+        check_between_passes()
+
+    def on_end(self, _: Any) -> None:
+        """The next pass is soon enough."""
+
+
+event.register("numba:run_pass", _StopsForCtrlC())
+
+
 def _cached(compiled: Any, function: Callable[..., Any]) -> Any:
     with contextlib.suppress(RuntimeError):  # nowhere to write
         compiled._cache = _Cache(function)
@@ -55,7 +70,7 @@ def _cached(compiled: Any, function: Callable[..., Any]) -> Any:
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile a function that Python calls."""
+    """Compile a function that Python calls, which it must do through `uninterrupted`."""
     return _cached(numba.njit(function, nogil=True, no_cfunc_wrapper=True, **_OPTIONS), function)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import ModelError
+from ..interrupts import uninterrupted
 from ..parameters.cells import Value
 from ..parameters.collection import Parameters
 from ..parameters.population import PopulationPrior
@@ -122,8 +123,8 @@ class Likelihood:
     ) -> tuple[float, np.ndarray]:
         """The log density and its gradient."""
         program, gradient = program or self.program, np.empty(len(theta))
-        value, _ = log_density(
-            np.array(theta, float), program.ints, program.reals, self.network.ints, weights, gradient
+        value, _ = uninterrupted(
+            log_density, np.array(theta, float), program.ints, program.reals, self.network.ints, weights, gradient
         )
         return value, gradient
 
@@ -134,8 +135,8 @@ class Likelihood:
     def log_outputs(self, inputs: np.ndarray, program: Program | None = None) -> np.ndarray:
         """The log of each of the network's outputs, from coefficients or from another program's inputs."""
         program, ints = program or self.program, self.network.ints
-        _, logs = log_density(
-            np.array(inputs, float), program.ints, program.reals, ints, self._no_weights, _NO_GRADIENT
+        _, logs = uninterrupted(
+            log_density, np.array(inputs, float), program.ints, program.reals, ints, self._no_weights, _NO_GRADIENT
         )
         return logs
 
@@ -178,7 +179,8 @@ class Likelihood:
         if missed is not None:
             animals[network.missed] += missed
         totals = np.zeros((bins.max() + 1, self.trellis.n_tallies))
-        count_paths(network.ints, factors, animals, bins, totals, rng or np.random.default_rng(0), rng is not None)
+        generator = rng or np.random.default_rng(0)
+        uninterrupted(count_paths, network.ints, factors, animals, bins, totals, generator, rng is not None)
         return totals
 
     @cached_property
@@ -201,8 +203,8 @@ class Likelihood:
         rng: np.random.Generator,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Draw `animals[kind]` lives in `strata[kind]` that show `patterns[kind]`. Returns their edges and classes."""
-        paths, classes = sample_lives(
-            self._graph, factors, strata, np.ascontiguousarray(patterns), animals.astype(np.int64), rng
+        paths, classes = uninterrupted(
+            sample_lives, self._graph, factors, strata, np.ascontiguousarray(patterns), animals.astype(np.int64), rng
         )
         if (classes < 0).any():
             raise ModelError("With these values no animal can be released, or caught, as the data have it.")
@@ -218,7 +220,8 @@ class Likelihood:
         """
         occasion = self.trellis.occasion
         pairs = np.zeros(((occasion.max() + 1) * n_symbols + 1,) * 2)
-        expect_captures(
+        uninterrupted(
+            expect_captures,
             self._graph,
             factors,
             strata,

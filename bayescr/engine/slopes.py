@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..interrupts import uninterrupted
 from ..parameters.tape import Program
 from .jit import kernel
 from .tape_kernels import OUTPUTS, SIZE, section, tape_forward, tape_reverse
@@ -22,4 +23,4 @@ def _pull_back(inputs: np.ndarray, ints: np.ndarray, reals: np.ndarray, weights:
 
 def weighted_gradient(program: Program, theta: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The gradient of the sum of a program's outputs, each times its weight."""
-    return _pull_back(np.array(theta, float), program.ints, program.reals, np.array(weights, float))
+    return uninterrupted(_pull_back, np.array(theta, float), program.ints, program.reals, np.array(weights, float))

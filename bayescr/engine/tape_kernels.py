@@ -6,10 +6,12 @@ import math
 
 import numpy as np
 
+from ..interrupts import uninterrupted
 from ..parameters.tape import ADD, CONSTANT, DIVIDE, EXP, EXPM1, LINEAR, LOG, MULTIPLY, SIGMOID, SUBTRACT, Program
 from .jit import helper, kernel
 
 SIZE, OPS, STOPS, OUT, A, B, OUTPUTS = range(7)
+_MOST_AT_ONCE = 50_000_000  # entries of a program times draws; Ctrl-C cannot stop one call of a kernel
 
 
 @helper
@@ -114,5 +116,13 @@ def run_tape(inputs: np.ndarray, ints: np.ndarray, reals: np.ndarray) -> np.ndar
 
 def run(program: Program, inputs: np.ndarray) -> np.ndarray:
     """A program's outputs, for one vector of inputs or for one in each row."""
-    result = run_tape(np.array(np.atleast_2d(inputs), dtype=float, order="C"), program.ints, program.reals)
-    return result if inputs.ndim == 2 else result[0]
+    rows = np.array(np.atleast_2d(inputs), dtype=float, order="C")
+    at_once = max(_MOST_AT_ONCE // len(program.ints), 1)
+    if len(rows) <= at_once:
+        result = uninterrupted(run_tape, rows, program.ints, program.reals)
+        return result if inputs.ndim == 2 else result[0]
+    result = np.empty((len(rows), len(program.outputs)))
+    for start in range(0, len(rows), at_once):
+        some = slice(start, start + at_once)
+        result[some] = uninterrupted(run_tape, rows[some], program.ints, program.reals)
+    return result

@@ -56,10 +56,13 @@ class Setup:
         self.variables = Variables(data, covariate_tables(options.covariates), self.groups)
         hidden = [as_text(name) for name in names_list(options.unobservable)]
         self.states = tuple(dict.fromkeys([*data.states, *hidden]))
-        if {"", "0", ".", data.unknown} & set(hidden) or len(self.states) > limits.STATES:
-            raise ModelError(f"unobservable={listing(hidden)} must be a few names of states, other than 0 and a dot.")
+        if {"", "0", ".", data.unknown} & set(hidden):
+            raise ModelError(f"unobservable={listing(hidden)} must be names of states, other than 0 and a dot.")
+        cure = "Give fewer unobservable states."
+        require_count("The number of states", len(self.states), most=limits.STATES, cure=cure)
         self.observable = ~np.isin(self.states, hidden)
-        n_classes = min(require_count("mixtures", options.mixtures), limits.CLASSES + 1)
+        cure = "Data can seldom tell more than two or three classes apart. For a continuous spread, use (1|id)."
+        n_classes = require_count("mixtures", options.mixtures, most=limits.MIXTURES, cure=cure)
         self.mixture = Axis("mixture", tuple(range(1, n_classes + 1)))
         self.state = Axis("state", self.states, "state")
         self.to = Axis("to", self.states, "to")
@@ -121,9 +124,9 @@ class Setup:
         if parameter.formula.individual:
             prior = parameter.prior.get("sd") if isinstance(parameter.prior, Mapping) else None
             sd = self.number(sd_name(name, "id"), Parameter(prior=prior or parameter.default_sd_prior), LOG, [])
-            nodes = derived.normal_nodes(
-                name, min(require_count("quadrature", self.options.quadrature, 3), limits.CLASSES)
-            )
+            cure = "The default is usually enough, and a fit warns if it is not."
+            n_nodes = require_count("quadrature", self.options.quadrature, 3, most=limits.CLASSES, cure=cure)
+            nodes = derived.normal_nodes(name, n_nodes)
             self.class_axes += nodes.axes
             self.tables[nodes.name] = nodes
             self.tables[name] = derived.logit_normal(parameter, sd, nodes.axes[0])

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -169,6 +170,10 @@ class Effects:
         penalty[self.level_place] *= 1e-3  # the level takes all that it can
         factor = splu(sparse.csc_array(seen.T @ seen + sparse.diags_array(penalty)))
         return lambda wanted: factor.solve(seen.T @ wanted)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """On Windows and macOS, PyMC pickles the model for each chain, and a sparse factor cannot be pickled."""
+        return {name: value for name, value in vars(self).items() if name != "_least_squares"}
 
     def nearest(self, wanted: np.ndarray) -> np.ndarray:
         """Small latent values that give about these contrasts, with spreads to suit them."""

@@ -14,7 +14,14 @@ from .priors import Prior
 from .spec import Parameter
 
 NO_TERM, NEGATIVE_BINOMIAL, POISSON, BOUNDED = range(4)
+_LARGEST_LONG = np.iinfo(np.long).max
 _OPTIONS = "'1/N', 'flat', a known whole number, or a DiscreteUniform, Poisson or NegativeBinomial"
+
+
+def _poisson(rng: Any, mean: np.ndarray) -> np.ndarray:
+    """`RandomState` draws a C long, which has 32 bits on Windows. Past that, the mean is within 0.01% of any draw."""
+    is_too_large = (mean > 0.99 * _LARGEST_LONG) & isinstance(rng, np.random.RandomState)
+    return np.where(is_too_large, np.round(mean).astype(np.int64), rng.poisson(np.where(is_too_large, 0, mean)))
 
 
 def bare_prior(spec: Any) -> Any:
@@ -52,6 +59,11 @@ class PopulationPrior:
             raise ModelError(f"N cannot have the prior {prior}. It takes {_OPTIONS}; or a dict of these by group.")
         name = prior.plain[0]
         arguments = {key: float(value) for key, value in prior.plain[1].items()}
+        size = arguments["upper" if "upper" in arguments else "mu"]
+        if size > limits.ANIMALS:
+            raise ModelError(
+                f"N={prior} reaches {size:,.0f} animals, and the limit is {limits.ANIMALS:,}. Lower it, or use '1/N'."
+            )
         if name == "Poisson":
             return cls(str(prior), POISSON, arguments["mu"], 0.0)
         if name == "NegativeBinomial":
@@ -89,7 +101,7 @@ class PopulationPrior:
             return rng.poisson(self.a * p_missed)
         if self.kind == NEGATIVE_BINOMIAL:
             size, missed = np.broadcast_arrays(n + self.a, self.b * p_missed)
-            return rng.poisson(np.minimum(rng.gamma(size) * missed / np.maximum(1 - missed, 1e-15), 1e17))
+            return _poisson(rng, np.minimum(rng.gamma(size) * missed / np.maximum(1 - missed, 1e-15), 1e17))
         _, _, lowest, highest = self.term(n)
         draws = []
         for chance in p_missed.ravel():

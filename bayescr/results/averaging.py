@@ -10,11 +10,13 @@ import pandas as pd
 import xarray as xr
 
 from ..errors import ModelError, listing
+from ..interrupts import interruptible, interruptible_methods
 from .comparison import compare, named_fits, require_comparable
 from .fit import Fit
 from .tables import DRAW_DIMS, summarise
 
 
+@interruptible_methods
 class Average:
     """A mixture of several posteriors, made by `average`.
 
@@ -59,6 +61,7 @@ class Average:
         return f"Average with weights {weights}\n{self.summary().round(1)}"
 
 
+@interruptible
 def average(fits: Any, ic: str = "loo", weights: Mapping[Any, float] | None = None, random_seed: Any = 0) -> Average:
     """Model-averaged N and abundance, by drawing from each posterior in proportion to its weight.
 

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .. import display
-from ..arguments import require_count, seed_from
+from .. import display, limits
+from ..arguments import require_count, require_room, seed_from
 from ..data.summaries import Events
 from ..errors import ModelError, warn
 from ..families.model import Model
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 LEVEL = 0.01  # of each statistic's test; a two-sided one has half in each tail
 _MOST_CELLS = 3_000  # occasions times states, for the discrepancies
 _MOST_SIMULATED = 30_000_000  # animals times occasions, in one replicate
+_ENOUGH = "A few hundred replicates are usually enough."
 _HEADER = ("", "observed", "replicated", "p", "")
 
 Adviser = Callable[[advice.Outline, advice.Misfits], dict[str, str]]
@@ -149,6 +150,9 @@ def _replicate(
     real = model._events(data.codes[present], data.counts[present], data.lost[present])
     real_numbers = measure.numbers(real, data.codes[present], data.counts[present])
     real_tables = measure.tables(real)
+    n_counts = sum(np.size(values) for _, values in real_tables.values())
+    n_tallies = math.prod(model._counting.shape) * model._likelihood.trellis.n_tallies
+    require_room("replicates x counts of animals", len(theta), n_counts + n_tallies, _ENOUGH)
 
     def one(number: int) -> tuple[Any, ...]:
         rng = np.random.default_rng([seed, number])
@@ -249,7 +253,8 @@ def _verdicts(
 
 def posterior_check(fit: Fit, replicates: int, random_seed: Any) -> Check:
     model, (n_chains, n_draws) = fit.model, fit._shape
-    per_chain = min(n_draws, math.ceil(require_count("replicates", replicates, 20) / n_chains))
+    replicates = require_count("replicates", replicates, 20, most=limits.DRAWS, cure=_ENOUGH)
+    per_chain = min(n_draws, math.ceil(replicates / n_chains))
     chosen = np.linspace(0, n_draws - 1, per_chain).astype(int)
     numbers = (np.arange(n_chains)[:, None] * n_draws + chosen).ravel()
     seen = model._likelihood.seen()
@@ -274,7 +279,9 @@ def prior_check(model: Model, replicates: int, random_seed: Any) -> Check:
     if model.data.kind == "design":
         raise ModelError("A prior check compares with data. To see what a design gives, use model.simulate.")
     rng, likelihood = np.random.default_rng(random_seed), model._likelihood
-    theta = draw_prior(model, require_count("replicates", replicates, 20), rng)
+    replicates = require_count("replicates", replicates, 20, most=limits.REPLICATES, cure=_ENOUGH)
+    require_room("replicates x sampled values", replicates, model._parameters.prior.size, _ENOUGH)
+    theta = draw_prior(model, replicates, rng)
     seen = likelihood.seen()
 
     def animals(number: int, own: np.random.Generator) -> np.ndarray:

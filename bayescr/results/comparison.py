@@ -13,6 +13,7 @@ from ..arguments import require_one_of
 from ..arrays import distinct
 from ..errors import ModelError
 from ..families.model import Model
+from ..interrupts import interruptible
 from .criteria import standard_error
 from .fit import Fit
 from .mle import MaximumLikelihood
@@ -72,6 +73,7 @@ def require_comparable(fits: Mapping[Any, Any]) -> None:
             raise ModelError(f"{first!r} and {name!r} are not comparable: {reason}.")
 
 
+@interruptible
 def compare(fits: Any, ic: str | None = None) -> pd.DataFrame:
     """Rank fits of the same data, best first.
 

@@ -4,12 +4,17 @@ from __future__ import annotations
 
 import os
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from typing import TypeVar
+
+from ..interrupts import uninterrupted
 
 T = TypeVar("T")
 _MOST_THREADS = 8
+_MOST_QUEUED = 4 * _MOST_THREADS
 _WORTH_A_THREAD = 1e-3  # seconds for one draw
 
 
@@ -27,5 +32,19 @@ def each_draw(work: Callable[[int], T], n: int) -> Iterator[T]:
     if n > 2 and is_quick:
         yield from map(work, range(2, n))
     elif n > 2:
-        with ThreadPoolExecutor(min(available_cores(), _MOST_THREADS)) as threads:
-            yield from threads.map(work, range(2, n))
+        yield from _in_threads(work, range(2, n))
+
+
+def _in_threads(work: Callable[[int], T], numbers: range) -> Iterator[T]:
+    """Ctrl-C must not come while this thread holds one of the executor's locks."""
+    threads = ThreadPoolExecutor(min(available_cores(), _MOST_THREADS))
+    queued: deque[Future[T]] = deque()
+    try:
+        for number in numbers:
+            queued.append(uninterrupted(threads.submit, work, number))
+            if len(queued) == _MOST_QUEUED:
+                yield uninterrupted(queued.popleft().result)
+        for future in queued:
+            yield uninterrupted(future.result)
+    finally:
+        uninterrupted(partial(threads.shutdown, cancel_futures=True))

@@ -12,6 +12,7 @@ import xarray as xr
 from scipy import special
 
 from .. import stacks
+from ..arguments import require_room
 from ..arrays import at_most
 from ..errors import ModelError, warn
 from ..families.model import Model
@@ -62,18 +63,21 @@ class Score:
 def pointwise_log_likelihood(model: Model, theta: np.ndarray) -> np.ndarray:
     """log L_y - log(1 - L_0), shape (draws, distinct histories). A large one is kept on disk."""
     shape = len(theta), len(model._strata.counts)
+    rows = (model._likelihood.log_probs(row, given_seen=True) for row in theta)
     if shape[0] * shape[1] <= _IN_MEMORY:
-        table = np.empty(shape)
-    else:
-        with tempfile.TemporaryFile() as file:
-            table = np.memmap(file, float, "w+", shape=shape)
-    for draw, row in enumerate(theta):
-        table[draw] = model._likelihood.log_probs(row, given_seen=True)
-    return table
+        return np.fromiter(rows, np.dtype((float, shape[1:])), shape[0])
+    with tempfile.TemporaryFile() as file:
+        for row in rows:  # a write through a memory map would crash the interpreter if the disk were full
+            file.write(row.tobytes())
+        file.flush()
+        return np.memmap(file, float, "r+", shape=shape)
 
 
 def by_animal(model: Model, theta: np.ndarray, like: xr.Dataset) -> xr.Dataset:
     """ArviZ's `log_likelihood` group."""
+    require_room(
+        "draws x animals", len(theta), model.data.n_animals, "Use fit.loo() or fit.waic(), which need no table."
+    )
     rows = np.repeat(np.arange(len(model.data.counts)), model.data.counts)
     table = pointwise_log_likelihood(model, theta)[:, model._strata.history_of[rows]]
     coords = {dim: like[dim] for dim in DRAW_DIMS} | {"animal": np.arange(len(rows))}

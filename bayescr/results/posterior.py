@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from ..arguments import require_room
 from ..engine.tape_kernels import run
 from ..families.model import Model
 from ..parameters.layout import Layout
@@ -19,6 +20,8 @@ def parameter_values(
     """Every parameter, for coefficients whose other axes are `leading`; or just one, however large."""
     layout = model._parameters.layout if only is None else Layout(model._parameters, only)
     shape = theta.shape[:-1]
+    cure = "Use fewer draws, or let the formulas depend on fewer variables."
+    require_room(f"draws x cells of {only or 'the parameters'}", math.prod(shape), len(layout.program.outputs), cure)
     flat = run(layout.program, theta.reshape(math.prod(shape), theta.shape[-1]))
     variables = {
         place.name: ((*leading, *place.dims), flat[:, place.outputs].reshape((*shape, *place.shape)))

@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..arguments import require_room
 from ..arrays import at_most
 from ..data.intervals import unit_notes
 from ..errors import ModelError, choices
 from ..families.model import Model
+from ..interrupts import interruptible_methods
 from . import derived
 from .cores import each_draw
 from .posterior import parameter_values
@@ -22,6 +24,7 @@ Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 FromTallies = Callable[[np.ndarray, Sequence[str]], Labelled]  # given tallies, and the names of their leading axes
 
 
+@interruptible_methods
 class Result:
     """Derived quantities, with the result's own leading dimensions: `chain` and `draw` for a `Fit`."""
 
@@ -50,6 +53,7 @@ class Result:
     def _tallies(self) -> np.ndarray:
         for draw, tally in enumerate(each_draw(self._tally, len(self._theta))):
             if draw == 0:
+                require_room("draws x counts of animals", len(self._theta), tally.size, "Use fewer draws.")
                 tallies = np.empty((len(self._theta), *tally.shape), tally.dtype)
             tallies[draw] = tally
         return tallies.reshape(*self._shape, *tallies.shape[1:])

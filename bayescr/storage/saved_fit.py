@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import io
 import json
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from urllib.parse import quote, unquote
 
@@ -14,6 +16,7 @@ import xarray as xr
 from ..data import exact
 from ..data.origin import Origin
 from ..errors import DataError, ModelError, listing, quietly, warn
+from ..interrupts import interruptible, uninterrupted
 from ..output import replacing
 from ..results.fit import Fit
 from .declaration import build, declaration
@@ -68,12 +71,16 @@ def save(fit: Fit, path: Path) -> None:
         }
         for name, group in groups.items()
     }
+    # HDF5 crashes the interpreter if a write fails, so it writes to memory, and Python writes to the disk.
+    image = io.BytesIO()
+    uninterrupted(partial(tree.to_netcdf, image, engine="h5netcdf", encoding=encoding))
     with replacing(path) as temporary:
-        tree.to_netcdf(temporary, engine="h5netcdf", encoding=encoding)
+        temporary.write_bytes(image.getbuffer())
     for caveat in caveats:
         warn(caveat, UserWarning)
 
 
+@interruptible
 def load(path: str | Path) -> Fit:
     """Open a fit that `Fit.save` wrote, with any version of the package up to this one, on either stack.
 
@@ -85,12 +92,7 @@ def load(path: str | Path) -> Fit:
     if not path.is_file():
         raise DataError(f"There is no file {path}.")
     try:
-        with xr.open_datatree(path, engine="h5netcdf", decode_times=False, decode_timedelta=False) as tree:
-            version = tree.attrs["bayescr_format"]
-            if version > FORMAT:
-                raise DataError(f"{path.name} has format {version}, and this bayescr reads up to {FORMAT}. Upgrade it.")
-            groups = {name: _renamed(node.to_dataset().load(), unquote) for name, node in tree.children.items()}
-        return _rebuild(groups, version)
+        return _rebuild(*uninterrupted(_read, path))
     except DataError:
         raise
     except ModelError as error:
@@ -99,6 +101,15 @@ def load(path: str | Path) -> Fit:
         raise DataError(
             f"{path.name} is not a fit saved by bayescr, or is damaged ({type(error).__name__}: {error})."
         ) from error
+
+
+def _read(path: Path) -> tuple[dict[str, xr.Dataset], int]:
+    """The groups and the format. Ctrl-C in here could leave xarray's lock on HDF5 held for good."""
+    with xr.open_datatree(path, engine="h5netcdf", decode_times=False, decode_timedelta=False) as tree:
+        version = tree.attrs["bayescr_format"]
+        if version > FORMAT:
+            raise DataError(f"{path.name} has format {version}, and this bayescr reads up to {FORMAT}. Upgrade it.")
+        return {name: _renamed(node.to_dataset().load(), unquote) for name, node in tree.children.items()}, version
 
 
 def _rebuild(groups: dict[str, xr.Dataset], version: int) -> Fit:

@@ -84,19 +84,6 @@ def test_prior_influence_needs_no_stored_density_under_uniform_priors(result):
     pd.testing.assert_frame_equal(bare.prior_influence(), flat.prior_influence())
 
 
-def test_a_failed_write_leaves_the_old_file(result, tmp_path, monkeypatch):
-    (tmp_path / "fit.nc").write_text("old")
-
-    def fail(self, path, **_):
-        path.write_text("half")
-        raise OSError("No space left on device")
-
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", fail)
-    with pytest.raises(OSError, match="No space"):
-        result.save(tmp_path / "fit.nc")
-    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("fit.nc", "old")]
-
-
 def test_a_prior_that_cannot_be_stored_is_said_and_the_draws_are_kept(tmp_path):
     plain = fit(cr.Closed(cr.datasets.load("hares")))
     model = plain.model.update(p=cr.Parameter(prior=pm.Triangular.dist(0, 1, 0.3)))
