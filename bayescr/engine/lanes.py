@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import itertools
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -15,6 +16,8 @@ from ..parameters.cells import Cells, Value
 from ..parameters.tape import Tape, Vector
 from .lives import inner_first
 from .trellis import Trellis
+
+_MOST_AT_ONCE = 20_000_000  # histories times edges
 
 
 class Lanes:
@@ -37,7 +40,10 @@ class Lanes:
         self.n_strata = len(rows)
         self.n_classes = int(np.prod([len(axis) for axis in class_axes]))
         if self.n_classes > limits.CLASSES:
-            raise ModelError(f"The model has {self.n_classes:,} classes and nodes; the limit is {limits.CLASSES:,}.")
+            raise ModelError(
+                f"The model has {self.n_classes:,} classes and nodes; the limit is {limits.CLASSES:,}. "
+                "Lower mixtures= or quadrature=, or give fewer formulas (1|id)."
+            )
         grid = np.indices([len(axis) for axis in class_axes]).reshape(len(class_axes), self.n_classes)
         self.class_positions = {axis.name: positions for axis, positions in zip(class_axes, grid, strict=True)}
         tables = self._factors.tables
@@ -116,3 +122,29 @@ class Lanes:
             for pattern, factors in enumerate(reachable):
                 used.flat[flat_cell[np.unique(levels[pattern_of == pattern])][:, factors[members]]] = True
             cells.mark_used(used)
+
+    def blanks_read(
+        self, strata: np.ndarray, symbols: np.ndarray, patterns: Sequence[np.ndarray], pattern_of: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """For each history in its stratum: a table of which it reads a blank cell, and that cell; or else -1."""
+        found_table, found_cell = np.full((2, len(strata)), -1)
+        blank_cells = {
+            number: self._by_level(number, np.where(cells.blank, np.arange(cells.used.size).reshape(cells.shape), -1))
+            for number, cells in enumerate(self._factors.tables)
+            if len(self._members[number]) and cells.blank.any()
+        }
+        at_once = max(_MOST_AT_ONCE // len(self._trellis.source), 1)
+        for pattern, zero in enumerate(patterns if blank_cells else ()):
+            has_pattern = pattern_of == pattern
+            histories = np.flatnonzero(has_pattern.any(axis=1)[strata])
+            for start in range(0, len(histories), at_once):
+                some = histories[start : start + at_once]
+                read = self._trellis.factors_read(symbols[some], zero)
+                for number, lane in itertools.product(blank_cells, range(self.n_classes)):
+                    levels = self._stratum_levels[strata[some], number] + self._class_levels[lane, number]
+                    cells = blank_cells[number][levels]
+                    is_read = (cells >= 0) & read[:, self._members[number]] & has_pattern[strata[some], lane, None]
+                    reading = np.flatnonzero(is_read.any(axis=1))
+                    found_table[some[reading]] = number
+                    found_cell[some[reading]] = cells[reading, is_read[reading].argmax(axis=1)]
+        return found_table, found_cell

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from ..data.codes import NOT_SAMPLED, last_captures
 from ..parameters.cells import Cells
@@ -101,6 +102,24 @@ class Trellis:
             reached = np.bincount(self.target[edges][taken], minlength=self.widths[step + 1]) > 0
         return used[:-1]
 
+    def factors_read(self, symbols: np.ndarray, zero: np.ndarray) -> np.ndarray:
+        """The factors on the lives that show each row of symbols, shape (rows, factors)."""
+        is_open = self._open_edges(zero)
+        reached, taken = np.ones((len(symbols), 1), bool), []
+        for step in range(self.n_steps):
+            edges, wanted = self.edges(step), symbols[:, step, None]
+            symbol = self.symbol[edges]
+            shows = (symbol == wanted) | ((wanted == ANY) & (symbol >= 0)) | ((wanted == ANY_CAPTURE) & (symbol > 0))
+            taken.append(shows & is_open[edges] & reached[:, self.source[edges]])
+            reached = _touched(taken[step], self.target[edges, None], self.widths[step + 1])
+        read = np.zeros((len(symbols), len(zero)), bool)
+        for step in reversed(range(self.n_steps)):
+            edges = self.edges(step)
+            to_the_end = taken[step] & reached[:, self.target[edges]]
+            read |= _touched(to_the_end, self.edge_factors[edges], len(zero))
+            reached = _touched(to_the_end, self.source[edges, None], self.widths[step])
+        return read
+
     def steps_survived(self, symbols: np.ndarray, zero: np.ndarray) -> np.ndarray:
         """For each row, how many steps some life can follow it; all of them, if the row is possible."""
         is_open = self._open_edges(zero)
@@ -122,6 +141,13 @@ class Trellis:
             support_of = np.array(following, int)[case_of]
             survived += np.array([support.any() for support in supports], bool)[support_of]
         return survived
+
+
+def _touched(taken: np.ndarray, places: np.ndarray, n_places: int) -> np.ndarray:
+    """For each row of `taken` edges, the places that they list. `places` has a row for each edge, padded with -1."""
+    edge, column = np.nonzero(places >= 0)
+    lists = sparse.csr_array((np.ones(len(edge), bool), (places[edge, column], edge)), shape=(n_places, len(places)))
+    return np.asarray(lists @ taken.T).T
 
 
 def never_seen(codes: np.ndarray) -> np.ndarray:

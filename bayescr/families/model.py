@@ -16,11 +16,13 @@ from ..engine.centring import Centring
 from ..engine.lanes import Lanes
 from ..engine.likelihood import Likelihood
 from ..errors import ModelError, choices, listing
+from ..interrupts import interruptible_methods
 from ..parameters.collection import Parameters
 from ..parameters.covariates import covariate_tables
+from .blanks import Blanks
 from .counting import Counting
 from .life import Life
-from .refusals import refuse_beyond_frequencies, refuse_impossible, refuse_reserved_names
+from .refusals import refuse_beyond_frequencies, refuse_impossible, refuse_reserved_names, refuse_without_releases
 from .setup import Options, Setup
 from .simulation import Simulator
 from .strata import Strata
@@ -35,6 +37,7 @@ if TYPE_CHECKING:
 Values = Mapping[Any, Any]  # a dict or a Dataset
 
 
+@interruptible_methods
 class Model:
     """A capture-recapture model of some data. Use one of the families, all of which take these options.
 
@@ -114,6 +117,8 @@ class Model:
         lanes = Lanes(trellis, strata.rows, setup.class_axes)
         patterns, pattern_of = lanes.zero_patterns()
         refuse_impossible(self.data, strata, trellis, patterns, pattern_of, removes=self._removes)
+        self._blanks = Blanks(self.data, strata, trellis, lanes, patterns, pattern_of)
+        self._blanks.require_unread_by_data()
         lanes.mark_used(patterns, pattern_of)
         for parameter in setup.estimated.values():
             parameter.design()
@@ -133,7 +138,9 @@ class Model:
 
     @cached_property
     def _simulator(self) -> Simulator:
-        return Simulator(self._setup, self._strata, self._likelihood, self._counting, removes=self._removes)
+        return Simulator(
+            self._setup, self._strata, self._likelihood, self._counting, self._blanks, removes=self._removes
+        )
 
     def _require_population(self, what: str) -> None:
         if not self._has_population:
@@ -148,6 +155,8 @@ class Model:
                 "There are no captures to fit. From a design, simulate some first: "
                 "model.update(model.simulate(values))."
             )
+        if not self._has_population:
+            refuse_without_releases(self.data)
 
     def _events(self, codes: np.ndarray, counts: np.ndarray, lost: np.ndarray) -> Events:
         """The captures in some histories, as this model sees them: a removed animal is never released."""
@@ -245,10 +254,17 @@ class Model:
         N = values.get("N") if N is None else N
         if N is not None:
             self._require_population("N: the numbers marked come from the data, or from Captures.design(releases=...)")
+            self._require_simulable(N)  # before a huge N can overflow
             animals = self._simulator.population(factors, np.round(self._strata.sizes(N)).astype(np.int64), rng)
         elif self._has_population:
             raise ModelError("Give N, the number of animals to simulate.")
         return self._simulator.captures(self._simulator.run(factors, animals, rng))
+
+    def _require_simulable(self, N: Any) -> None:
+        """Refuse at once what `simulate` would refuse every time."""
+        has_size = self._has_population and N is not None
+        if has_size or not self._has_population:
+            self._simulator.require_possible(self._strata.sizes(N) if has_size else None)
 
     @cached_property
     def _pymc_centring(self) -> Centring:
@@ -304,7 +320,10 @@ class Model:
         """Sample the posterior with NUTS, and draw N exactly for each draw.
 
         It warns of divergences, poor R-hat or ESS, several modes, a redundant model, data that cannot inform N, and a
-        prior that decides N, abundance, survival or fidelity. Ctrl-C keeps the draws so far.
+        prior that decides N, abundance, survival or fidelity.
+
+        Ctrl-C during sampling returns the draws so far. After sampling it is a `KeyboardInterrupt`, and
+        `Fit.interrupted` gives the fit.
 
         Parameters
         ----------

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..data.captures import Captures
+from ..data.codes import NOT_SAMPLED, first_captures
 from ..engine.trellis import Trellis
 from ..errors import ModelError, listing
 from .setup import Setup
@@ -31,6 +32,27 @@ def refuse_beyond_frequencies(setup: Setup, *, removes: bool) -> None:
             "These data are only frequencies of capture. They can inform Closed with one state and a p that depends "
             "on neither time nor earlier captures. This model needs the histories."
         )
+
+
+def refuse_without_releases(data: Captures) -> None:
+    """A model that is conditional on first capture learns only from what follows it."""
+    present = data.counts > 0
+    codes, lost = data.codes[present], data.lost[present]
+    is_later = np.arange(data.n_occasions) > first_captures(codes)[:, None]
+    lost_at_once = lost & ((codes > 0).sum(axis=1) == 1)
+    looked_for = (is_later & (codes != NOT_SAMPLED)).any(axis=1)
+    if (looked_for & ~lost_at_once).any():
+        return
+    cases = {
+        "first caught on the last occasion": ~is_later.any(axis=1),
+        "lost on its first capture": is_later.any(axis=1) & lost_at_once,
+        "first caught with no sampled occasion to follow": is_later.any(axis=1) & ~lost_at_once,
+    }
+    reasons = " or ".join(reason for reason, rows in cases.items() if rows.any())
+    raise ModelError(
+        f"These data say nothing about survival or recapture: every animal was {reasons}, so none could be caught "
+        "again. This model is conditional on first capture. Check that all the occasions were read."
+    )
 
 
 def refuse_impossible(

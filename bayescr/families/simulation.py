@@ -16,7 +16,8 @@ from ..data.origin import Origin
 from ..engine.likelihood import Likelihood
 from ..engine.network import Histories
 from ..engine.trellis import ANY, ANY_CAPTURE
-from ..errors import ModelError
+from ..errors import DataError, ModelError
+from .blanks import Blanks
 from .counting import Counting
 from .losses import Losses
 from .setup import Setup
@@ -57,11 +58,12 @@ class Simulator:
     """
 
     def __init__(
-        self, setup: Setup, strata: Strata, likelihood: Likelihood, counting: Counting, *, removes: bool
+        self, setup: Setup, strata: Strata, likelihood: Likelihood, counting: Counting, blanks: Blanks, *, removes: bool
     ) -> None:
         self._data, self._setup, self._strata = setup.data, setup, strata
         self._likelihood, self._counting, self._removes = likelihood, counting, removes
         self._group_of_row = strata.group_of[strata.histories.stratum[strata.history_of]]
+        self.blanks = blanks
         self._kinds_by_dots: dict[bool, Kinds] = {}
 
     @cached_property
@@ -143,14 +145,38 @@ class Simulator:
 
     def run(self, factors: np.ndarray, animals: np.ndarray | None, rng: np.random.Generator) -> Simulated:
         """Simulate `animals[kind]` animals, or, with None, the data's releases."""
+        self.require_possible(animals)
+        return self.run_past_blanks(factors, animals, rng)
+
+    def require_possible(self, animals: np.ndarray | None) -> None:
+        """Refuse a study that meets a blank, or that has too many animals."""
+        if self.obstacle is not None:
+            raise DataError(self.obstacle)
+        n_animals = self._animals(animals).sum(dtype=float)
+        if n_animals * self._likelihood.trellis.n_steps > limits.SIMULATED_CELLS:
+            raise ModelError(
+                f"Simulating {n_animals:,.0f} animals over {self._data.n_occasions} occasions is past the limit of "
+                f"{limits.SIMULATED_CELLS:,} cells. Lower N or releases=. If N came from a fit, the data do not bound "
+                "it: give it a bounded prior."
+            )
+
+    @cached_property
+    def obstacle(self) -> str | None:
+        """Why the study cannot be simulated, if it cannot."""
+        reason = (
+            "The fit does not need it, but a simulated animal may outlive the real one. To simulate or to check the "
+            "model, fill in the covariate from first capture on."
+        )
+        try:
+            self.blanks.require_unread(self._kinds.stratum, self._kinds.patterns, reason)
+        except DataError as error:
+            return str(error)
+        return None
+
+    def run_past_blanks(self, factors: np.ndarray, animals: np.ndarray | None, rng: np.random.Generator) -> Simulated:
+        """The same, but a life that meets a blank means nothing. `blanks.are_read` finds those."""
         trellis = self._likelihood.trellis
         animals = self._animals(animals).astype(np.int64)
-        if animals.sum(dtype=float) * trellis.n_steps > limits.SIMULATED_CELLS:
-            raise ModelError(
-                f"Simulating {animals.sum():,} animals over {self._data.n_occasions} occasions is past the limit of "
-                f"{limits.SIMULATED_CELLS:,} cells. If N came from a fit, the data do not bound it: "
-                "give it a bounded prior."
-            )
         kinds = self._kinds
         row, stratum = np.repeat(kinds.row, animals), np.repeat(kinds.stratum, animals)
         paths, lanes = self._likelihood.sample(factors, kinds.stratum, kinds.patterns, animals, rng)

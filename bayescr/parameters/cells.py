@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -73,6 +73,15 @@ class Cells:
         """Cells that have a value; the rest are NaN in a posterior."""
         return self.valid & (self.used | ~np.isnan(self.fixed))
 
+    @property
+    def blank(self) -> np.ndarray:
+        """Cells that can have no value, because a covariate that changes is missing there."""
+        return np.zeros(self.shape, bool)
+
+    def describe_blank(self, position: Mapping[str, Any]) -> str:
+        """What a blank cell lacks, given its place along each dimension."""
+        raise NotImplementedError
+
     def mark_used(self, used: np.ndarray) -> None:
         self.used |= used
 
@@ -135,6 +144,17 @@ class Derived(Cells):
         super().__init__(name, axes)
         self.inputs, self._rule = list(inputs), rule
         self.stands_for = self.inputs  # the inputs that need no value when a user gives one for this
+
+    @property
+    def blank(self) -> np.ndarray:
+        blank = np.zeros(self.shape, bool)
+        for cells in self.inputs:
+            blank |= spread(cells.blank, cells.axes, self.axes)
+        return blank
+
+    def describe_blank(self, position: Mapping[str, Any]) -> str:
+        source = next(cells for cells in self.inputs if cells.blank[tuple(position[dim] for dim in cells.dims)])
+        return source.describe_blank(position)
 
     def mark_used(self, used: np.ndarray) -> None:
         super().mark_used(used)

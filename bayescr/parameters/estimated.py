@@ -59,11 +59,18 @@ class Estimated(Cells):
         self.conditions = [(Expression(text), value) for text, value in given.items()]
         structural = [(Expression(text), value) for text, value in (rules or {}).items()]
         self.formula = Formula.parse(spec.formula or (default if self._default_fixed is None else self._bare(default)))
-        names = [*self.formula.variables, *needs, *self._dims_of(self._default_fixed)]
-        names += [name for condition, _ in (*self.conditions, *structural) for name in condition.variables]
+        modelled = [*self.formula.variables, *needs]
+        self._in_conditions = [name for condition, _ in (*self.conditions, *structural) for name in condition.variables]
+        names = [*modelled, *self._dims_of(self._default_fixed), *self._in_conditions]
         super().__init__(name, variables.axes(name, names, own))
+        modelled_dims = {axis.name for axis in variables.axes(name, modelled, own)}
+        is_split = spec.fixed is not None and modelled_dims <= set(self.dims)
+        # The dimensions that only the user's fixed cells bring.
+        self.dims_for_fixing = [dim for dim in self.dims if dim not in modelled_dims] if is_split else []
         with self._named():
             self._fix(structural)
+        # Where a condition cannot be judged, nobody knows whether the cell is fixed.
+        self._undecided = variables.blank(self._in_conditions, self.axes, self.valid) & np.isnan(self.fixed)
 
     def _bare(self, default: str) -> str:
         """The formula to go with fixed values alone: none is needed unless some are left free."""
@@ -91,8 +98,8 @@ class Estimated(Cells):
     def _fix(self, structural: Sequence[tuple[Expression, float]]) -> None:
         if self._default_fixed is not None:
             self.fixed = self.lay_out(self._default_fixed, "The fixed value")
-        cells = np.flatnonzero(self.valid)
         for number, (condition, value) in enumerate([*self.conditions, *structural]):
+            cells = np.flatnonzero(self.valid & ~self._variables.blank(condition.variables, self.axes, self.valid))
             holds = condition.evaluate(self.column(cells), len(cells))
             if isinstance(holds, Factor) or holds.dtype != bool or as_numbers(value, "A fixed value").ndim:
                 raise ModelError(
@@ -127,12 +134,26 @@ class Estimated(Cells):
             wanted = "between 0 and 1" if upper == 1 else "finite, and not negative"
             raise ModelError(f"{what} for {where} is {values.flat[outside[0]]:g}. It must be {wanted}.")
 
+    @property
+    def _reads_formula(self) -> np.ndarray:
+        """The cells whose values would come from the formula's variables."""
+        return np.isnan(self.fixed)
+
+    @property
+    def blank(self) -> np.ndarray:
+        lacks_a_variable = self._variables.blank(self.formula.variables, self.axes, self.valid)
+        return self._undecided | (lacks_a_variable & self._reads_formula)
+
+    def describe_blank(self, position: Mapping[str, Any]) -> str:
+        return self._variables.describe_blank([*self.formula.variables, *self._in_conditions], self.axes, position)
+
     def _design_free_cells(self) -> FreeCells:
         design = Design(self.formula.terms, self.column(self.free), len(self.free))
         return FreeCells(design, design.row_of)
 
     def design(self) -> None:
         """Give coefficients to the cells that are used and not fixed."""
+        self.used &= ~self.blank  # the model has made sure that no history reads them
         self.free = np.flatnonzero(self.used & self.valid & np.isnan(self.fixed))
         if len(self.free):
             with self._named():

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -79,6 +79,21 @@ class Shares(Estimated):
     @property
     def impossible(self) -> np.ndarray:
         return super().impossible & ~self._broken
+
+    @property
+    def _reads_formula(self) -> np.ndarray:
+        is_reference = self.positions(self.over) == (self.positions(self._stay) if self._stay else 0)
+        return np.isnan(self.fixed) & ~is_reference
+
+    @property
+    def blank(self) -> np.ndarray:
+        """The free shares of a row depend on each other."""
+        own = super().blank
+        return own | (own.any(axis=-1, keepdims=True) & self.valid & np.isnan(self.fixed))
+
+    def describe_blank(self, position: Mapping[str, Any]) -> str:
+        row = tuple(position[dim] for dim in self.dims[:-1])
+        return super().describe_blank({**position, self.over: super().blank[row].argmax()})
 
     def mark_used(self, used: np.ndarray) -> None:
         super().mark_used(used.any(axis=-1, keepdims=True) & self.valid)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -146,6 +147,8 @@ class Variables:
                 raise ModelError(
                     f"The formula for {parameter} uses {name!r}, which it does not have. {choices(name, valid)}"
                 )
+        for name in measured:
+            self._require_known(name, _missing(self._data_column(name)))
         axes = [self.data_axis(name) for name in self._frame if name in groups]
         if changing or len(set(measured)) > 1:
             rows = np.arange(len(self._frame))
@@ -155,7 +158,7 @@ class Variables:
         return axes + [axis for axis in own if axis.name in design]
 
     def column(self, name: str, axes: Sequence[Axis], cells: np.ndarray) -> Column:
-        """A variable's value in some cells of a parameter. A missing value is an error that says where."""
+        """A variable's value in some cells of a parameter. It is missing only in the cells that `blank` gives."""
         shape = [len(axis) for axis in axes]
         position = dict(zip([axis.name for axis in axes], np.unravel_index(cells, shape) if axes else (), strict=True))
         by_name = {axis.name: axis for axis in axes}
@@ -169,23 +172,44 @@ class Variables:
         if name in self._tables:
             return self._joined(name, by_name, position)
         if name in self._frame:
-            self._require_known(name, _missing(self._data_column(name)))
             return _take(self._data_column(name), position["animal"])
-        start = self.data.calendar.starts[position["period"]] if "period" in position else 0
-        return self._changing(name, position["animal"], start + position["time"] + by_name["time"].start)
+        return self._changing(name, axes, position)
 
-    def _changing(self, name: str, rows: np.ndarray, occasions: np.ndarray) -> Column:
+    def _changes(self, name: str, axes: Sequence[Axis]) -> bool:
+        """Whether a variable of a parameter is a covariate that changes."""
+        dims = [axis.name for axis in axes]
+        is_of_the_design = name in dims or (name.lower() in dims and name.lower() in COUNTED)
+        return not (is_of_the_design or name in self._tables or name in self._frame)
+
+    def blank(self, names: Sequence[str], axes: Sequence[Axis], valid: np.ndarray) -> np.ndarray:
+        """The valid cells of a parameter in which any of some variables is a covariate that changes, and is missing."""
+        blank, cells = np.zeros(valid.shape, bool), np.flatnonzero(valid)
+        for name in names:
+            if self._changes(name, axes):
+                blank.flat[cells[_missing(self.column(name, axes, cells))]] = True
+        return blank
+
+    def describe_blank(self, names: Sequence[str], axes: Sequence[Axis], position: Mapping[str, Any]) -> str:
+        """Name the variable, the occasion and the column that a blank cell lacks."""
+        cell = {dim: np.atleast_1d(place) for dim, place in position.items()}
+        changing = [name for name in names if self._changes(name, axes)]
+        name = next(name for name in changing if _missing(self._changing(name, axes, cell))[0])
+        occasion, calendar = int(self._occasions(axes, position)), self.data.calendar
+        column = (self._by_occasion(name) or [])[occasion]
+        absent = f"{name}{calendar.occasion_labels[occasion]}"
+        where = f"there is no column {absent!r}" if column is None else f"column {column!r}"
+        return f"{name!r} is missing on {calendar.name(occasion)} ({where})"
+
+    def _occasions(self, axes: Sequence[Axis], position: Mapping[str, Any]) -> Any:
+        start = self.data.calendar.starts[position["period"]] if "period" in position else 0
+        time = next(axis for axis in axes if axis.name == "time")
+        return start + position["time"] + time.start
+
+    def _changing(self, name: str, axes: Sequence[Axis], position: Mapping[str, np.ndarray]) -> Column:
         blank = pd.Series(np.nan, index=self._frame.index)
         columns = [blank if c is None else self._frame[c] for c in self._by_occasion(name) or []]
-        column = _take(_as_column(name, pd.concat(columns, ignore_index=True)), occasions * len(blank) + rows)
-        if _missing(column).any():
-            when = self.data.calendar.name(int(occasions[_missing(column)][0]))
-            raise self.data.origin.error(
-                f"{name!r} is missing, first on {when}. A covariate that changes must be known whether or not the "
-                "animal was caught; if it is seen only at capture, make it a state.",
-                np.unique(rows[_missing(column)]),
-            )
-        return column
+        stacked = _as_column(name, pd.concat(columns, ignore_index=True))
+        return _take(stacked, self._occasions(axes, position) * len(blank) + position["animal"])
 
     def _joined(self, name: str, axes: Mapping[str, Axis], position: Mapping[str, np.ndarray]) -> Column:
         table, keys = self._tables[name]

@@ -109,15 +109,15 @@ def with_more_histories(
     animals = rng.multinomial(of_each_kind, np.full(len(regimes), 1 / len(regimes)), simulator.n_kinds)
     parts = [likelihood.histories]
     for factors, by_kind in zip(regimes, animals.T, strict=True):
-        study = simulator.run(factors, by_kind, rng)
+        study = simulator.run_past_blanks(factors, by_kind, rng)
         if study.seen.any():
             parts.append(simulator.likelihood_of(study)[0].histories)
             if (parts[-1].symbols == STOP).any():
                 parts.append(_with_fewest_losses(likelihood, parts[-1], factors, rng))
     symbols = np.vstack([part.symbols for part in parts])
     stratum = np.concatenate([part.stratum for part in parts])
-    seen = (symbols > 0).any(axis=1)
-    symbols, stratum = symbols[seen], stratum[seen]
+    usable = (symbols > 0).any(axis=1) & ~simulator.blanks.are_read(stratum, symbols)
+    symbols, stratum = symbols[usable], stratum[usable]
     first, _ = distinct([stratum, *symbols.T], len(stratum))
     histories = Histories(symbols[first], stratum[first], likelihood.histories.missed)
     return likelihood.with_histories(histories, np.ones(len(first)))
