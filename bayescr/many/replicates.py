@@ -79,7 +79,7 @@ def _estimates(result: Any, plan: Plan) -> dict[str, xr.DataArray]:
     if plan.abundance is not None:
         arrays["abundance"] = result.abundance(plan.abundance)
     if isinstance(result, MaximumLikelihood):
-        summary = result.summary(interval=plan.interval, method="wald" if plan.is_format_1 else "auto")
+        summary = result._summary_by_cell(None, plan.interval, "wald" if plan.is_format_1 else "auto")
         table = summary[list(bound_names(plan.interval))]
         return {name: _with_bounds(array.rename(name), table) for name, array in arrays.items()}
     return {name: _with_quantiles(array, plan.interval) for name, array in arrays.items()}

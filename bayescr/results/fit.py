@@ -15,12 +15,14 @@ from .. import display, stacks
 from ..arrays import at_most
 from ..errors import ModelError, listing
 from ..families.model import Model
+from ..interrupts import interruptible, interruptible_methods
 from ..parameters.layout import recover
 from . import checks, clearing, criteria, influence, prior
 from .coefficients import coefficients
 from .cores import each_draw
 from .log_prior import log_prior
 from .posterior import missed_by_stratum
+from .repeats import shared_names, without_repeats
 from .result import Result
 from .tables import DRAW_DIMS, chosen, summarise
 
@@ -28,6 +30,7 @@ _SMALL_LOG_LIKELIHOOD = 10_000_000  # draws times animals
 _DRAWS_OF_ABUNDANCE = 500  # mostly enough for prior_influence, which every fit runs
 
 
+@interruptible_methods
 class Fit(Result):
     """The result of `Model.fit` or `bayescr.load`.
 
@@ -63,6 +66,25 @@ class Fit(Result):
     def __reduce__(self) -> tuple[Any, ...]:
         statistics, log_prior = self._groups["sample_stats"], self._groups.get("log_prior")
         return Fit, (self.model, self.posterior, statistics, self.warnings, log_prior), {"_scores": self._scores}
+
+    @staticmethod
+    @interruptible
+    def interrupted() -> Fit:
+        """The fit of the latest `Model.fit`, if that was stopped after it had finished sampling.
+
+        It has all the draws. Its `warnings` say that they have not been checked.
+
+        Examples
+        --------
+        >>> import bayescr as cr
+        >>> try:
+        ...     fit = cr.Closed(cr.datasets.load("hares")).fit(random_seed=1)
+        ... except KeyboardInterrupt:
+        ...     fit = cr.Fit.interrupted()
+        """
+        from .fitting import interrupted_fit
+
+        return interrupted_fit()
 
     @cached_property
     def idata(self) -> Any:
@@ -106,13 +128,15 @@ class Fit(Result):
     def summary(self, var_names: str | Sequence[str] | None = None, interval: float = 0.95) -> pd.DataFrame:
         """Median, equal-tailed interval, mean, sd, ESS and R-hat, one row for each cell.
 
+        Cells that share a value, and are apart only because others are fixed, have one row.
+
         Parameters
         ----------
         var_names : str or list of str, optional
             The default is N and the parameters, without coefficients.
         interval : float
         """
-        return summarise(chosen(self.posterior, var_names), interval)
+        return without_repeats(summarise(chosen(self.posterior, var_names), interval), shared_names(self.model))
 
     def coefficients(self, interval: float = 0.95) -> pd.DataFrame:
         """Summarise each formula's treatment-coded coefficients, on the link scale and in the covariates' units."""
@@ -284,9 +308,9 @@ class Fit(Result):
 
     def report(self, path: str | Path, title: str | None = None) -> None:
         """Write one self-contained HTML page with the data, model, diagnostics, estimates, plots and checks."""
-        from ..storage.report import write_report
+        from ..storage.report import check_or_reason, write_report
 
-        write_report(self, Path(path), title, self.summary(), self.check())
+        write_report(self, Path(path), title, self.summary(), check_or_reason(self))
 
     @property
     def _heading(self) -> str:
@@ -306,7 +330,8 @@ class Fit(Result):
         values = chosen(self.posterior, None)
         large = [name for name in values.data_vars if values[name].size > 30 * len(self._theta)]
         more = [f"For {listing(large)}, see fit.summary()."] if large else []
-        return display.rounded(summarise(values.drop_vars(large))), [*self.warnings, *self._notes, *more]
+        table = without_repeats(summarise(values.drop_vars(large)), shared_names(self.model))
+        return display.rounded(table), [*self.warnings, *self._notes, *more]
 
     def __repr__(self) -> str:
         return display.text_result(self._heading, *self._brief())

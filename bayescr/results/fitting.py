@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from .. import __version__
-from ..arguments import require_count, require_one_of
+from .. import __version__, interrupts, limits
+from ..arguments import require_count, require_one_of, require_room
 from ..engine.tape_kernels import run
 from ..errors import ModelError, warn
 from ..families.model import Model
@@ -16,7 +17,7 @@ from . import diagnostics, influence, sampling
 from .climbing import may_have_modes
 from .cores import available_cores
 from .fit import Fit
-from .identifiability import identifiability
+from .identifiability import Identifiability, identifiability
 from .labels import Relabeller
 from .log_prior import cures, log_prior
 from .maxima import rival_warnings
@@ -24,6 +25,11 @@ from .posterior import draw_population, parameter_values, with_population
 from .tables import DRAW_DIMS
 
 _MOST_FOR_RANK = 1_500  # coefficients; past this the check would take longer than users expect
+_NOT_CHECKED = (
+    "fit() was stopped before it had checked the draws. Look at R-hat and ESS in summary(), and at prior_influence()."
+)
+
+_interrupted: list[_Run] = []  # the latest run, if it ended with draws but without a result
 
 
 def fit(
@@ -44,57 +50,144 @@ def fit(
     if isinstance(random_seed, int | float | str):
         require_count("random_seed", random_seed, 0)
     sampler_seed, seed = np.random.default_rng(random_seed).integers(2**31, size=2).tolist()
-    chains = require_count("chains", chains)
+    draws, tune, chains = _checked_lengths(model, draws, tune, chains)
+    if cores is not None:
+        cores = require_count("cores", cores, most=limits.CORES, cure="Leave it out, for one core to each chain.")
     prior = model._parameters.prior
     by_animal = any(cells.formula.individual for cells in model._parameters.estimated.values())
     is_hard = may_have_modes(model) or by_animal or bool(prior.pooled_terms)
     settings = sampling.Settings(
-        draws=require_count("draws", draws),
-        tune=require_count("tune", tune),
+        draws=draws,
+        tune=tune,
         chains=chains,
-        cores=min(chains, available_cores()) if cores is None else require_count("cores", cores),
+        cores=min(chains, cores or available_cores()),
         target_accept=target_accept or (0.95 if is_hard else 0.9),
         sampler=sampler,
         progressbar=progressbar,
         seed=sampler_seed,
     )
+    _interrupted.clear()
     rank = identifiability(model) if model._parameters.size <= _MOST_FOR_RANK else None
     problems = diagnostics.data_warnings(model, rank, has_priors=True)
     for problem in problems:  # before the wait, so that the user can stop
         warn(problem)
-    started = time.perf_counter()
-    sampled = sampling.sample(model, settings)
-    attrs = {
-        "bayescr_version": __version__,
-        "sampler": sampler,
-        "tune": tune,
-        "sampling_time": time.perf_counter() - started,
-        "seed": seed,
-    }
+    attempt = _Run(model, settings, seed, rank, problems)
+    try:
+        attempt.sample()
+        return attempt.checked_fit()
+    except BaseException as error:
+        if attempt.draws is not None and not interrupts.is_nested():
+            _interrupted.append(attempt)
+            error.add_note("Sampling had finished. To get the fit: fit = bayescr.Fit.interrupted()")
+        raise
 
-    shape, relabeller = sampled.latent.shape[:2], Relabeller(model)
-    latent = sampled.latent.reshape(shape[0] * shape[1], prior.size)
-    flat = run(prior.to_coefficients, latent)
-    if relabeller.n_classes > 1:
-        best = int(sampled.statistics["lp"].values.argmax()) if "lp" in sampled.statistics else 0
-        flat = relabeller.relabel(flat, best)
-        attrs["class_order"] = relabeller.description
-    sizes = draw_population(model, flat, seed).reshape(*shape, -1) if model._has_population else None
-    values = parameter_values(model, flat.reshape(*shape, flat.shape[1]), DRAW_DIMS)
-    posterior = with_population(model, values, sizes, DRAW_DIMS).assign_attrs(attrs)
-    statistics = sampled.statistics.assign_coords(chain=posterior["chain"], draw=posterior["draw"])
 
-    later = diagnostics.posterior_warnings(model, posterior, statistics)
-    later += diagnostics.quadrature_warnings(model, flat) + diagnostics.underflow_warnings(model._parameters, flat)
-    if (modes := sampled.modes) is not None:
-        confounded = [] if rank is None else rank.confounded
-        later += rival_warnings(
-            model, modes.density, modes.peaks, modes.heights, measure="log density", ignore=confounded
-        )
-    result = Fit(model, posterior, statistics, problems, log_prior(prior, latent, model._priors, posterior))
-    if len(flat) >= influence.LEAST_DRAWS:
-        later += influence.influence_warnings(result.prior_influence(), cures(model._parameters.all))
-    for problem in later:
-        warn(problem)
-    result.warnings += later
+def _checked_lengths(model: Model, draws: int, tune: int, chains: int) -> tuple[int, int, int]:
+    """The sampler takes its memory at once, and aborts the process if there is too little."""
+    chains = require_count("chains", chains, most=limits.CHAINS, cure="Four chains are usually enough.")
+    cure = "A few thousand in each chain are usually enough."
+    draws = require_count("draws", draws, most=limits.DRAWS, cure=cure)
+    tune = require_count("tune", tune, most=limits.DRAWS, cure=cure)
+    require_count("draws x chains", draws * chains, most=limits.DRAWS, cure=cure)
+    require_count("tune x chains", tune * chains, most=limits.DRAWS, cure=cure)
+    n_latent, n_cells = model._parameters.prior.size, len(model._parameters.layout.program.outputs)
+    cure = "Lower draws, tune or chains, or simplify the formulas."
+    require_room("(draws + tune) x chains x sampled values", (draws + tune) * chains, n_latent, cure)
+    require_room("draws x chains x cells of the parameters", draws * chains, n_cells, cure)
+    return draws, tune, chains
+
+
+def interrupted_fit() -> Fit:
+    """What `Fit.interrupted` returns."""
+    if not _interrupted:
+        raise ModelError("There is no interrupted fit: the latest fit() either returned, or had no draws yet.")
+    result = _interrupted[-1].unchecked_fit()[0]
+    result.warnings.append(_NOT_CHECKED)
+    warn(_NOT_CHECKED)
     return result
+
+
+class _Run:
+    """One call of `fit`. It holds the draws from the moment that the sampler has them."""
+
+    def __init__(
+        self, model: Model, settings: sampling.Settings, seed: int, rank: Identifiability | None, problems: list[str]
+    ) -> None:
+        self._model, self._settings, self._seed = model, settings, seed
+        self._rank, self._problems = rank, problems
+        self._seconds = 0.0
+        self.draws: sampling.Draws | None = None
+
+    def sample(self) -> None:
+        started = time.perf_counter()
+
+        def keep(draws: sampling.Draws) -> None:
+            self.draws, self._seconds = draws, time.perf_counter() - started
+
+        sampling.sample(self._model, self._settings, keep)
+
+    def unchecked_fit(self) -> tuple[Fit, np.ndarray]:
+        """The fit, and its coefficients by draw."""
+        model, draws = self._model, self.draws
+        assert draws is not None
+        attrs = {
+            "bayescr_version": __version__,
+            "sampler": self._settings.sampler,
+            "tune": self._settings.tune,
+            "sampling_time": self._seconds,
+            "seed": self._seed,
+        }
+        shape, relabeller, prior = draws.latent.shape[:2], Relabeller(model), model._parameters.prior
+        latent = draws.latent.reshape(shape[0] * shape[1], prior.size)
+        flat = run(prior.to_coefficients, latent)
+        if relabeller.n_classes > 1:
+            best = int(draws.statistics["lp"].values.argmax()) if "lp" in draws.statistics else 0
+            flat = relabeller.relabel(flat, best)
+            attrs["class_order"] = relabeller.description
+        sizes = draw_population(model, flat, self._seed).reshape(*shape, -1) if model._has_population else None
+        values = parameter_values(model, flat.reshape(*shape, flat.shape[1]), DRAW_DIMS)
+        posterior = with_population(model, values, sizes, DRAW_DIMS).assign_attrs(attrs)
+        statistics = draws.statistics.assign_coords(chain=posterior["chain"], draw=posterior["draw"])
+        result = Fit(model, posterior, statistics, self._problems, log_prior(prior, latent, model._priors, posterior))
+        if shape != (self._settings.chains, self._settings.draws):
+            result.warnings.append(f"Sampling was stopped early. The fit has {shape[0]} chains of {shape[1]:,} draws.")
+        return result, flat
+
+    def checked_fit(self) -> Fit:
+        """The fit, with all its warnings raised. A check that fails is one of them."""
+        result, flat = self.unchecked_fit()
+        for subject, find_problems in self._checks(result, flat).items():
+            try:
+                result.warnings += find_problems()
+            except Exception as error:  # no check is worth the draws
+                result.warnings.append(
+                    f"The check of {subject} failed ({type(error).__name__}: {error}). The draws are not affected."
+                )
+            interrupts.check()
+        for problem in result.warnings[len(self._problems) :]:
+            warn(problem)
+        return result
+
+    def _checks(self, result: Fit, flat: np.ndarray) -> dict[str, Callable[[], list[str]]]:
+        model, statistics = self._model, result._groups["sample_stats"]
+        return {
+            "convergence": lambda: diagnostics.posterior_warnings(model, result.posterior, statistics),
+            "the integral over (1|id)": lambda: diagnostics.quadrature_warnings(model, flat),
+            "the unit of time": lambda: diagnostics.underflow_warnings(model._parameters, flat),
+            "a second peak": self._peak_warnings,
+            "the priors' influence": lambda: self._prior_warnings(result, len(flat)),
+        }
+
+    def _peak_warnings(self) -> list[str]:
+        modes = None if self.draws is None else self.draws.modes
+        if modes is None:
+            return []
+        confounded = [] if self._rank is None else self._rank.confounded
+        return rival_warnings(
+            self._model, modes.density, modes.peaks, modes.heights, measure="log density", ignore=confounded
+        )
+
+    def _prior_warnings(self, result: Fit, n_draws: int) -> list[str]:
+        if n_draws < influence.LEAST_DRAWS:
+            return []
+        return influence.influence_warnings(result.prior_influence(), cures(self._model._parameters.all))

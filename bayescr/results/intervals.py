@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -32,25 +32,44 @@ class Row:
     cell: int
     name: str
     estimate: float
+    shared_name: str | None = None  # if it stands for other cells too
+
+    @property
+    def heading(self) -> str:
+        return self.shared_name or self.name
 
 
-def rows_of(array: xr.DataArray, only: str | None = None) -> list[Row]:
-    """The cells of a variable that have a value, or `only` the one of that name. N and abundance keep their NaN."""
+def rows_of(array: xr.DataArray, only: str | None = None, shared: Mapping[str, str] | None = None) -> list[Row]:
+    """The cells of a variable that have a value, or `only` the one of that name. N and abundance keep their NaN.
+
+    Cells with a `shared` name give one row. Each can still be asked for by its own name.
+    """
     variable, cells = str(array.name), zip(cell_names(array), array.values.ravel().tolist(), strict=True)
     rows = [Row(variable, cell, name, estimate) for cell, (name, estimate) in enumerate(cells)]
     rows = [row for row in rows if variable in (*_SIZES, "abundance") or not math.isnan(row.estimate)]
+    distinct = _without_repeats(rows, shared or {})
     if only is None:
-        return rows
-    wanted = [row for row in rows if row.name.replace(" ", "") == only.replace(" ", "")]
+        return distinct
+    wanted = [row for row in (*rows, *distinct) if row.heading.replace(" ", "") == only.replace(" ", "")][:1]
     if not wanted:
-        raise ModelError(f"There is no cell {only!r}. {choices(only, [row.name for row in rows])}")
+        raise ModelError(f"There is no cell {only!r}. {choices(only, [row.heading for row in distinct])}")
     return wanted
+
+
+def _without_repeats(rows: Sequence[Row], shared: Mapping[str, str]) -> list[Row]:
+    kept, shown = [], set()
+    for row in rows:
+        shared_name = shared.get(row.name)
+        if shared_name is None or shared_name not in shown:
+            kept.append(replace(row, shared_name=shared_name))
+            shown.add(shared_name)
+    return kept
 
 
 def profile_table(rows: Sequence[Row], intervals: Sequence[Interval]) -> pd.DataFrame:
     """What `MaximumLikelihood.profile` returns."""
     values = [[row.estimate, *found.bounds] for row, found in zip(rows, intervals, strict=True)]
-    index = pd.Index([row.name for row in rows], name="parameter")
+    index = pd.Index([row.heading for row in rows], name="parameter")
     return pd.DataFrame(values, index, ["estimate", "lower", "upper"], dtype=float)
 
 
@@ -117,6 +136,8 @@ class Intervals:
             table = pd.DataFrame(np.hstack([estimate, error, np.where(error == 0, estimate, bounds)]), names)
             tables.append(table if name in _SIZES else table[~np.isnan(flat)])
         columns = ["estimate", "se", *bound_names(interval)]
+        if not tables:  # every parameter is fixed
+            return pd.DataFrame(index=pd.Index([], dtype=str, name="parameter"), columns=columns, dtype=float)
         return pd.concat(tables).set_axis(columns, axis=1).rename_axis("parameter")
 
     def _needs_profile(self, row: Row, error: float) -> bool:

@@ -12,10 +12,11 @@ import pandas as pd
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from .. import display
+from .. import display, limits
 from ..arguments import require_count, require_one_of
 from ..errors import ModelError, choices, listing, quietly, warn
 from ..families.model import Model
+from ..interrupts import interruptible_methods
 from . import diagnostics
 from .coefficients import coefficients
 from .estimability import Estimability, expected_tallies
@@ -27,6 +28,7 @@ from .maxima import ALMOST_AS_GOOD, rival_warnings
 from .objective import Objective, Optimum, population_estimate
 from .posterior import parameter_values, with_population
 from .profiles import Profiles
+from .repeats import shared_names, without_repeats
 from .result import FromTallies, Labelled, Result
 from .tables import cell_names, chosen, flatten, tails
 from .wald import DeltaMethod
@@ -47,8 +49,9 @@ def maximise(model: Model, conditional: bool, starts: int | None, random_seed: A
             "Maximum likelihood cannot integrate over random effects other than (1|id). Use fit(), or a fixed effect."
         )
     conditional = model._has_population and (conditional or model._strata.by_animal)
+    if starts is not None:
+        starts = require_count("starts", starts, most=limits.STARTS, cure="A few dozen are usually enough.")
     with threadpool_limits(1):
-        starts = starts if starts is None else require_count("starts", starts)
         optimum = Objective(model, conditional).search(starts, np.random.default_rng(random_seed))
         if not np.isfinite(optimum.log_likelihood):
             raise ModelError(
@@ -62,6 +65,7 @@ def maximise(model: Model, conditional: bool, starts: int | None, random_seed: A
     return result
 
 
+@interruptible_methods
 class MaximumLikelihood(Result):
     """The result of `Model.mle`.
 
@@ -203,6 +207,8 @@ class MaximumLikelihood(Result):
     ) -> pd.DataFrame:
         """Estimates, standard errors and intervals.
 
+        Cells that share a value, and are apart only because others are fixed, have one row.
+
         Parameters
         ----------
         var_names : str or list of str, optional
@@ -219,6 +225,13 @@ class MaximumLikelihood(Result):
         >>> result.summary("N").loc["N", ["2.5%", "97.5%"]].round(1).tolist()
         [55.0, 57.0]
         """
+        return without_repeats(self._summary_by_cell(var_names, interval, method), self._shared_names)
+
+    @cached_property
+    def _shared_names(self) -> dict[str, str]:
+        return shared_names(self.model)
+
+    def _summary_by_cell(self, var_names: str | Sequence[str] | None, interval: float, method: str) -> pd.DataFrame:
         require_one_of("method", method, ["auto", "wald"])
         estimates = chosen(self.estimates, var_names)
         wald = self._intervals.wald_table(estimates, self.standard_errors, interval)
@@ -268,7 +281,7 @@ class MaximumLikelihood(Result):
         if variable not in variables:
             valid = [*variables, "abundance"] if self.model._has_population else list(variables)
             raise ModelError(f"There is no estimate of {variable!r}. {choices(variable, valid)}")
-        rows = rows_of(variables[variable], only)
+        rows = rows_of(variables[variable], only, self._shared_names)
         return profile_table(rows, [self._intervals.profile(row, interval) for row in rows])
 
     def _on_link_scale(self, points: np.ndarray) -> xr.Dataset:
@@ -327,8 +340,12 @@ class MaximumLikelihood(Result):
         return None
 
     def _brief(self) -> tuple[pd.DataFrame, list[str]]:
-        wald, estimates = self.summary(method="wald"), chosen(self.estimates, None)
-        table, skipped = self._intervals.with_profiles(wald.head(_MOST_SHOWN), estimates, 0.95, _MOST_WORK_TO_PRINT)
+        by_cell, estimates = self._summary_by_cell(None, 0.95, "wald"), chosen(self.estimates, None)
+        wald = without_repeats(by_cell.assign(place=np.arange(len(by_cell))), self._shared_names)
+        n_cells = wald["place"].iloc[_MOST_SHOWN] if len(wald) > _MOST_SHOWN else len(by_cell)
+        table, skipped = self._intervals.with_profiles(by_cell.head(n_cells), estimates, 0.95, _MOST_WORK_TO_PRINT)
+        table = without_repeats(table, self._shared_names)
+        skipped = list(dict.fromkeys(self._shared_names.get(name, name) for name in skipped))
         notes = [*self.warnings, *self._unit_notes]
         if skipped:
             notes.append(f"The profile intervals of {listing(skipped, 3)} take a while. For them, see summary().")

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import logging
+import sys
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from .. import stacks
+from .. import interrupts, stacks
 from ..engine.centring import Centring
-from ..errors import warn
 from ..families.model import Model
 from .modes import Modes, find_modes
 from .tables import DRAW_DIMS
@@ -27,6 +30,8 @@ _STATISTICS = {
     "acceptance_rate": ("mean_tree_accept", "acceptance_rate"),
 }
 _MOST_FOR_LOW_RANK = 500  # latent values; past this, adapting the correlations costs more than it saves
+
+Chains = Callable[[], tuple[np.ndarray, Any]]  # runs them, and returns the latent values and the sampler's trace
 
 
 @dataclass(frozen=True)
@@ -50,17 +55,22 @@ class Draws:
     modes: Modes | None
 
 
-def sample(model: Model, settings: Settings) -> Draws:
-    """Find the modes, and run the chains from them."""
+def sample(model: Model, settings: Settings, keep: Callable[[Draws], None]) -> None:
+    """Find the modes, and run the chains from them. The draws go to `keep`, before Ctrl-C can lose them."""
     shape = settings.chains, settings.draws
     if model._parameters.size == 0 and not model._pymc_model_was_edited:
-        return Draws(np.zeros((*shape, 0)), xr.Dataset({"diverging": (DRAW_DIMS, np.zeros(shape, bool))}), None)
+        keep(Draws(np.zeros((*shape, 0)), xr.Dataset({"diverging": (DRAW_DIMS, np.zeros(shape, bool))}), None))
+        return
     stacks.arviz()
     needs_graph = model._parameters.needs_pymc or model._setup.options.engine == "scan" or model._pymc_model_was_edited
     with threadpool_limits(1):
         modes = find_modes(model, settings.seed)
-        run = _with_pymc if settings.sampler == "pymc" else _with_graph if needs_graph else _with_kernel
-        latent, trace = run(model, settings, modes)
+        prepare = _with_pymc if settings.sampler == "pymc" else _with_graph if needs_graph else _with_kernel
+        run = prepare(model, settings, modes)
+        interrupts.uninterrupted(lambda: keep(_draws(*run(), settings, modes)))
+
+
+def _draws(latent: np.ndarray, trace: Any, settings: Settings, modes: Modes) -> Draws:
     found = stacks.group(trace, "sample_stats")
     statistics = {
         name: (DRAW_DIMS, found[alias].values)
@@ -86,7 +96,7 @@ def _finished(lengths: np.ndarray, settings: Settings) -> tuple[np.ndarray, int]
     draws = int(max(lengths, key=lambda length: length * (lengths >= length).sum()))
     chains = np.flatnonzero(lengths >= draws)
     if len(chains) < settings.chains or draws < settings.draws:
-        warn(f"Sampling was stopped early. The fit has {len(chains)} chains of {draws:,} draws.")
+        interrupts.absorb()
     return chains, draws
 
 
@@ -102,7 +112,7 @@ def _initial_values(model: Model, theta: np.ndarray) -> dict[str, np.ndarray]:
     return {variable.name: values[variable.name] for variable in model.pymc_model.free_RVs if variable.name in values}
 
 
-def _with_kernel(model: Model, settings: Settings, modes: Modes) -> tuple[np.ndarray, Any]:
+def _with_kernel(model: Model, settings: Settings, modes: Modes) -> Chains:
     """The same posterior as the PyMC model's, with the priors on the kernel's own tape, so that nothing is compiled."""
     from ..engine.callbacks import for_nutpie
 
@@ -111,11 +121,16 @@ def _with_kernel(model: Model, settings: Settings, modes: Modes) -> tuple[np.nda
     def start(chain_seed: int) -> np.ndarray:
         return centring.position(centring.prior.nearest(modes.start(chain_seed)))
 
-    trace = _run_nutpie(for_nutpie(model._likelihood, centring.program, start), settings, centring.prior.size)
-    return centring.latent(_variable(trace, "position")), trace
+    compiled = for_nutpie(model._likelihood, centring.program, start)
+
+    def run() -> tuple[np.ndarray, Any]:
+        trace = _run_nutpie(compiled, settings, centring.prior.size)
+        return centring.latent(_variable(trace, "position")), trace
+
+    return run
 
 
-def _with_graph(model: Model, settings: Settings, modes: Modes) -> tuple[np.ndarray, Any]:
+def _with_graph(model: Model, settings: Settings, modes: Modes) -> Chains:
     import nutpie
 
     initial = _initial_values(model, modes.start(settings.seed))
@@ -126,15 +141,19 @@ def _with_graph(model: Model, settings: Settings, modes: Modes) -> tuple[np.ndar
     compiled = replace(
         compiled, initial_point_func=lambda seed: first + np.random.default_rng(seed).uniform(-0.2, 0.2, len(first))
     )
-    trace = _run_nutpie(compiled, settings, model._parameters.prior.size)
-    return _variable(trace, "latent"), trace
+
+    def run() -> tuple[np.ndarray, Any]:
+        trace = _run_nutpie(compiled, settings, model._parameters.prior.size)
+        return _variable(trace, "latent"), trace
+
+    return run
 
 
 def _run_nutpie(compiled: Any, settings: Settings, size: int) -> Any:
     import nutpie
 
     adaptation = stacks.low_rank_adaptation() if size <= _MOST_FOR_LOW_RANK else {}
-    return nutpie.sample(
+    sampler = nutpie.sample(
         compiled,
         draws=settings.draws,
         tune=settings.tune,
@@ -144,32 +163,55 @@ def _run_nutpie(compiled: Any, settings: Settings, size: int) -> Any:
         target_accept=settings.target_accept,
         progress_bar=settings.progressbar,
         save_warmup=False,
+        blocking=False,
         **adaptation,
     )
+    try:
+        while not interrupts.is_pressed():
+            with suppress(TimeoutError):
+                return sampler.wait(timeout=interrupts.POLL)
+    except KeyboardInterrupt:  # from a program's own handler of Ctrl-C
+        pass
+    except BaseException:
+        sampler.cancel()
+        raise
+    return sampler.abort()
 
 
-def _with_pymc(model: Model, settings: Settings, modes: Modes) -> tuple[np.ndarray, Any]:
+def _prints_unicode() -> bool:
+    """PyMC's progress bar has letters that Windows' code pages lack. An error from one would lose the draws."""
+    return str(getattr(sys.stdout, "encoding", None) or "utf").lower().startswith("utf")
+
+
+def _with_pymc(model: Model, settings: Settings, modes: Modes) -> Chains:
     import pymc as pm
 
-    logger = logging.getLogger("pymc")
-    level = logger.level
-    logger.setLevel(logging.WARNING)  # its summary names variables that users never see
-    try:
-        trace = pm.sample(
-            settings.draws,
-            tune=settings.tune,
-            chains=settings.chains,
-            cores=settings.cores,
-            random_seed=settings.seed,
-            target_accept=settings.target_accept,
-            progressbar=settings.progressbar,
-            nuts_sampler="pymc",
-            initvals=[_initial_values(model, modes.start(settings.seed + chain)) for chain in range(settings.chains)],
-            init="adapt_diag",
-            var_names=["latent"],
-            compute_convergence_checks=False,
-            model=model.pymc_model,
-        )
-    finally:
-        logger.setLevel(level)
-    return _variable(trace, "latent"), trace
+    sample_with_pymc = partial(
+        pm.sample,
+        settings.draws,
+        tune=settings.tune,
+        chains=settings.chains,
+        cores=settings.cores,
+        random_seed=settings.seed,
+        target_accept=settings.target_accept,
+        progressbar=settings.progressbar and _prints_unicode(),
+        nuts_sampler="pymc",
+        initvals=[_initial_values(model, modes.start(settings.seed + chain)) for chain in range(settings.chains)],
+        init="adapt_diag",
+        var_names=["latent"],
+        compute_convergence_checks=False,
+        model=model.pymc_model,
+        callback=lambda **_: interrupts.check(),  # on one core, PyMC would go on to the next chain
+    )
+
+    def run() -> tuple[np.ndarray, Any]:
+        logger = logging.getLogger("pymc")
+        level = logger.level
+        logger.setLevel(logging.WARNING)  # its summary names variables that users never see
+        try:
+            trace = interrupts.allowing_interrupts(sample_with_pymc)  # PyMC catches Ctrl-C, and keeps its draws
+        finally:
+            logger.setLevel(level)
+        return _variable(trace, "latent"), trace
+
+    return run

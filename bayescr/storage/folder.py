@@ -10,7 +10,7 @@ from ..output import write_table
 from ..results.checks import Check
 from ..results.fit import Fit
 from ..results.tables import chosen, tidy
-from .report import write_report
+from .report import check_or_reason, write_report
 
 
 def abundance_tables(fit: Fit, *, by_occasion: bool) -> dict[str, pd.DataFrame]:
@@ -27,10 +27,12 @@ def abundance_tables(fit: Fit, *, by_occasion: bool) -> dict[str, pd.DataFrame]:
 
 def write_results(
     fit: Fit, folder: Path, title: str, summary: pd.DataFrame, abundance: dict[str, pd.DataFrame]
-) -> Check:
-    """The tables and the report. Returns the check that both show."""
-    check = fit.check()
-    tables = {"summary": summary, "coefficients": fit.coefficients(), "checks": check.table}
+) -> Check | str:
+    """The tables and the report. Returns the check that both show, or why there is none."""
+    check = check_or_reason(fit)
+    tables = {"summary": summary, "coefficients": fit.coefficients()}
+    if isinstance(check, Check):
+        tables["checks"] = check.table
     tables = {name: table.reset_index() for name, table in tables.items()}
     for name, array in chosen(fit.posterior, None).data_vars.items():
         if name in (*fit.model._parameters.all, "beta", "N"):

@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 
 from .. import __version__, display
 from ..errors import quietly
-from ..output import replacing
+from ..output import write_text
 from ..parameters.names import split_name
 from ..plots.style import detached
 from ..results.checks import Check
@@ -116,7 +116,19 @@ def _abundance(fit: Fit) -> str:
     return "".join(parts)
 
 
-def write_report(fit: Fit, path: Path, title: str | None, summary: pd.DataFrame, check: Check) -> None:
+def check_or_reason(fit: Fit) -> Check | str:
+    """The predictive check, or why these data allow none."""
+    obstacle = fit.model._simulator.obstacle
+    return fit.check() if obstacle is None else f"There is no predictive check. {obstacle}"
+
+
+def _checks(check: Check | str) -> str:
+    if isinstance(check, str):
+        return display.html_list([check])
+    return check._repr_html_() + _image(check.plot, "Observed counts against replicates")
+
+
+def write_report(fit: Fit, path: Path, title: str | None, summary: pd.DataFrame, check: Check | str) -> None:
     model = fit.model
     heading = escape(title or f"{type(model).__name__} model")
     sections = {
@@ -126,10 +138,10 @@ def write_report(fit: Fit, path: Path, title: str | None, summary: pd.DataFrame,
         "Diagnostics": _diagnostics(fit, summary),
         "Estimates": _estimates(fit, summary),
         "Abundance": _abundance(fit) if model._has_population else "",
-        "Checks": check._repr_html_() + _image(check.plot, "Observed counts against replicates"),
+        "Checks": _checks(check),
     }
     problems = list(fit.warnings)
-    if check.flagged:
+    if isinstance(check, Check) and check.flagged:
         problems.append(f"The predictive checks show misfit in: {', '.join(check.flagged)}.")
     body = f'<div class="warning">{display.html_list(problems)}</div>' if problems else ""
     if model.data.simulated:
@@ -141,5 +153,4 @@ def write_report(fit: Fit, path: Path, title: str | None, summary: pd.DataFrame,
         f"<title>{heading}</title><style>{_STYLE}</style></head>\n<body><h1>{heading}</h1>\n{body}"
         f"<p><small>Made by bayescr {__version__}.</small></p></body></html>\n"
     )
-    with replacing(path) as temporary:
-        temporary.write_text(page, encoding="utf-8")
+    write_text(page, path)

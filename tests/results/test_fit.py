@@ -1,4 +1,3 @@
-import os
 import signal
 import threading
 
@@ -97,14 +96,14 @@ def test_ctrl_c_keeps_the_draws_so_far(closed, request):
     real = nutpie.sample
 
     def interrupted(*args, **kwargs):
-        threading.Timer(1, os.kill, [os.getpid(), signal.SIGINT]).start()
+        threading.Timer(1, signal.raise_signal, [signal.SIGINT]).start()
         return real(*args, **kwargs)
 
     with pytest.MonkeyPatch.context() as patch, pytest.warns(cr.FitWarning) as caught:
         patch.setattr(nutpie, "sample", interrupted)
-        result = closed.model.fit(draws=10**7, tune=200, chains=3, cores=2, **QUIET)
+        result = closed.model.fit(draws=3 * 10**6, tune=200, chains=3, cores=2, **QUIET)
     assert any("stopped early" in str(warning.message) for warning in caught)
-    assert 0 < result.posterior.sizes["draw"] < 10**7 and result.posterior["p"].notnull().all()
+    assert 0 < result.posterior.sizes["draw"] < 3 * 10**6 and result.posterior["p"].notnull().all()
 
 
 def warnings_of(model, **options):
