@@ -8,15 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import display
-from ..arguments import require_count, seed_from
+from .. import display, limits
+from ..arguments import require_count, require_room, seed_from
+from ..interrupts import interruptible_methods
 from ..results.labels import Relabeller
 from ..results.mle import MaximumLikelihood
 from ..results.objective import Objective, population_estimate
 from ..results.posterior import parameter_values, with_population
+from ..results.repeats import shared_names, without_repeats
 from ..results.result import FromTallies, Labelled, Result
 from ..results.tables import bound_names, chosen, flatten, summarise
 from .refits import refit_all
+from .retries import retry_note
 
 
 def _resample(mle: MaximumLikelihood, seed: int, number: int, include_missed: bool) -> np.ndarray:
@@ -36,6 +39,7 @@ def _refit_resample(number: int, mle: MaximumLikelihood, seed: int, include_miss
     return (optimum.theta, population_estimate(objective, optimum.theta)) if optimum.converged else None
 
 
+@interruptible_methods
 class Bootstrap(Result):
     """The result of `MaximumLikelihood.bootstrap`. It has `abundance` and the other derived quantities, by `resample`.
 
@@ -44,14 +48,23 @@ class Bootstrap(Result):
     estimates : xarray.Dataset
         By `resample`.
     n_failed : int
+    n_retried : int
+        The tasks, of many resamples each, that were run again because their workers died.
     """
 
     _leading = ("resample",)
 
     def __init__(
-        self, mle: MaximumLikelihood, results: dict[int, Any], n: int, seed: int, include_missed: bool
+        self,
+        mle: MaximumLikelihood,
+        results: dict[int, Any],
+        n: int,
+        seed: int,
+        include_missed: bool,
+        n_retried: int = 0,
     ) -> None:
         self.model, self._mle, self.n_failed = mle.model, mle, n - len(results)
+        self.n_retried = n_retried
         self._numbers = list(results)
         self._seed = seed
         self._include_missed = include_missed
@@ -83,11 +96,11 @@ class Bootstrap(Result):
         table = table.assign(estimate=pd.Series(estimate, names), se=table["sd"])
         # Refits stay where they start on a ridge, so their spread there would be a false interval.
         table.loc[table.index.isin(self._mle._without_estimate), ["se", *bound_names(interval)]] = np.nan
-        return table[["estimate", "se", *bound_names(interval)]]
+        return without_repeats(table[["estimate", "se", *bound_names(interval)]], shared_names(self.model))
 
     def __repr__(self) -> str:
         heading = f"Bootstrap of {len(self._numbers):,} resamples ({self.n_failed:,} failed)"
-        return f"{heading}\n{display.rounded(self.summary()).to_string(max_rows=60)}"
+        return f"{heading}\n{display.rounded(self.summary()).to_string(max_rows=60)}{retry_note(self.n_retried)}"
 
 
 def bootstrap(
@@ -97,5 +110,8 @@ def bootstrap(
         mle.model._require_population("missed animals")
         mle._require_finite("there is no population to draw from")
     seed = seed_from(random_seed)
-    n = require_count("resamples", resamples, 2)
-    return Bootstrap(mle, refit_all(_refit_resample, n, executor, mle, seed, include_missed), n, seed, include_missed)
+    cure = "A thousand resamples are usually enough."
+    n = require_count("resamples", resamples, 2, most=limits.REPLICATES, cure=cure)
+    require_room("resamples x cells of the parameters", n, len(mle.model._parameters.layout.program.outputs), cure)
+    results, n_retried = refit_all(_refit_resample, n, executor, mle, seed, include_missed)
+    return Bootstrap(mle, results, n, seed, include_missed, n_retried)

@@ -3,34 +3,40 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import is_dataclass
 from typing import Any
 
 import numpy as np
 
-from ..arguments import require_one_of
+from .. import limits
+from ..arguments import require_count, require_one_of
 from ..errors import ModelError, listing, warn
 from ..families.model import Model
+from ..interrupts import interruptible
 from ..results.comparison import compare
-from .tasks import Failure, fit_one, run_in_order
+from .retries import noted_fits
+from .tasks import Failure, fit_one, require_sizes, run_in_order
 
 
 def _fit_all(
     models: Mapping[str, Model], method: str, random_seed: Any, executor: Any, options: Mapping[str, Any]
-) -> dict[str, Any]:
+) -> tuple[dict[str, Any], int]:
+    """The fits by name, and how many were run again."""
     require_one_of("method", method, ["nuts", "mle"])
+    require_sizes(options)
     seeds = np.random.default_rng(random_seed).integers(2**31, size=len(models)).tolist()
     tasks = [(model, method, seed, options) for model, seed in zip(models.values(), seeds, strict=True)]
-    fits = {}
-    for name, outcome in zip(models, run_in_order(fit_one, tasks, executor), strict=True):
+    fits, retried = {}, set[int]()
+    for name, outcome in zip(models, run_in_order(fit_one, tasks, executor, retried), strict=True):
         if isinstance(outcome, Failure):
             warn(f"{name} failed, and is left out: {outcome.message}")
             continue
         fits[name] = outcome
         for problem in outcome.warnings:
             warn(f"{name}: {problem}")
-    return fits
+    return fits, len(retried)
 
 
 def _name(changes: Mapping[str, Any]) -> str:
@@ -49,6 +55,7 @@ def _require_lists(candidates: Mapping[str, Any]) -> None:
         raise ModelError("Give a list of formulas for each argument to vary, like {'p': ['~ 1', '~ time']}.")
 
 
+@interruptible
 def fit_candidates(
     model: Model,
     candidates: Mapping[str, Any],
@@ -82,15 +89,19 @@ def fit_candidates(
         variants = dict(candidates)
     else:
         _require_lists(candidates)
+        cure = "Vary fewer arguments at once, or search with step_up."
+        require_count(
+            "The number of candidates", math.prod(map(len, candidates.values())), most=limits.CANDIDATES, cure=cure
+        )
         grid = [dict(zip(candidates, values, strict=True)) for values in itertools.product(*candidates.values())]
         variants = {_name(changes): changes for changes in grid}
         if len(variants) < len(grid):
             raise ModelError("Two candidates would have the same name. Name them yourself: {'name': {'p': ...}}.")
-    return _fit_all(
-        {name: model.update(**changes) for name, changes in variants.items()}, method, random_seed, executor, options
-    )
+    models = {name: model.update(**changes) for name, changes in variants.items()}
+    return noted_fits(*_fit_all(models, method, random_seed, executor, options))
 
 
+@interruptible
 def step_up(
     model: Model,
     candidates: Mapping[str, Sequence[Any]],
@@ -126,16 +137,19 @@ def step_up(
     fits: dict[str, Any] = {}
     places: dict[str, dict[str, int]] = {}
     best, trials = None, [dict.fromkeys(candidates, 0)]
+    n_retried = 0
     while trials:
         models = {}
         for place in trials:
             changes = {key: candidates[key][number] for key, number in place.items()}
             if (name := _name(changes)) not in places:
                 places[name], models[name] = place, model.update(**changes)
-        fits |= _fit_all(models, method, rng, executor, options)
+        new_fits, n_again = _fit_all(models, method, rng, executor, options)
+        fits |= new_fits
+        n_retried += n_again
         if not fits:
             raise ModelError(f"The simplest model, {listing(models)}, could not be fitted.")
         before, best = best, str(compare(fits, ic).index[0])
         later = [(key, number) for key in candidates for number in range(places[best][key] + 1, len(candidates[key]))]
         trials = [] if best == before else [places[best] | {key: number} for key, number in later]
-    return {name: fits[name] for name in compare(fits, ic).index}
+    return noted_fits({name: fits[name] for name in compare(fits, ic).index}, n_retried)

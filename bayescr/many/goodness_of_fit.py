@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from .. import limits
 from ..arguments import require_count, seed_from
-from ..errors import ModelError
+from ..errors import DataError, ModelError
 from ..results.mle import MaximumLikelihood
 from ..results.objective import Objective
 from ..results.statistics import discrepancies
 from .refits import refit_all
+from .retries import retry_note
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,11 +26,12 @@ class GoodnessOfFit:
     replicated: xr.DataArray
     p_value: float
     n_failed: int
+    n_retried: int = 0  # tasks that were run again because their workers died
 
     def __repr__(self) -> str:
         return (
             f"Pearson chi-squared {self.statistic:.2f}, p = {self.p_value:.3f} from {len(self.replicated):,} replicates"
-        )
+        ) + retry_note(self.n_retried)
 
 
 def _chi_squared(
@@ -59,14 +62,18 @@ def _refit_replicate(number: int, mle: MaximumLikelihood, seed: int) -> float | 
 
 
 def goodness_of_fit(mle: MaximumLikelihood, replicates: int, random_seed: Any, executor: Any) -> GoodnessOfFit:
-    data, n = mle.model.data, require_count("replicates", replicates, 2)
+    data = mle.model.data
+    n = require_count("replicates", replicates, 2, most=limits.REPLICATES, cure="A thousand are usually enough.")
     if data.kind == "frequencies":
         raise ModelError("This test needs the histories. For frequencies, use model.fit().check().")
     mle._require_finite("there is no population to draw from")
+    if mle.model._simulator.obstacle is not None:
+        raise DataError(mle.model._simulator.obstacle)
     present = data.counts > 0
     statistic = _chi_squared(
         mle._objective, mle._theta[0], data.codes[present], data.counts[present], data.lost[present]
     )
-    values = np.array(list(refit_all(_refit_replicate, n, executor, mle, seed_from(random_seed)).values()))
+    results, n_retried = refit_all(_refit_replicate, n, executor, mle, seed_from(random_seed))
+    values = np.array(list(results.values()))
     p_value = (1 + (values >= statistic).sum()) / (1 + len(values))
-    return GoodnessOfFit(statistic, xr.DataArray(values, dims="replicate"), float(p_value), n - len(values))
+    return GoodnessOfFit(statistic, xr.DataArray(values, dims="replicate"), float(p_value), n - len(values), n_retried)

@@ -15,10 +15,11 @@ def _in_chunks(refit: Callable[..., Any], numbers: range, *arguments: Any) -> li
     return [refit(number, *arguments) for number in numbers]
 
 
-def refit_all(refit: Callable[..., Any], n: int, executor: Any, *arguments: Any) -> dict[int, Any]:
-    """The results of the refits that converged, by number."""
+def refit_all(refit: Callable[..., Any], n: int, executor: Any, *arguments: Any) -> tuple[dict[int, Any], int]:
+    """The results of the refits that converged, by number; and how many chunks were run again."""
     chunks = [range(start, min(start + _CHUNK, n)) for start in range(0, n, _CHUNK)]
-    outcomes = run_in_order(_in_chunks, [(refit, chunk, *arguments) for chunk in chunks], executor)
+    retried: set[int] = set()
+    outcomes = run_in_order(_in_chunks, [(refit, chunk, *arguments) for chunk in chunks], executor, retried)
     errors = {outcome.message for outcome in outcomes if isinstance(outcome, Failure)}
     results = {
         number: result
@@ -32,4 +33,4 @@ def refit_all(refit: Callable[..., Any], n: int, executor: Any, *arguments: Any)
         raise ModelError(f"{problem}.")
     if len(results) < n:
         warn(f"{problem}, and are left out.")
-    return results
+    return results, len(retried)

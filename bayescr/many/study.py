@@ -11,18 +11,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .. import limits
 from ..arguments import require_count, require_one_of
 from ..errors import ModelError, listing, warn
 from ..families.model import Model
-from ..output import replacing
+from ..interrupts import interruptible
+from ..output import write_text
 from ..results.tables import tails
 from .directory import open_directory, read_json
 from .replicates import Plan, run_replicate
-from .tasks import Failure, run_all
+from .retries import RetriedTable
+from .tasks import Failure, require_sizes, run_all
 
 _KEYS = ["design", "model", "parameter"]
 
 
+@interruptible
 def study(
     truth: Model | Mapping[Any, Model],
     values: Mapping[str, Any],
@@ -61,7 +65,7 @@ def study(
     interval : float
     random_seed : int
     executor : concurrent.futures.Executor, dask.distributed.Client or "serial", optional
-        The default is one local process for each core.
+        The default is one local process for each core. If one dies, its replicate is tried once more.
     directory : path, optional
         Each finished replicate is kept here, and the same call takes up an interrupted study where it stopped.
     summarise : bool
@@ -74,20 +78,25 @@ def study(
     pandas.DataFrame
         By `design`, `model` and `parameter`: `truth`; the `mean` and `median` of the estimates; `bias` and its Monte
         Carlo error `bias_se`; `rmse`; `coverage`; the intervals' median `width`; and the `replicates` that gave an
-        estimate, those that `failed` to, and those that `warned`. `attrs["failures"]` counts the reasons.
+        estimate, those that `failed` to, and those that `warned`. `attrs["failures"]` counts the reasons, and
+        `attrs["retried"]` the replicates that were run again, which the printout also shows.
     """
     require_one_of("method", method, ["mle", "nuts"])
     require_one_of("abundance", abundance, [None, "period", "occasion"])
     tails(interval)
-    replicates = require_count("replicates", replicates)
+    require_sizes(options)
+    cure = "A few hundred for each design are usually enough."
+    replicates = require_count("replicates", replicates, most=limits.REPLICATES, cure=cure)
     seed = require_count("random_seed", random_seed, 0)
     designs = dict(truth) if isinstance(truth, Mapping) else {1: truth}
+    require_count("replicates x designs", replicates * len(designs), most=limits.REPLICATES, cure=cure)
     plans = [
         Plan(model, values, N, models or {"true": {}}, method, abundance, interval, [seed, i], options)
         for i, model in enumerate(designs.values())
     ]
     for plan in plans:  # a slip in the values should show at once, not as a thousand failures
         plan.truth._likelihood.factors_from(values)
+        plan.truth._require_simulable(values.get("N") if N is None else N)
     folder = None if directory is None else Path(directory)
     if folder is not None:
         plans = open_directory(folder, plans)
@@ -98,15 +107,19 @@ def study(
     }
     outcomes = {key: found for key, path in files.items() if path and (found := read_json(path)) is not None}
     pending = [key for key in files if key not in outcomes]
-    for place, outcome in run_all(run_replicate, [(plans[i], number) for i, number in pending], executor):
+    retried: set[int] = set()
+    for place, outcome in run_all(run_replicate, [(plans[i], number) for i, number in pending], executor, retried):
         key = pending[place]
         if isinstance(outcome, Failure):  # not kept on disk, so that a lost worker's replicate is tried again
             outcome = {name: {"error": outcome.message} for name in plans[0].models}
         elif path := files[key]:
-            with replacing(path) as temporary:
-                temporary.write_text(json.dumps(list(outcome.values())))
+            write_text(json.dumps(list(outcome.values())), path)
         outcomes[key] = list(outcome.values())
-    return _tabulate({key: outcomes[key] for key in files}, list(designs), list(plans[0].models), replicates, summarise)
+    in_order = {key: outcomes[key] for key in files}
+    table = _tabulate(in_order, list(designs), list(plans[0].models), replicates, summarise)
+    shown = RetriedTable(table) if retried else table
+    shown.attrs = {**table.attrs, "retried": len(retried)}
+    return shown
 
 
 def _tabulate(

@@ -1,17 +1,31 @@
-"""Hand tasks to whatever runs them. Scheduling, and retrying after a lost worker, are the executor's business."""
+"""Hand tasks to whatever runs them. A user's own executor does its own scheduling, and its own retries."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import Executor, as_completed
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from concurrent.futures import Executor, Future
+from contextlib import closing
 from dataclasses import dataclass
+from queue import SimpleQueue
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from .. import interrupts, limits
+from ..arguments import require_count
 from ..errors import ModelError, quietly
 from ..families.model import Model
+from ..interrupts import interruptible, uninterrupted
 from ..results.cores import available_cores
+from .workers import LocalRun, next_finished
+
+_LARGEST = {
+    "draws": limits.DRAWS,
+    "tune": limits.DRAWS,
+    "chains": limits.CHAINS,
+    "cores": limits.CORES,
+    "starts": limits.STARTS,
+}
 
 
 @dataclass(frozen=True)
@@ -25,6 +39,7 @@ class Failure:
         return cls(str(error) if isinstance(error, ModelError) else f"{type(error).__name__}: {error}")
 
 
+@interruptible
 def _run(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
     try:
         with threadpool_limits(1), quietly():
@@ -34,10 +49,6 @@ def _run(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
 
 
 def _as_executor(executor: Any) -> Executor:
-    if executor is None:
-        from loky import get_reusable_executor
-
-        return get_reusable_executor(max_workers=available_cores(), timeout=300)
     if hasattr(executor, "get_executor"):
         return executor.get_executor(pure=False)
     if not isinstance(executor, Executor):
@@ -47,26 +58,67 @@ def _as_executor(executor: Any) -> Executor:
     return executor
 
 
-def run_all(function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], executor: Any) -> Iterator[tuple[int, Any]]:
-    """Yield each task's number and its result or `Failure`, as they finish."""
-    if executor == "serial" or (executor is None and min(len(tasks), available_cores()) < 2):
-        yield from ((number, _run(function, task)) for number, task in enumerate(tasks))
-        return
-    pool = _as_executor(executor)
-    futures = {pool.submit(_run, function, task): number for number, task in enumerate(tasks)}
-    try:
-        for future in as_completed(futures):
-            error = future.exception()
-            yield futures[future], future.result() if error is None else Failure.of(error)
-    finally:
+def _on_executor(
+    function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], pool: Executor
+) -> Generator[tuple[int, Any]]:
+    futures: dict[Future[Any], int] = {}
+    finished = SimpleQueue[Future[Any]]()
+
+    def submit(number: int) -> None:
+        future = pool.submit(_run, function, tasks[number])
+        futures[future] = number
+        future.add_done_callback(finished.put)
+
+    def cancel() -> None:
         for future in futures:
             future.cancel()
 
+    try:
+        for number in range(len(tasks)):
+            uninterrupted(submit, number)
+        for _ in tasks:
+            future = next_finished(finished)
+            error = uninterrupted(future.exception)
+            yield futures[future], uninterrupted(future.result) if error is None else error
+    finally:
+        uninterrupted(cancel)
 
-def run_in_order(function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], executor: Any) -> list[Any]:
+
+def run_all(
+    function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], executor: Any, retried: set[int] | None = None
+) -> Iterator[tuple[int, Any]]:
+    """Yield each task's number and its result or `Failure`, as they finish.
+
+    `retried`, an empty set, gets the numbers of the tasks that were run again because a local worker died.
+    """
+    outcomes: Generator[tuple[int, Any]]
+    if executor == "serial" or (executor is None and min(len(tasks), available_cores()) < 2):
+        outcomes = ((number, _run(function, task)) for number, task in enumerate(tasks))
+    elif executor is None:
+        outcomes = LocalRun(
+            _run, [(function, task) for task in tasks], set() if retried is None else retried
+        ).outcomes()
+    else:
+        outcomes = _on_executor(function, tasks, _as_executor(executor))
+    with closing(outcomes):
+        for number, outcome in outcomes:
+            interrupts.check()  # a task that Ctrl-C has spoiled must not count as a failure
+            yield number, Failure.of(outcome) if isinstance(outcome, BaseException) else outcome
+
+
+def run_in_order(
+    function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], executor: Any, retried: set[int] | None = None
+) -> list[Any]:
     """The results, in the order of the tasks."""
-    results = dict(run_all(function, tasks, executor))
+    results = dict(run_all(function, tasks, executor, retried))
     return [results[number] for number in range(len(tasks))]
+
+
+def require_sizes(options: Mapping[str, Any]) -> None:
+    """A count that is far too large should be refused once, and not by every task."""
+    for name, most in _LARGEST.items():
+        if options.get(name) is not None:
+            require_count(name, options[name], most=most, cure="Leave it out, for the default.")
 
 
 def fit_one(model: Model, method: str, seed: Any, options: Mapping[str, Any]) -> Any:

@@ -1,6 +1,4 @@
 import os
-import signal
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -123,8 +121,7 @@ def test_a_dask_cluster_survives_a_killed_worker(serial, tmp_path):
             except FileExistsError:
                 continue
             if number == 3:
-                os.kill(os.getpid(), signal.SIGKILL)
-                time.sleep(5)
+                os._exit(1)
             return cr.Closed(data)
 
     model = cr.Closed(cr.datasets.load("hares"))
