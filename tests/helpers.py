@@ -1,10 +1,36 @@
+import os
+import signal
+import subprocess
+import sys
 import warnings
 from contextlib import contextmanager
 from pathlib import Path
 
+import pytest
+
 import bayescr as cr
 
 ROOT = Path(__file__).parents[1]
+needs_posix = pytest.mark.skipif(os.name != "posix", reason="Windows has no resource limits, and cannot send SIGINT")
+
+
+def run_script(name, folder, *options, encoding="utf-8", **environment):
+    """Run one of tests/faults/scripts in a process of its own, and return what it printed."""
+    command = [sys.executable, *options, str(ROOT / "tests/faults/scripts" / name)]
+    environment = os.environ | {"PYTHONIOENCODING": f"{encoding}:strict", "MPLBACKEND": "Agg"} | environment
+    process = subprocess.run(command, cwd=folder, env=environment, capture_output=True, encoding=encoding, timeout=600)
+    assert process.returncode == 0, process.stderr
+    return process.stdout
+
+
+@contextmanager
+def python_s_own_ctrl_c():
+    """A job started in the background inherits an ignored SIGINT."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 @contextmanager

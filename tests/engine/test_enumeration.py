@@ -12,7 +12,7 @@ from scipy import stats
 
 import bayescr as cr
 
-REFERENCE = json.loads((ROOT / "tests/reference/enumerated.json").read_text())
+REFERENCE = json.loads((ROOT / "tests/reference/enumerated.json").read_text(encoding="utf-8"))
 every_case = pytest.mark.parametrize("name", CASES)
 
 
