@@ -17,7 +17,8 @@ needs_posix = pytest.mark.skipif(os.name != "posix", reason="Windows has no reso
 def run_script(name, folder, *options, encoding="utf-8", **environment):
     """Run one of tests/faults/scripts in a process of its own, and return what it printed."""
     command = [sys.executable, *options, str(ROOT / "tests/faults/scripts" / name)]
-    environment = os.environ | {"PYTHONIOENCODING": f"{encoding}:strict", "MPLBACKEND": "Agg"} | environment
+    settings = {"PYTHONPATH": str(ROOT), "PYTHONIOENCODING": f"{encoding}:strict", "MPLBACKEND": "Agg"}
+    environment = os.environ | settings | environment
     process = subprocess.run(command, cwd=folder, env=environment, capture_output=True, encoding=encoding, timeout=600)
     assert process.returncode == 0, process.stderr
     return process.stdout

@@ -148,7 +148,11 @@ class _Run:
         values = parameter_values(model, flat.reshape(*shape, flat.shape[1]), DRAW_DIMS)
         posterior = with_population(model, values, sizes, DRAW_DIMS).assign_attrs(attrs)
         statistics = draws.statistics.assign_coords(chain=posterior["chain"], draw=posterior["draw"])
-        result = Fit(model, posterior, statistics, self._problems, log_prior(prior, latent, model._priors, posterior))
+        try:
+            log_densities = log_prior(prior, latent, model._priors, posterior)
+        except Exception:  # only the check of the priors needs them, and it will say that it failed
+            log_densities = None
+        result = Fit(model, posterior, statistics, self._problems, log_densities)
         if shape != (self._settings.chains, self._settings.draws):
             result.warnings.append(f"Sampling was stopped early. The fit has {shape[0]} chains of {shape[1]:,} draws.")
         return result, flat
