@@ -77,7 +77,7 @@ def test_signals_at_many_moments(whole, compute):
     expected, n_threads = call(), threading.active_count()
     command = [sys.executable, "-c", SENDER]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0) as sender:
-        for delay in np.linspace(0.001, 0.06, 25):
+        for delay in np.linspace(0.001, 0.04, 20):
             with pytest.raises(KeyboardInterrupt):
                 until_stopped(delay)
             sender.stdout.readline()

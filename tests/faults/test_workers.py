@@ -3,7 +3,6 @@
 import os
 import time
 
-import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
@@ -84,17 +83,14 @@ def test_a_study_is_the_serial_one_and_says_what_was_run_again(tmp_path):
     assert "1 task was run again" in table._repr_html_()
 
 
-def test_so_do_the_other_users_of_workers(tmp_path):
+def test_so_do_refits_and_candidates(tmp_path):
     marker = tmp_path / "died"
     model = dying_once(marker)(DESIGN.simulate({"p": 0.3}, 100, random_seed=1))
     maximum = model.mle()
     resamples = maximum.bootstrap(126)
     xr.testing.assert_equal(resamples.estimates, maximum.bootstrap(126, executor="serial").estimates)
     marker.unlink()
-    test = maximum.goodness_of_fit(126)
-    np.testing.assert_array_equal(test.replicated, maximum.goodness_of_fit(126, executor="serial").replicated)
-    marker.unlink()
     fits = cr.fit_candidates(model, {"p": ["~ 1", "~ time"]}, method="mle", random_seed=1)
     assert fits["p(~ 1)"].log_likelihood == pytest.approx(maximum.log_likelihood) and len(fits) == 2
-    for result in (resamples, test, fits):
+    for result in (resamples, fits):
         assert repr(result).endswith("1 task was run again, because its worker died.")

@@ -12,7 +12,7 @@ from bayescr.results import criteria
 warnings.simplefilter("ignore", cr.FitWarning)
 design = cr.Closed(cr.Captures.design(4))
 data = design.simulate({"p": 0.4}, 100, random_seed=1)
-fit = cr.Closed(data).fit(100, 100, 1, random_seed=1, progressbar=False)
+fit = cr.Closed(cr.datasets.load("hares")).fit(100, 100, 1, random_seed=1, progressbar=False)
 folder = Path("out")
 folder.mkdir()
 for name in ("fit.nc", "report.html", "table.csv", "data.inp", "data.csv"):
