@@ -39,6 +39,7 @@ def unwarned():
     """For tests that are not about the warnings of short or hard fits."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", cr.FitWarning)
+        warnings.filterwarnings("error", ".*The check of .* failed")  # a fault in a check must still fail a test
         yield
 
 
