@@ -120,7 +120,12 @@ def _fit(arguments: argparse.Namespace) -> None:
         "random_seed": arguments.seed,
     }
     settings: dict[str, Any] = {"progressbar": sys.stderr.isatty(), **file.fit}
-    fit = model.fit(**settings | {name: value for name, value in given.items() if value is not None})
+    try:
+        fit = model.fit(**settings | {name: value for name, value in given.items() if value is not None})
+    except KeyboardInterrupt:
+        if arguments.out:
+            _save_finished_draws(arguments.out / "fit.nc")
+        raise
     if arguments.out:  # at once, so that nothing that follows can lose the draws
         fit.save(arguments.out / "fit.nc")
     is_short = model.data.n_occasions * len(model._setup.states) <= _MOST_PRINTED
@@ -135,6 +140,18 @@ def _fit(arguments: argparse.Namespace) -> None:
     if arguments.out:
         print(write_results(fit, arguments.out, file.title, summary, abundance))
         print(f"\nWrote the fit, its tables and {arguments.out / 'report.html'}")
+
+
+def _save_finished_draws(path: Path) -> None:
+    """Ctrl-C may come after sampling, while the draws are being checked."""
+    from .results.fit import Fit
+
+    try:
+        fit = Fit.interrupted()
+    except ModelError:  # there were no draws yet
+        return
+    fit.save(path)
+    print(f"Sampling had finished, so the draws were saved in {path}", file=sys.stderr)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

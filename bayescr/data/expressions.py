@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import ModelError, choices
+from ..errors import DataError, ModelError, choices
 from .text import label_text
 
 ALIASES = {"stratum": "state", "tostratum": "to", "session": "period", "Session": "Period"}
@@ -109,6 +109,8 @@ class Expression:
             return result if isinstance(result, Factor) else np.broadcast_to(self._number(result), length)
         except ModelError as error:
             raise ModelError(f"In {self.text!r}: {error}") from None
+        except DataError:
+            raise
         except (TypeError, ValueError, OverflowError, RecursionError):
             raise ModelError(
                 f"Cannot compute {self.text!r}: check the arguments of its functions and operators."

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .. import limits
 from ..arguments import require_count
 from ..errors import DataError, choices
 from .calendar import Calendar
@@ -20,12 +21,14 @@ from .text import as_text
 def _counts(values: Any, what: str, *, gaps: bool = False) -> np.ndarray:
     try:
         counts = np.array(values, dtype=float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise DataError(f"{what} must be numbers, in rows of one length.") from None
     wrong = ~((counts >= 0) & (counts == np.round(counts)) & np.isfinite(counts)) & ~(gaps & np.isnan(counts))
     if wrong.any() or not counts.size:
         found = f"entry {wrong.ravel().argmax() + 1} is {counts[wrong][0]:g}" if counts.size else "there are none"
         raise DataError(f"{what} must be whole numbers, none negative, but {found}.")
+    if (counts > limits.ANIMALS).any():
+        raise DataError(f"{what} may be at most {limits.ANIMALS:,} each, but one is {np.nanmax(counts):g}. Correct it.")
     return counts
 
 
@@ -113,7 +116,10 @@ def design(
     check_size(1, n_occasions, Origin())
     calendar = Calendar.build(n_occasions, periods, times, intervals)
     unknown = None if unknown is None else as_text(unknown)
-    names = state_names(range(1, min(states, 1000) + 1) if isinstance(states, int) else states, Origin(), unknown)
+    if isinstance(states, int):
+        n_states = require_count("states", states, error=DataError, most=limits.STATES, cure="Pool some of them.")
+        states = range(1, n_states + 1)
+    names = state_names(states, Origin(), unknown)
     labels = [str(label) for label in calendar.occasion_labels]
     for label in set(map(str, not_sampled)) - set(labels):
         raise DataError(f"not_sampled= names {label!r}, which is not an occasion. {choices(label, labels)}")

@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError
-from ..output import as_cell, replacing
+from ..output import as_cell, write_text
 from . import mark, table
 from .captures import Captures
 from .codes import Marks, encode, marks_from_cells, marks_from_histories
@@ -46,9 +46,7 @@ def write(data: Captures, path: Path) -> None:
     writers = {".inp": _inp, ".csv": _csv}
     if path.suffix.lower() not in writers:
         raise DataError(f"Cannot tell the format of {path.name}. End its name with .inp or .csv.")
-    text = writers[path.suffix.lower()](data)
-    with replacing(path) as temporary:
-        temporary.write_text(text, encoding="utf-8", newline="")
+    write_text(writers[path.suffix.lower()](data), path)
 
 
 def _one_letter_each(data: Captures) -> bool:

@@ -34,7 +34,9 @@ def _described(model: Model, plan: Plan) -> list[Any]:
     if not plan.is_format_1:
         table["priors"] = model.priors
     rows = model.data.to_frame().to_csv(lineterminator="\n")  # so that the digest is the same on Windows
-    return [table, describe_study(model.data), rows]
+    # Only the columns in use, since a directory may be older than the reading of any from the surveys.
+    surveys = [model.data.occasion_covariates[name].tolist() for name in model._setup.variables.surveys_used]
+    return [table, describe_study(model.data), rows, *surveys]
 
 
 def _first_models(plan: Plan) -> dict[str, Model | Failure]:

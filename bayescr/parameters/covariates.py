@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from ..data.calendar import Calendar
 from ..data.expressions import ALIASES
 from ..errors import ModelError
 
@@ -35,6 +36,17 @@ def covariate_tables(covariates: Any) -> list[pd.DataFrame]:
         raise ModelError("covariates= takes a table, or a list of them, like {'time': [1, 2], 'flood': [0, 1]}.")
     table = covariates.reset_index(drop=not any(covariates.index.names))
     return [table.rename(columns=lambda name: ALIASES.get(name, str(name))).copy()]
+
+
+def survey_table(values: pd.Series, calendar: Calendar) -> tuple[pd.DataFrame, list[str]]:
+    """A covariate of the occasions as a table, and the columns on which to join it."""
+    place = calendar.coords()
+    table = pd.DataFrame({"period": place["period"][1], "time": place["time"][1], values.name: values.to_numpy()})
+    if len(calendar.periods) == 1:
+        return table, ["time"]
+    if (table.groupby("period")[values.name].nunique(dropna=False) == 1).all():
+        return table.drop_duplicates("period"), ["period"]  # so that s, which has no time, can use it
+    return table, ["period", "time"]
 
 
 def _with_levels(column: Any) -> Any:

@@ -13,6 +13,7 @@ from ..data.expressions import Column, Factor
 from ..data.text import as_text, label_text, natural_order
 from ..errors import ModelError, choices, listing
 from .axes import Axis
+from .covariates import survey_table
 
 DESIGN_VARIABLES = (
     "period", "time", "cohort", "tenure", "age", "c", "just_caught", "away", "mixture", "last", "previous", "state",
@@ -74,6 +75,17 @@ class Variables:
                 if name in self._tables:
                     raise ModelError(f"Two covariate tables have a column {name!r}. Rename one.")
                 self._tables[name] = table, keys
+        self._surveys = data.occasion_covariates
+        self.surveys_used: list[str] = []
+
+    def _match_survey(self, name: str) -> None:
+        """Let a name that means nothing else find a column of the surveys."""
+        is_taken = name in (*self._frame, *self._tables) or name.lower() in DESIGN_VARIABLES or self._by_occasion(name)
+        alike = [column for column in self._surveys if column.casefold() == name.casefold()]
+        found = [name] if name in alike else alike
+        if len(found) == 1 and not is_taken:
+            self._tables[name] = survey_table(self._surveys[found[0]].rename(name), self.data.calendar)
+            self.surveys_used.append(found[0])
 
     def _match_case(self, name: str) -> None:
         """Let `sex` find a column headed SEX."""
@@ -125,6 +137,7 @@ class Variables:
         queue = list(names)
         for name in queue:
             self._match_case(name)
+            self._match_survey(name)
             if name in offered or (name.lower() in offered and name.lower() in COUNTED and name.istitle()):
                 if name in self._frame:
                     raise ModelError(f"The data have a column {name!r}, which formulas use for the design. Rename it.")
@@ -143,7 +156,13 @@ class Variables:
                 changing = True
             else:
                 counted = [name.title() for name in offered if name in COUNTED]
-                valid = [*offered, *counted, *self._frame, *self._tables]
+                valid = [
+                    *offered,
+                    *counted,
+                    *self._frame,
+                    *self._tables,
+                    *self._surveys.columns.difference(self._tables),
+                ]
                 raise ModelError(
                     f"The formula for {parameter} uses {name!r}, which it does not have. {choices(name, valid)}"
                 )
@@ -222,7 +241,7 @@ class Variables:
         if _missing(column).any():
             cell = int(_missing(column).argmax())
             where = listing(f"{key} {values[cell]}" for key, values in zip(keys, wanted, strict=True))
-            raise ModelError(f"The covariate {name!r} has no value for {where}. Add that row to its table.")
+            raise ModelError(f"The covariate {name!r} has no value for {where}. Add it to its table.")
         return column
 
 

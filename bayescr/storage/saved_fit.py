@@ -45,7 +45,7 @@ def save(fit: Fit, path: Path) -> None:
     lines, ids = (None if array is None else array.tolist() for array in (data.origin.lines, data.origin.ids))
     document = {
         "model": model | {"priors": fit.model.priors},  # so that a later change of the default cannot reach it
-        "study": exact.describe_study(data),
+        "study": exact.describe_study(data) | exact.describe_surveys(data),
         "covariates": {name: exact.plain_values(values) for name, values in data.covariates.items()},
         "origin": {"file": data.origin.file, "lines": lines, "ids": ids},
         "notes": list(data.notes),

@@ -119,3 +119,17 @@ def test_a_selection_still_says_what_survival_is_per():
     frame = pd.DataFrame({"tag": list("aab"), "date": ["2020-01-01", "2020-01-08", "2020-01-15"]})
     data = cr.Captures.from_records(frame, "tag", "date").select([True, False])
     assert "Survival between occasions (phi) is per 7 days." in repr(data)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: cr.Captures.from_frequencies([10**30, 2], 4),
+        lambda: cr.Captures.from_removals([10**30, 2]),
+        lambda: cr.Captures.design(5, releases=10**30),
+        lambda: cr.Captures.design(5, states=10**9),
+    ],
+)
+def test_a_count_past_the_limit_is_refused(make):
+    with pytest.raises(cr.DataError, match=r"at most|limit"):
+        make()

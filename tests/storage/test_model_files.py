@@ -14,12 +14,12 @@ FILES = sorted((ROOT / "models").rglob("*.toml"))
 
 @pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
 def test_every_model_file_builds_a_model_that_can_be_estimated(path, request, monkeypatch):
-    source = tomllib.loads(path.read_text())["data"]
+    source = tomllib.loads(path.read_text(encoding="utf-8"))["data"]
     if "path" in source:
         monkeypatch.setenv("BAYESCR_DATA", str(request.getfixturevalue("real")))
     model = cr.read_model(path)
     assert not model.identifiability().is_redundant
-    assert model.data.simulated == ("SIMULATED" in path.read_text())
+    assert model.data.simulated == ("SIMULATED" in path.read_text(encoding="utf-8"))
 
 
 @pytest.mark.parametrize(
@@ -124,7 +124,7 @@ def test_fit_writes_a_folder_in_which_users_text_stays_text(tmp_path, capsys):
         == 0
     )
     assert re.search(r"Abundance by period\n", capsys.readouterr().out)
-    page = Tags((out / "report.html").read_text())
+    page = Tags((out / "report.html").read_text(encoding="utf-8"))
     assert (
         not {"b", "script", "link"} & page.names
         and len(page.sources) >= 8
@@ -134,3 +134,18 @@ def test_fit_writes_a_folder_in_which_users_text_stays_text(tmp_path, capsys):
     assert "'=1+1" in cells and not any(str(cell).startswith("=") for cell in cells)
     saved = cr.load(out / "fit.nc").abundance("period").median(["chain", "draw"])
     assert pd.read_csv(out / "abundance_by_period.csv")["median"].tolist() == saved.values.tolist()
+
+
+def test_rows_and_compound_tags_are_chosen_in_a_model_file_and_on_the_command_line(tmp_path, capsys):
+    rows = "1,9,9,9\nplot,tag,day,kind\nA,1,1,X\nB,1,1,X\nA,1,2,X\nA,2,2,Y\nA,3,2,Y\nA,4,1,Y\n"
+    (tmp_path / "2020.csv").write_text(rows, encoding="utf-8")
+    data = 'path = "2020.csv"\nid = ["plot", "tag"]\ntime = "day"\nskip_rows = 1\nwhere = "kind == \'X\'"'
+    (tmp_path / "a.toml").write_text(f'[data]\n{data}\n[model]\nfamily = "Closed"', encoding="utf-8")
+    assert cr.read_model(tmp_path / "a.toml").data.to_frame()["id"].tolist() == ["A/1", "B/1"]
+    flags = ["--id", "plot", "--id", "tag", "--time", "day", "--skip-rows", "1"]
+    for arguments, n_animals in [
+        ([str(tmp_path / "20*.csv"), *flags, "--where", "kind == 'X'"], 2),
+        ([str(tmp_path / "a.toml"), "--where", "kind == 'Y'"], 3),
+    ]:
+        assert main(["describe", *arguments]) == 0
+        assert re.search(rf"animals +{n_animals} ", capsys.readouterr().out)
