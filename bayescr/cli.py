@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import glob
 import io
+import os
 import sys
 import tomllib
 import warnings
@@ -165,6 +166,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)  # type: ignore[assignment]
         try:
             arguments.run(arguments)
+        except BrokenPipeError:  # the reader, such as `head`, has seen enough
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 1
         except (DataError, ModelError, OSError) as error:
             print(f"bayescr: {error}", file=sys.stderr)
             return 1

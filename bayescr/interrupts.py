@@ -8,6 +8,7 @@ puts the interrupt off until such code has returned.
 from __future__ import annotations
 
 import functools
+import gc
 import inspect
 import signal
 import sys
@@ -187,9 +188,10 @@ def _raise_if_safe(frame: FrameType) -> None:
 def _obstacle(top: FrameType | None) -> FrameType | None:
     """The outermost frame that must return before Ctrl-C is safe."""
     found = None
+    collectors = [getattr(callback, "__code__", None) for callback in gc.callbacks]  # these swallow it too
     for frame in _stack(top):
         code = frame.f_code
-        if code in _HOLDERS or code.co_name in _FRAGILE_METHODS or _package(frame) in _FRAGILE_PACKAGES:
+        if code in (*_HOLDERS, *collectors) or code.co_name in _FRAGILE_METHODS or _package(frame) in _FRAGILE_PACKAGES:
             found = frame
     return found
 

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from .. import limits
 from ..arguments import require_count
 from ..errors import DataError, listing
 from .codes import Marks, check_size, marks_from_histories
@@ -130,7 +131,9 @@ def split_histories(column: Column, table: Table, options: ReadOptions) -> Marks
             "the history is empty. Fill it in, or remove the row.", np.flatnonzero(column.is_blank)
         )
     if options.pad_to is not None:
-        width = require_count("pad_to", options.pad_to, error=DataError)
+        width = require_count(
+            "pad_to", options.pad_to, error=DataError, most=limits.OCCASIONS, cure="Give the number of occasions."
+        )
         check_size(len(table), width, table.origin)
         for text in (text for text in column.texts if len(text) > width):
             raise table.origin.error(f"the history {text!r} is longer than pad_to={width}.", column.rows_with(text))

@@ -15,7 +15,7 @@ from .origin import Origin
 
 _THREE_NUMBERS = re.compile(r"([0-9]{1,4})([-/.]) ?([0-9]{1,2})\2 ?([0-9]{1,4})\.?([T, ]+[0-9]{1,2}[:.][0-9]{2}.*)?")
 _COMPACT = re.compile(r"((?:19|20)[0-9]{2})([01][0-9])([0-3][0-9])")
-_YEAR_AND_MONTH = re.compile(r"([0-9]{4})[-/]([01]?[0-9])")
+_YEAR_AND_MONTH = re.compile(r"([0-9]{4})[-/](0?[1-9]|1[0-2])")
 _EXCEL_EPOCH = np.datetime64("1899-12-30")
 
 

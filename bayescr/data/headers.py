@@ -70,15 +70,16 @@ def with_any_header(table: Table, options: ReadOptions, notes: Notes) -> Table:
     row, cells = found
     _refuse_data_above(top, row)
     headings = _headings(whole, row, cells + whole.row(row)[len(cells) :], notes)
-    first_animal = row + 2 if _names_the_index(top, row + 1, headings) else row + 1
+    index_names = _index_names(top, row + 1, headings)
+    first_animal = row + 2 if index_names else row + 1
     if row == 0 or not _is_upper_header(top, row - 1, headings[: len(cells)]):
         _note_titles(whole, row, notes)
         return table.below(first_animal, headings)
     _note_titles(whole, row - 1, notes)
     notes.remarks.append(f"Lines {_line(top, row - 1)} and {_line(top, row)} were read as the header.")
     headings, spans = _joined(whole.row(row - 1), headings)
-    if first_animal > row + 1:
-        headings[0] = top.row(row + 1)[0]
+    for position, name in enumerate(index_names):
+        headings[position], spans[position] = name, ""
     return table.below(first_animal, headings, spans)
 
 
@@ -137,6 +138,8 @@ def _find_header(top: Table, options: ReadOptions) -> tuple[int, list[str]] | No
     n_rows = min(len(top) - 1, _MOST_TITLE_ROWS if options.skip_rows is None else 2)
     for row in range(n_rows):
         cells = top.row(row)
+        if series.longest(cells) > 1 and _lacks_corner(top, row, cells):
+            return row, cells
         if not _fills_the_table(top, row):
             split = _split_again(top, row)
             if split and _reads_as_header(split, named) and _judge(top, row + 1) is not _Row.HEADER:
@@ -301,19 +304,20 @@ def _joined(upper: list[str], lower: list[str]) -> tuple[list[str], list[str]]:
     headings, spans, label = [], [], ""
     for above, own in zip(map(as_heading, upper), lower, strict=True):
         is_over_a_unit = words.is_heading(above) and not words.is_heading(own) and not own.isdecimal()
-        names_the_column = not own or is_over_a_unit
+        names_the_column = not own or is_over_a_unit or (fold(above) in words.TAG_NAMES and words.is_time(own))
         label = "" if names_the_column or words.is_heading(own) else above or label
         headings.append(above if names_the_column else own)
         spans.append(label)
     return headings, spans
 
 
-def _names_the_index(top: Table, row: int, headings: list[str]) -> bool:
-    """Under two header rows, pandas gives the heading of the first column a row of its own."""
+def _index_names(top: Table, row: int, headings: list[str]) -> list[str]:
+    """Under two header rows, pandas gives the headings of the first columns a row of their own."""
     if not 1 < row < len(top) - 1 or words.is_heading(headings[0]):
-        return False
-    first, *others = top.row(row)
-    return words.is_heading(first) and not any(others)
+        return []
+    names = list(itertools.takewhile(bool, top.row(row)))
+    stands_alone = len(names) == _n_filled(top, row) < len(top.columns)
+    return names if stands_alone and any(map(words.is_heading, names)) else []
 
 
 def _count_titles(top: Table) -> int:

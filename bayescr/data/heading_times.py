@@ -118,6 +118,9 @@ def _labels(headings: list[str]) -> list[str] | None:
 
 def _years(headings: list[str]) -> np.ndarray | None:
     """The years, if the headings differ in nothing else."""
+    winters = list(map(series.first_year_of_winter, headings))
+    if None not in winters:
+        return np.array(winters, float)
     labels = _labels(headings) or [""]
     if series.steps(headings) is None or not all(
         is_year(label) and label[:2] in ("18", "19", "20") for label in labels
@@ -132,7 +135,7 @@ def _clock(headings: list[str], table: Table, options: ReadOptions, notes: Notes
         return _Clock(years, DAYS["year"], is_counted=True) if (np.diff(years) > 0).all() else None
     found = heading_dates.readings(headings, options) if len(headings) > 1 else []
     if len(found) > 1:
-        _settle(found, headings, table, notes)
+        _settle(found, headings, table, options, notes)
     if len(found) != 1:
         return None
     (days,) = found
@@ -152,13 +155,14 @@ def _is_even(days: np.ndarray) -> bool:
     return bool(gaps.max() <= _MONTHS_DIFFER_BY * gaps.min())
 
 
-def _settle(readings: list[np.ndarray], headings: list[str], table: Table, notes: Notes) -> None:
+def _settle(readings: list[np.ndarray], headings: list[str], table: Table, options: ReadOptions, notes: Notes) -> None:
     """Dates that can be read in several ways give no intervals, which is right only where they are evenly spaced."""
-    if all(map(_is_even, readings)):
+    needs_the_dates = any(name in options.given for name in ("time_unit", "period_unit", "period"))
+    if all(map(_is_even, readings)) and not needs_the_dates:
         return
     problem = f"dates {listing(headings, 3)} can be read in more than one way"
     cure = "Say dayfirst=True or dayfirst=False, or give date_format=."
-    if not any(map(_is_even, readings)):
+    if needs_the_dates or not any(map(_is_even, readings)):
         raise table.origin.error(f"the {problem}, and the intervals depend on it. {cure}")
     notes.doubts.append(f"The {problem}, and were taken to be evenly spaced. {cure}")
 

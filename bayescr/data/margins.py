@@ -10,11 +10,13 @@ import numpy as np
 from ..errors import listing
 from . import words
 from .column import Column
-from .mark_columns import mark_columns
+from .mark_columns import is_gap, mark_columns
 from .options import ReadOptions
 from .origin import Notes
 from .table import Table
 from .text import fold
+
+_SAMPLED_ROWS = 200
 
 
 def without_side_notes(table: Table, options: ReadOptions, notes: Notes) -> Table:
@@ -115,6 +117,27 @@ def refuse_sums(table: Table, occasions: Sequence[int]) -> None:
         is_no_state = sum(len(column.rows_with(cell)) == 1 for column, cell in zip(columns, cells, strict=True)) > 1
         if caught == list(map(int, cells)) and is_no_state and max(caught) > 1:
             raise table.origin.error("the row holds each occasion's total, so it is no animal. Remove it.", row)
+
+
+def question_rows_of_their_own(table: Table, occasions: Sequence[int], notes: Notes) -> None:
+    """A row of effort or of weather, at the head or the foot, would be an animal with states that no other has."""
+    edges = sorted({*range(min(3, len(table))), *range(max(len(table) - 3, 0), len(table))})
+    if len(table) < 4 or len(occasions) < 2:
+        return
+    sample = table.take(np.union1d(edges, np.arange(min(len(table), _SAMPLED_ROWS))))
+    cells = np.column_stack([sample.columns[position].values for position in occasions])
+    gaps = [text for position in occasions for text in sample.columns[position].texts if is_gap(text)]
+    has_gap = np.asarray(np.isin(cells, list(set(gaps))).any(axis=1))
+    for row, own_row in zip(edges, [*range(3), *range(len(sample) - len(edges) + 3, len(sample))], strict=True):
+        usual = set(cells[has_gap & (np.arange(len(cells)) != own_row)].ravel()) - set(gaps)
+        unusual = [cell for cell in cells[own_row] if cell not in (*usual, *gaps, "1")]
+        is_telling = len(set(unusual)) > 1 or (usual == {"1"} and not has_gap[own_row])
+        if usual and 2 * len(unusual) > len(occasions) and is_telling:
+            states = listing(dict.fromkeys(unusual), 4)
+            notes.doubts.append(
+                f"The animal in {table.origin.rows(row)} has states that others lack: {states}. If the row is "
+                "effort, weather or the like, remove it. If it is an animal, list all the states in states=."
+            )
 
 
 def refuse_second_header(table: Table, positions: Sequence[int]) -> None:

@@ -44,7 +44,7 @@ def read(path: Any, **options: Any) -> Captures:
         For one row per capture: the columns. `period` may also be "year" or "month", taken from the dates, which may
         head the occasions of a table of histories too.
     where : str
-        Keep only the rows for which a condition holds, like ``"species == 'X' and weight > 10"``. It is written as in
+        Keep only the rows for which a condition holds, like ``"species == 'X' and year > 2010"``. It is written as in
         formulas, and is never run as code.
     skip_rows : int
         Pass over this many lines of the file, or rows of the sheet. No other row is then taken for a title.

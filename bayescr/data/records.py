@@ -16,11 +16,14 @@ from .from_rows import Rows
 from .occasions import Occasions, find_occasions
 from .options import ReadOptions
 from .origin import Notes
+from .reused_tags import place_hint, species_hint
 from .surveys import occasion_covariates
 from .table import Table
-from .tags import shared_parts, tag_positions, with_tags
+from .tags import joined, shared_parts, tag_positions, with_tags
 from .text import fold
 from .where import as_variable, table_where
+
+_MOST_CAPTURES_AT_ONCE = 20
 
 
 def read_records(table: Table, surveys: Table | None, options: ReadOptions, notes: Notes) -> Rows:
@@ -32,6 +35,7 @@ def read_records(table: Table, surveys: Table | None, options: ReadOptions, note
     occasion = occasions.of_capture[kept]
     check_size(len(tags.texts), len(occasions.times), table.origin)
     table = replace(table, origin=replace(table.origin, ids=tags))
+    _question_shared_tags(table, tags, occasion, options, notes)
     code, states = _states(table, options, notes)
     unknown = len(states) + 1
     codes = _histories(table, tags, occasion, code, unknown, occasions, options, notes)
@@ -69,14 +73,15 @@ def _captures_only(table: Table, has_surveys: bool, options: ReadOptions, notes:
     time = table.position(options.time, "time")
     essential = [*tags, time]
     table = margins.without_note_rows(table, essential, notes)
-    kept = table_where(table, options, notes)
+    animals = None if options.where is None else joined([table.columns[position] for position in tags])
+    kept = table_where(table, options, notes, animals=animals)
     n_times_lost = len(table.columns[time].texts) - len(kept.columns[time].texts)
     if n_times_lost and not has_surveys:
         notes.remarks.append(
-            f"{n_times_lost:,} times stand only in rows that were left out. If these animals could have been caught "
-            "then, list all visits with surveys=."
+            f"Some times ({n_times_lost:,}) stand only in rows that were left out. If these animals could have been "
+            "caught then, list all visits with surveys=."
         )
-    _question_misses(kept, options, notes)
+    _question_misses(kept, essential, options, notes)
     margins.refuse_footnotes(kept, essential)
     margins.refuse_second_header(kept, essential[::-1])
     if not kept.columns[time][-1]:
@@ -84,12 +89,29 @@ def _captures_only(table: Table, has_surveys: bool, options: ReadOptions, notes:
     return kept
 
 
-def _question_misses(table: Table, options: ReadOptions, notes: Notes) -> None:
+def _question_shared_tags(table: Table, tags: Column, occasion: np.ndarray, options: ReadOptions, notes: Notes) -> None:
+    """This goes before the errors about states and sexes, whose cures would merge different animals."""
+    of_species = species_hint(table, tags, options)
+    if of_species is not None and options.changes is None:
+        raise table.origin.error(*of_species)
+    doubt = place_hint(table, tags, occasion, options) if of_species is None else of_species[0]
+    if doubt is not None:
+        notes.doubts.append(doubt)
+
+
+def _question_misses(table: Table, keys: list[int], options: ReadOptions, notes: Notes) -> None:
     """Some tables have a row for every animal and occasion, with a column that says whether it was caught."""
-    for name, column in zip(table.names or [], table.columns, strict=True):
-        if not words.says_if_caught(name) or len(column.texts) > 3:
+    n_times = len(table.columns[keys[-1]].texts)
+    n_tags = max(len(table.columns[position].texts) for position in keys[:-1])
+    is_full_grid = min(n_times, n_tags) > 1 and len(table) == n_times * n_tags
+    for position, (name, column) in enumerate(zip(table.names or [], table.columns, strict=True)):
+        may_say_so = words.says_if_caught(name) or (is_full_grid and not words.is_covariate(name))
+        has_a_role = position in keys or any(position in table.find(role) for role in (options.state, options.period))
+        if has_a_role or fold(name) == "lost" or not may_say_so or not 1 < len(column.texts) <= _MOST_CAPTURES_AT_ONCE:
             continue
-        misses = [text for text in column.texts if cell_values.is_no(text)]
+        misses = [
+            text for text in column.texts if cell_values.is_no(text) and (text == "0" or words.says_if_caught(name))
+        ]
         if misses:
             n_misses = len(column.rows_with(misses[0]))
             notes.doubts.append(

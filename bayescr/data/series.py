@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from . import heading_dates, words
+from .text import is_year
 
 
 def pattern(heading: str) -> tuple[str, ...] | None:
@@ -25,11 +26,19 @@ def pattern(heading: str) -> tuple[str, ...] | None:
     return None if kinds == found else tuple(kinds)
 
 
+def first_year_of_winter(heading: str) -> int | None:
+    """2015 for 2015/16, or for 2015-2016."""
+    years = re.fullmatch(r"\D*([0-9]{4})[-/._\u2013]([0-9]{2})?([0-9]{2})", heading)
+    return int(years[1]) if years and (int(years[1]) + 1) % 100 == int(years[3]) else None
+
+
 def find(headings: Sequence[str]) -> list[list[int]]:
     """The positions of the headings of each series. A series may have one member."""
     members = defaultdict(list)
+    has_winters = sum(first_year_of_winter(heading) is not None for heading in headings) > 1
     for position, heading in enumerate(headings):
-        if (key := pattern(heading)) is not None:
+        is_winter = has_winters and first_year_of_winter(heading) is not None
+        if (key := ("<winter>",) if is_winter else pattern(heading)) is not None:
             members[key].append(position)
     return list(members.values())
 
@@ -41,6 +50,9 @@ def longest(headings: Sequence[str]) -> int:
 
 def is_in_order(headings: Sequence[str]) -> bool:
     """False for numbers or dates that are out of order, as after sorting X1, X10, X2."""
+    winters = [year for year in map(first_year_of_winter, headings) if year is not None]
+    if len(winters) == len(headings):
+        return winters == sorted(winters)
     if all(heading_dates.split_date(heading) for heading in headings):
         return heading_dates.may_be_in_order(headings)
     patterns = {pattern(heading) for heading in headings}
@@ -64,6 +76,8 @@ def steps(headings: Sequence[str]) -> np.ndarray | None:
         return None
     by_place = zip(*map(words.tokens, headings), strict=False)
     varying = [found for found in by_place if len(set(found)) > 1]
+    if len(varying) == 2:
+        return _steps_through_years(*sorted(varying, key=lambda found: found[0].isdecimal()))
     if len(varying) != 1:
         return None
     if all(word.isdecimal() and len(word) < 10 for word in varying[0]):
@@ -72,3 +86,11 @@ def steps(headings: Sequence[str]) -> np.ndarray | None:
         return None
     cycle = words.PLACES[varying[0][0]][0]
     return np.diff([words.PLACES[word][1] for word in varying[0]]) % len(words.CYCLES[cycle])
+
+
+def _steps_through_years(seasons: Sequence[str], years: Sequence[str]) -> np.ndarray | None:
+    """The same for Spring 2019, Autumn 2019, Spring 2020."""
+    if not all(word in words.PLACES for word in seasons) or not all(map(is_year, years)):
+        return None
+    n_places = len(words.CYCLES[words.PLACES[seasons[0]][0]])
+    return np.diff([int(year) * n_places + words.PLACES[word][1] for word, year in zip(seasons, years, strict=True)])

@@ -72,7 +72,7 @@ def _note_skipped(lines: list[str], any_left: bool, name: str, settings: ReadOpt
         raise DataError(f"{name} has nothing after skip_rows={settings.skip_rows}. Count the lines above the table.")
     first = next((line.strip()[:60] for line in lines if line.strip()), "")
     notes.remarks.append(
-        f"{settings.skip_rows:,} rows were skipped, as asked{f', starting with {first!r}' * bool(first)}."
+        f"With skip_rows={settings.skip_rows}, the top was passed over{f', starting with {first!r}' * bool(first)}."
     )
 
 

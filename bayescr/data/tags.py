@@ -18,7 +18,10 @@ from .origin import Notes, Origin
 from .table import Table
 from .visits import part_of_date
 
-_NO_TAG = cell_values.MISSING | {".", "none", "unknown", "untagged", "unmarked"}
+_NO_TAG = cell_values.MISSING | {
+    ".", "none", "unknown", "untagged", "unmarked", "notag", "escaped", "empty", "nothing", "nocatch", "nocapture",
+    "nocaptures",
+}  # fmt: skip
 
 
 def tag_parts(table: Table, options: ReadOptions) -> list[Column]:

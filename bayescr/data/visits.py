@@ -33,7 +33,9 @@ def filled_column(table: Table, name: str, argument: str) -> Column:
     column = table.columns[table.position(name, argument)]
     for text in (text for text in column.texts if cell_values.is_missing(text)):
         raise table.origin.error(
-            f"{name!r} is empty. Fill it in on every row, or remove the row.", column.rows_with(text)
+            f"{name!r} is empty. Fill it in on every row; if cells are merged, or a value stands only on the first of "
+            "its rows, unmerge them and fill it down.",
+            column.rows_with(text),
         )
     return column
 

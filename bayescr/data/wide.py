@@ -58,6 +58,8 @@ def read_wide(table: Table, options: ReadOptions, notes: Notes, *, is_one_of_sev
         table = replace(table, origin=replace(table.origin, ids=tags.joined(parts).values))
     marks, times = _marks(table, roles, options), HeadedTimes()
     if roles.history is None:
+        if options.states is None:
+            margins.question_rows_of_their_own(table, roles.occasions, notes)
         times = times_from_headings(table, roles.occasions, options, notes, is_one_of_several=is_one_of_several)
     if options.count is None and options.covariates is None:
         _question_counts(table, marks, roles.count, roles.others, notes)

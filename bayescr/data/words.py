@@ -20,8 +20,11 @@ def _words(text: str) -> frozenset[str]:
 _TAGS = _words("id tag ring band animal individual ind name pit code")
 _NOT_ANIMALS = _words("site plot pond trap net station record row capture event species observer")
 _CAUGHT = _words("caught captured capture detected detection seen sighted observed present encountered")
+_SPECIES = _words("species spp sp taxon espece especie")
+_PLACES = _words("site plot grid pond station location locality area colony island stream")
+_AMOUNTS = _words("freq frequency n count")
 _TIMES = _words("date day time occasion occ visit survey session night week month year datum fecha")
-_LIFELONG = _words("sex gender sexe sexo geschlecht species")
+_LIFELONG = _words("sex gender sexe sexo geschlecht") | _SPECIES
 _NOTES = _words("note notes comment comments remark remarks memo")
 _TRAITS = _words(
     "male males female females adult adults juvenile juv young age weight mass length size group treatment treated "
@@ -73,7 +76,7 @@ def is_tag(heading: str) -> bool:
 
 
 def says_if_caught(heading: str) -> bool:
-    return fold(heading) in _CAUGHT
+    return fold(heading) in _CAUGHT | _AMOUNTS
 
 
 def is_time(heading: str) -> bool:
@@ -85,6 +88,14 @@ def is_time(heading: str) -> bool:
 def is_lifelong(heading: str) -> bool:
     """A trait that no animal changes."""
     return fold(heading) in _LIFELONG
+
+
+def is_species(heading: str) -> bool:
+    return fold(heading) in _SPECIES
+
+
+def is_place(heading: str) -> bool:
+    return bool(_PLACES.intersection(tokens(heading)))
 
 
 def is_note(heading: str) -> bool:

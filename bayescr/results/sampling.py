@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import sys
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -175,7 +176,9 @@ def _run_nutpie(compiled: Any, settings: Settings, size: int) -> Any:
     except BaseException:
         sampler.cancel()
         raise
-    return sampler.abort()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "More chains")  # ArviZ's, if there are hardly any draws yet
+        return sampler.abort()
 
 
 def _prints_unicode() -> bool:

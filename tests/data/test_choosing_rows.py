@@ -115,3 +115,16 @@ def test_the_shared_part_of_a_tag_is_a_covariate_too(read):
     assert set(removals.covariates["site"]) == {"Exe/1", "Taw/1"}
     with pytest.raises(cr.DataError, match="line 3: the capture has no tag in one of site, tag"):
         read("site,tag,date\nA,1,1\n,1,2\n", id=["site", "tag"], time="date")
+
+
+def test_a_trait_that_is_written_only_at_marking_holds_for_the_whole_animal(read):
+    text = "tag,date,sex\na,1,F\nb,1,M\na,2,\nb,2,\nc,2,F\n"
+    assert histories(read(text, **RECORDS, where="sex == 'F'")) == ["11", "01"]
+
+
+def test_a_condition_that_cuts_histories_is_questioned(read):
+    text = "tag,date,age\na,1,young\nb,1,old\na,2,old\nc,2,young\n"
+    with pytest.warns(cr.DataWarning, match="For 1 of the tags, where= kept some rows.*count as misses"):
+        read(text, **RECORDS, where="age == 'young'")
+    whole = read(text, **RECORDS, changes="first")
+    assert histories(whole.select(whole.covariates.age == "young")) == ["11", "01"]

@@ -79,7 +79,7 @@ def test_skip_rows_counts_lines_and_ends_the_guessing(read):
         read(text, skip_rows=2)
     data = read(text, skip_rows=2, blank="missed")
     assert histories(data) == ["100", "011", "001"]
-    assert "2 rows were skipped, as asked, starting with '1,0,1'" in repr(data)
+    assert "the top was passed over, starting with '1,0,1'" in repr(data)
     assert histories(read("Dippers 1981\n101 2;\n011 1;\n", "a.inp", skip_rows=1)) == ["101", "011"]
     with pytest.raises(cr.DataError, match="line 1"):
         read("Newts of the mill pond,,\n1,0,1\n0,1,1\n", skip_rows=0, header=False)
@@ -229,7 +229,31 @@ def test_whatever_surrounds_the_histories_they_are_read_whole(read, random, styl
     if has_notes:
         rows = [[*row, "", "by the gate" if number == 1 else ""] for number, row in enumerate(rows)]
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*live-dead pairs")
+        warnings.filterwarnings("ignore", ".*(live-dead pairs|states that others lack)")  # right, for some of these
         data = read(text_of(title + header + rows), blank="missed")
     assert histories(data) == list(map("".join, truth))
     assert data.covariates["male"].tolist() == [0, 1] * 5
+
+
+def test_a_matrix_from_write_table_has_a_header_that_is_one_short(read):
+    assert histories(read('"V1" "V2" "V3"\n"1" 1 0 1\n"2" 0 1 1\n"3" 1 1 0\n')) == ["101", "011", "110"]
+
+
+def test_a_cross_table_from_pandas_keeps_the_names_of_its_index(read):
+    rows = pd.DataFrame(
+        {"tag": list("aabcc"), "sex": list("ffmmm"), "year": [2020, 2021] * 2 + [2021], "visit": [1, 2, 2, 1, 2]}
+    )
+    data = read(pd.crosstab([rows.tag, rows.sex], [rows.year, rows.visit]).to_csv())
+    assert data.to_frame()[["id", "ch", "sex"]].values.tolist() == [
+        ["a", "1001", "f"],
+        ["b", "0100", "m"],
+        ["c", "0011", "m"],
+    ]
+
+
+@pytest.mark.parametrize("row", ["Effort,2,2,3,3", "Weather,rain,dry,dry,rain", "New,19,11,0,4"])
+@pytest.mark.parametrize("is_first", [True, False])
+def test_a_row_with_states_of_its_own_is_questioned(read, row, is_first):
+    animals = ["A1,1,0,1,0", "A2,0,1,1,0", "A3,1,1,0,1"]
+    with pytest.warns(cr.DataWarning, match=rf"animal {row.split(',')[0]}\) has states that others lack"):
+        read("\n".join(["Tag,1,2,3,4", *([row, *animals] if is_first else [*animals, row])]))

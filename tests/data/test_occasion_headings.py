@@ -52,6 +52,8 @@ def test_dated_headings_mean_what_the_same_records_do(read, options):
     [
         ("2015 2016 2019 2020 2022", (1, 3, 1, 2)),
         ("y2015 y2016 y2019 y2020 y2022", (1, 3, 1, 2)),
+        ("2010/11 2011/12 2012/13 2014/15 2015/16", (1, 1, 2, 1)),
+        ("2010-11 2011-12 2012-13 2014-15 2015-16", (1, 1, 2, 1)),
         ("2020-11 2020-12 2021-01 2021-04 2021-05", (1, 1, 3, 1)),
         ("Nov-20 Dec-20 Jan-21 Apr-21 May-21", (1, 1, 3, 1)),
         ("30-Dec 31-Dec 1-Jan 5-Jan 6-Jan", (1, 1, 4, 1)),
@@ -84,6 +86,7 @@ def test_dates_that_read_in_two_ways_need_a_decision(read):
     [
         ("day1 day2 day3 day9 day10", "not evenly spaced"),
         ("May June July October November", "not evenly spaced"),
+        ("Spring2019 Autumn2019 Spring2020 Spring2022 Autumn2022", "not evenly spaced"),
         ("21/4 22/4 23/4 21/10 22/10", "say dayfirst=True"),
         ("2021-04-21T08:00 2021-04-21T18:00 2021-04-22T08:00 2021-04-22T18:00 2021-04-23T08:00", "the same day"),
     ],

@@ -238,6 +238,7 @@ DOUBTS = [
         {"changes": {"sex": "first"}},
         "11",
     ),
+    ("id,t\na,1\nno catch,2\na,3\n", R, "line 3: the capture has no tag", {"untagged": "drop"}, "101"),
     ("id,t\na,1\n,2\n", R, "line 3: the capture has no tag", {"untagged": "drop"}, "10"),
     ("id,t,s\na,1,A\na,2,\n", R | {"state": "s"}, "line 3 (animal a): the state is empty", {"unknown": "?"}, "A?"),
     ("id,t\na,May\nb,April\n", R, "neither a number nor a date", {"surveys": ["April", "May"]}, "01 10"),

@@ -1,5 +1,6 @@
 """Ctrl-C is a KeyboardInterrupt at any moment, and spoils nothing."""
 
+import gc
 import importlib
 import os
 import signal
@@ -101,6 +102,26 @@ def test_while_a_kernel_hands_back_its_arrays(model):
     finally:
         sys.settrace(before)
     assert mle(model).log_likelihood == expected
+
+
+def test_a_callback_of_the_garbage_collector_does_not_swallow_it():
+    presses = []
+
+    def callback(phase, _):
+        if phase == "start" and not presses:
+            presses.append(phase)
+            press()
+
+    @interruptible
+    def collect():
+        gc.callbacks.append(callback)
+        gc.collect()
+
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            collect()
+    finally:
+        gc.callbacks.remove(callback)
 
 
 def test_while_compiling(monkeypatch):
