@@ -14,6 +14,7 @@ lint: $(VENV)/.dev-installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 # Runs each notebook. With STORE=--store, it also keeps the new outputs.
 notebooks: $(VENV)/.dev-installed

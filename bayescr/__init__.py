@@ -3,46 +3,43 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .data.captures import Captures
-from .data.read import read
+from .captures import Captures, read
 from .errors import DataError, DataWarning, FitWarning, ModelError
+from .formulas.spec import Dwell, LogisticCurve, Parameter
 from .interrupts import interruptible as _interruptible
-from .parameters.spec import Dwell, LogisticCurve, Parameter
+from .version import __version__ as __version__
 
 if TYPE_CHECKING:
     from . import datasets
+    from .comparison import average, compare
     from .families.arnason_schwarz import CJS, ArnasonSchwarz
     from .families.closed import Closed
-    from .families.model import Model
     from .families.multi_period import MultiPeriodStopover, RobustDesign
     from .families.removal import Removal
     from .families.stopover import JollySeber, Stopover
+    from .fit import Fit
     from .many.candidates import fit_candidates, step_up
     from .many.study import study
+    from .model import Model
     from .plots.comparison import plot_comparison
-    from .results.averaging import average
-    from .results.comparison import compare
-    from .results.fit import Fit
     from .storage.model_file import read_model
     from .storage.saved_fit import load
-
-__version__ = "0.1.0"
 
 # Imported on first use, so that reading a file does not wait for Numba.
 _HOMES = {
     "ArnasonSchwarz": "families.arnason_schwarz",
     "CJS": "families.arnason_schwarz",
     "Closed": "families.closed",
-    "Fit": "results.fit",
+    "Fit": "fit",
     "JollySeber": "families.stopover",
-    "Model": "families.model",
+    "Model": "model",
     "MultiPeriodStopover": "families.multi_period",
     "Removal": "families.removal",
     "RobustDesign": "families.multi_period",
     "Stopover": "families.stopover",
-    "average": "results.averaging",
+    "average": "comparison",
     "plot_comparison": "plots.comparison",
-    "compare": "results.comparison",
+    "compare": "comparison",
     "fit_candidates": "many.candidates",
     "load": "storage.saved_fit",
     "read_model": "storage.model_file",

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from . import limits
 from .errors import ModelError, choices
+
+Seed: TypeAlias = int | Sequence[int] | np.random.Generator | None
 
 
 def require_one_of(argument: str, value: object, valid: Iterable[object], error: type[Exception] = ModelError) -> None:
@@ -58,6 +60,6 @@ def names_list(names: Any) -> list[str]:
     return [str(name) for name in as_list(names)]
 
 
-def seed_from(random_seed: Any) -> int:
+def seed_from(random_seed: Seed) -> int:
     """One number, from which each draw or task can make a generator of its own."""
     return int(np.random.default_rng(random_seed).integers(2**31))

@@ -13,10 +13,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from . import __version__, display
-from .data.read import read
+from . import display
+from .captures import read
 from .data.text import natural_order
 from .errors import DataError, DataWarning, FitWarning, ModelError
+from .version import __version__
 
 _MOST_PRINTED = 60  # rows of abundance by occasion
 
@@ -106,7 +107,8 @@ def _describe(arguments: argparse.Namespace) -> None:
 
 
 def _fit(arguments: argparse.Namespace) -> None:
-    from .storage.folder import abundance_tables, write_results
+    from .report.folder import abundance_tables, write_results
+    from .result import estimates_of
     from .storage.model_file import ModelFile
 
     file = ModelFile.open(arguments.model).with_options(_reading_options(arguments))
@@ -129,23 +131,24 @@ def _fit(arguments: argparse.Namespace) -> None:
         raise
     if arguments.out:  # at once, so that nothing that follows can lose the draws
         fit.save(arguments.out / "fit.nc")
-    is_short = model.data.n_occasions * len(model._setup.states) <= _MOST_PRINTED
-    summary, abundance = fit.summary(), abundance_tables(fit, by_occasion=is_short or bool(arguments.out))
+    posterior = estimates_of(fit)
+    is_short = model.data.n_occasions * len(model.compiled.setup.states) <= _MOST_PRINTED
+    summary, abundance = fit.summary(), abundance_tables(posterior, by_occasion=is_short or bool(arguments.out))
     print(
         f"{fit}\n\nHighest R-hat {summary['r_hat'].max():.3f}, lowest ESS {summary['ess_bulk'].min():,.0f}, "
-        f"{fit._divergences} divergences\n"
+        f"{posterior.divergences} divergences\n"
     )
     for words, table in abundance.items():
         if words != "occasion" or is_short:
             print(f"Abundance by {words}\n{display.rounded(table).to_string(index=False)}\n")
     if arguments.out:
-        print(write_results(fit, arguments.out, file.title, summary, abundance))
+        print(write_results(posterior, arguments.out, file.title, summary, abundance))
         print(f"\nWrote the fit, its tables and {arguments.out / 'report.html'}")
 
 
 def _save_finished_draws(path: Path) -> None:
     """Ctrl-C may come after sampling, while the draws are being checked."""
-    from .results.fit import Fit
+    from .fit import Fit
 
     try:
         fit = Fit.interrupted()

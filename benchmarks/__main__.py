@@ -6,7 +6,7 @@ import warnings
 from importlib.metadata import version
 
 import bayescr as cr
-from bayescr.results.cores import available_cores
+from bayescr.parallel.cores import available_cores
 
 from . import against_peers, scaling
 

@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 
 import bayescr as cr
-from bayescr.results.tables import convergence
+from bayescr.analysis.tables import convergence
 
 from . import workloads
 from .measure import ROOT, per_call, process, report, seconds

@@ -30,7 +30,7 @@ def start_up() -> None:
 
 
 def gradient_time(model: cr.Model) -> float:
-    likelihood, theta = model._likelihood, model._parameters.centre + 0.1
+    likelihood, theta = model.compiled.likelihood, model.compiled.parameters.centre + 0.1
     weights, program = likelihood.weights(), likelihood.search_program
     return per_call(lambda: likelihood.density(theta, weights, program))
 

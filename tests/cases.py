@@ -8,7 +8,7 @@ import xarray as xr
 from oracle import Oracle
 
 import bayescr as cr
-from bayescr.results.posterior import parameter_values
+from bayescr.inference.values import parameter_values
 
 
 @dataclass
@@ -128,11 +128,11 @@ def design_model(case):
 
 
 def random_theta(model, seed):
-    return model._parameters.centre + np.random.default_rng(seed).uniform(-1, 1, model._parameters.size)
+    return model.compiled.parameters.centre + np.random.default_rng(seed).uniform(-1, 1, model.compiled.parameters.size)
 
 
 def random_values(model, seed):
-    values = parameter_values(model, random_theta(model, seed))
+    values = parameter_values(model.compiled, random_theta(model, seed))
     return xr.Dataset({name: array for name, array in values.items() if not name.endswith("_coef")})
 
 

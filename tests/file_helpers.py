@@ -9,7 +9,7 @@ from xml.sax.saxutils import escape
 
 import xlwt
 
-SAMPLE_FOLDER = Path(__file__).parent / "data" / "samples"
+SAMPLE_FOLDER = Path(__file__).parent / "readers" / "samples"
 
 
 def text_of(rows, separator=",", **how):

@@ -65,7 +65,7 @@ def scenario_model(name, seed=1):
 
 def within_monte_carlo_error(draws, mean, slack=0.0):
     """Whether the mean of draws (chain, draw) is within 4 Monte Carlo errors, and rounding, of a known value."""
-    from bayescr.results.tables import convergence
+    from bayescr.analysis.tables import convergence
 
     ess = convergence(draws.values[..., None].astype(float), "mean")[0][0]
     return abs(draws.mean().item() - mean) <= 4 * draws.std().item() / ess**0.5 + slack

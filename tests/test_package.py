@@ -1,8 +1,9 @@
-"""The layers, the public names, and the code in the manual."""
+"""The imports, the public names, and the code in the manual."""
 
-import ast
 import inspect
 import re
+import subprocess
+import sys
 import tomllib
 import warnings
 
@@ -11,31 +12,15 @@ from helpers import ROOT
 
 import bayescr as cr
 
-LAYERS = [
-    "errors arguments limits arrays display output stacks interrupts",
-    "data",
-    "parameters",
-    "engine",
-    "families",
-    "results",
-    "plots datasets",
-    "storage",
-    "many",
-    "cli",
-    "__main__",
-]
-RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names.split()}
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def test_imports_run_one_way():
-    """Only a method such as Model.fit may reach up, at the moment it is called."""
-    for path in (ROOT / "bayescr").rglob("*.py"):
-        parts = path.relative_to(ROOT / "bayescr").with_suffix("").parts
-        for node in ast.parse(path.read_text(encoding="utf-8")).body if parts[0] in RANK else []:
-            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
-                targets = [node.module.split(".")[0]] if node.module else [alias.name for alias in node.names]
-                assert all(RANK.get(target, 0) <= RANK[parts[0]] for target in targets), (path, targets)
+def test_reading_a_file_waits_for_no_heavy_import():
+    heavy = "{'numba', 'pymc', 'pytensor', 'arviz', 'matplotlib'}"
+    program = (
+        f"import sys, bayescr; bayescr.Captures.from_histories(['10']); sys.exit(bool({heavy} & set(sys.modules)))"
+    )
+    assert subprocess.run([sys.executable, "-c", program], cwd=ROOT, check=False).returncode == 0
 
 
 def test_every_public_name_has_a_docstring_and_a_place_in_the_manual():

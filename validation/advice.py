@@ -13,7 +13,7 @@ from scipy import stats
 from scipy.special import expit
 
 import bayescr as cr
-from bayescr.families.losses import Losses
+from bayescr.hmm.losses import Losses
 
 from .advice_worlds import Rule, World, always, simulate
 from .tables import show
@@ -404,7 +404,7 @@ def _flags_by_both_rules(model: cr.Model, seed: int) -> tuple[bool, bool]:
     """Whether anything is flagged: with the losses learned, and with one rate for each occasion."""
     fit = quick_fit(model, seed)
     learned = bool(fit.check(200).flagged)
-    model._simulator.losses = Losses.by_occasion(model.data)
+    model.compiled.simulator.losses = Losses.by_occasion(model.data)
     return learned, bool(fit.check(200).flagged)
 
 

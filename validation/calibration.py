@@ -9,10 +9,10 @@ import pandas as pd
 from scipy import stats
 
 import bayescr as cr
-from bayescr.many.tasks import Failure, run_in_order
-from bayescr.results.posterior import parameter_values
-from bayescr.results.prior import draw_prior
-from bayescr.results.tables import DRAW_DIMS, flatten
+from bayescr.analysis.tables import DRAW_DIMS, flatten
+from bayescr.inference.prior_draws import draw_prior
+from bayescr.inference.values import parameter_values
+from bayescr.parallel.tasks import Failure, run_in_order
 
 from .tables import show
 
@@ -46,12 +46,12 @@ def _ranks(name: str, number: int) -> pd.Series:
     truth = MODELS[name]()
     rng = np.random.default_rng([list(MODELS).index(name), number])
     values = parameter_values(truth, draw_prior(truth, 1, rng)[0])
-    if truth._priors:
-        values["N"] = truth._priors[0].draw(rng)
+    if truth.compiled.population_priors:
+        values["N"] = truth.compiled.population_priors[0].draw(rng)
     data = truth.simulate(values, random_seed=rng)
-    settings = DEFAULT if len(truth._setup.mixture) > 1 else SHORT
+    settings = DEFAULT if len(truth.compiled.setup.mixture) > 1 else SHORT
     fit = truth.update(data).fit(**settings, random_seed=rng, cores=1, progressbar=False)
-    abundance = fit.abundance(marked=not truth._has_population).drop_vars(["period", "time"])
+    abundance = fit.abundance(marked=not truth.compiled.has_population).drop_vars(["period", "time"])
     names, chains = flatten(fit.posterior.assign(abundance=abundance), DRAW_DIMS)
     draws = chains.reshape(-1, len(names))
     draws = draws[:: len(draws) // (RANKS - 1)][: RANKS - 1]

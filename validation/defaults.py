@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import bayescr as cr
-from bayescr.many.tasks import Failure, run_all
+from bayescr.parallel.tasks import Failure, run_all
 
 from .designs import DESIGNS, Design
 from .field import Study

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import optimize, special
 
 import bayescr as cr
-from bayescr.many.tasks import run_in_order
+from bayescr.parallel.tasks import run_in_order
 
 from .tables import REPLICATES, show
 

@@ -1,1 +1,1 @@
-"""Capture histories, and the readers and writers of their files."""
+"""What a study is: its histories, events, calendar and summaries, as plain records. No file is handled here."""

@@ -177,3 +177,11 @@ def first_captures(codes: np.ndarray) -> np.ndarray:
 def last_captures(codes: np.ndarray) -> np.ndarray:
     """The occasion of each row's last capture."""
     return codes.shape[1] - 1 - first_captures(codes[:, ::-1])
+
+
+def history_texts(codes: np.ndarray, symbols: Sequence[str]) -> list[str]:
+    """Histories as people write them: "0AB", or "0 12 3" if a state has a longer name."""
+    longest = max(map(len, symbols))
+    spaced = any(" " in symbol for symbol in symbols)
+    separator = "" if longest == 1 else "|" if spaced else " "
+    return [separator.join(row) for row in np.array(["0", *symbols, "."], object)[codes].tolist()]

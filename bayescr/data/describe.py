@@ -2,21 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
 from .. import display
 from ..errors import listing
 from .codes import NOT_SAMPLED
+from .study import Study
 from .summaries import Events
 
-if TYPE_CHECKING:
-    from .captures import Captures
 
-
-def _facts(data: Captures, events: Events) -> list[tuple[str, str]]:
+def _facts(data: Study, events: Events) -> list[tuple[str, str]]:
     calendar, caught, frame = data.calendar, events.table(), data.covariates
     labels = calendar.occasion_labels
     again = int(events.frequencies()[1:].sum())
@@ -52,7 +48,7 @@ def _facts(data: Captures, events: Events) -> list[tuple[str, str]]:
     return facts
 
 
-def _suspicions(data: Captures, events: Events) -> list[str]:
+def _suspicions(data: Study, events: Events) -> list[str]:
     if data.kind in ("design", "frequencies"):
         return []
     caught, found = events.table(), []
@@ -74,7 +70,7 @@ def _suspicions(data: Captures, events: Events) -> list[str]:
     return found
 
 
-def _description(data: Captures) -> tuple[str, list[tuple[str, str]], list[str]]:
+def _description(data: Study) -> tuple[str, list[tuple[str, str]], list[str]]:
     events = Events.of_data(data)
     kind = {"histories": "captures", "design": "design of a study"}.get(data.kind, data.kind)
     title = f"Simulated {kind}" if data.simulated else kind.capitalize()
@@ -83,11 +79,11 @@ def _description(data: Captures) -> tuple[str, list[tuple[str, str]], list[str]]
     return title, _facts(data, events), [*_suspicions(data, events), *data.notes]
 
 
-def as_text(data: Captures) -> str:
+def as_text(data: Study) -> str:
     title, facts, notes = _description(data)
     return "\n".join([display.text_table(title, facts), *(f"  * {note}" for note in notes)])
 
 
-def as_html(data: Captures) -> str:
+def as_html(data: Study) -> str:
     title, facts, notes = _description(data)
     return display.html_table(title, facts) + display.html_list(notes)

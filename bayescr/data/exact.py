@@ -1,4 +1,4 @@
-"""Captures as plain lists and dicts, with nothing lost: for saved fits, and for what .inp and CSV cannot say."""
+"""Study as plain lists and dicts, with nothing lost: for saved fits, and for what .inp and CSV cannot say."""
 
 from __future__ import annotations
 
@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from .calendar import Calendar
-from .captures import Captures
 from .origin import Origin
+from .study import Study
 
 
-def describe_study(data: Captures) -> dict[str, Any]:
+def describe_study(data: Study) -> dict[str, Any]:
     """All but the rows."""
     calendar = data.calendar
     return {
@@ -30,7 +30,7 @@ def describe_study(data: Captures) -> dict[str, Any]:
     }
 
 
-def describe_surveys(data: Captures) -> dict[str, Any]:
+def describe_surveys(data: Study) -> dict[str, Any]:
     """The covariates of the occasions, as an entry to add to the study; nothing if there are none."""
     columns = {
         name: {"type": _column_type(values), "values": plain_values(values)}
@@ -60,7 +60,7 @@ def rebuild(
     covariates: Mapping[str, Sequence[Any]],
     origin: Origin,
     notes: Sequence[str] = (),
-) -> Captures:
+) -> Study:
     """The inverse of `describe_study`, given the rows. Raises ValueError, KeyError or TypeError if they do not fit."""
     codes = np.array(codes, np.int8)
     columns = {name: _column(kind, covariates[name]) for name, kind in study["covariates"].items()}
@@ -78,7 +78,7 @@ def rebuild(
         or (stored and len(surveys) != codes.shape[1])
     ):
         raise ValueError("the histories do not fit their description")
-    return Captures(
+    return Study(
         codes, counts, lost, tuple(study["states"]), calendar, pd.DataFrame(columns, index=range(len(codes))), origin,
         tuple(study["groups"]), study["unknown"], study["kind"], tuple(notes), study["simulated"],
         _occasion_covariates=surveys if stored else None,

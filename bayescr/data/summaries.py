@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,9 +11,7 @@ import xarray as xr
 
 from .. import limits
 from ..errors import DataError
-
-if TYPE_CHECKING:
-    from .captures import Captures
+from .study import Study
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +31,7 @@ class Events:
         return cls(row, occasion, codes[row, occasion] - 1, counts[row], lost[row], (codes.shape[1], n_states))
 
     @classmethod
-    def of_data(cls, data: Captures) -> Events:
+    def of_data(cls, data: Study) -> Events:
         return cls.of(data.codes, data.counts, data.lost, len(data.symbols))
 
     @property
@@ -76,14 +72,14 @@ class Events:
         return np.bincount(times - 1, self.weight[self.is_last], self.shape[0]).astype(np.int64)
 
 
-def events(data: Captures) -> Events:
+def events(data: Study) -> Events:
     """The captures of a data set that knows when they were made."""
     if data.kind == "frequencies":
         raise DataError("These data are frequencies: they do not say on which occasions the animals were caught.")
     return Events.of_data(data)
 
 
-def sufficient_statistics(data: Captures) -> xr.Dataset:
+def sufficient_statistics(data: Study) -> xr.Dataset:
     found, dims = events(data), ("occasion", "state")
     tables = {
         "z": (dims, found.table(found.is_first)),
@@ -99,7 +95,7 @@ def sufficient_statistics(data: Captures) -> xr.Dataset:
     return xr.Dataset(tables, coords=data.calendar.coords() | labels)
 
 
-def m_array(data: Captures) -> pd.DataFrame:
+def m_array(data: Study) -> pd.DataFrame:
     found, n_states = events(data), len(data.symbols)
     released, pairs = found.table(found.is_released).ravel(), found.pairs()
     body = np.column_stack([released, pairs[:, n_states:], released - pairs.sum(axis=1)])[:-n_states]
@@ -109,11 +105,3 @@ def m_array(data: Captures) -> pd.DataFrame:
     index = pd.MultiIndex.from_product([labels[:-1], data.symbols], names=["occasion", "state"])
     columns = [("released", ""), *((label, state) for label in labels[1:] for state in data.symbols), ("never", "")]
     return pd.DataFrame(body, index, pd.MultiIndex.from_tuples(columns, names=["next occasion", "next state"]))
-
-
-def history_texts(codes: np.ndarray, symbols: Sequence[str]) -> list[str]:
-    """Histories as people write them: "0AB", or "0 12 3" if a state has a longer name."""
-    longest = max(map(len, symbols))
-    spaced = any(" " in symbol for symbol in symbols)
-    separator = "" if longest == 1 else "|" if spaced else " "
-    return [separator.join(row) for row in np.array(["0", *symbols, "."], object)[codes].tolist()]

@@ -9,8 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..data.captures import Captures
-from ..data.read import read
+from ..captures import Captures, read
 from ..errors import DataError, choices
 from . import designs, download
 from .designs import Scenario

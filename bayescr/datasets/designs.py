@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from ..data.captures import Captures
+from ..captures import Captures
 from ..families.arnason_schwarz import ArnasonSchwarz
 from ..families.closed import Closed
-from ..families.model import Model
 from ..families.multi_period import MultiPeriodStopover
 from ..families.removal import Removal
-from ..parameters.spec import LogisticCurve
+from ..formulas.spec import LogisticCurve
+from ..model import Model
 
 
 @dataclass(frozen=True, eq=False)

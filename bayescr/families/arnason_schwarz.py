@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..data.captures import Captures
+from ..captures import Captures
 from ..data.codes import first_captures
 from ..errors import ModelError
-from .life import CAUGHT, WAITING, Life
-from .model import Model
-from .setup import Setup
+from ..hmm.life import CAUGHT, WAITING, Life
+from ..hmm.setup import Setup
+from ..model import Model
 
 
 class ArnasonSchwarz(Model):
@@ -32,14 +32,14 @@ class ArnasonSchwarz(Model):
         See `Model`. `pi` may depend on the ``time`` and ``state`` of first capture.
     """
 
-    _has_population = False
+    has_population = False
 
     def __init__(
         self, data: Captures, *, phi: Any = None, p: Any = None, psi: Any = None, alpha: Any = None, **options: Any
     ) -> None:
         super().__init__(data, {"phi": phi, "p": p, "psi": psi, "alpha": alpha}, options)
 
-    def _declare(self, setup: Setup, *, phi: Any, p: Any, psi: Any, alpha: Any) -> None:  # type: ignore[override]
+    def declare(self, setup: Setup, *, phi: Any, p: Any, psi: Any, alpha: Any) -> None:  # type: ignore[override]
         n_occasions = setup.data.n_occasions
         if not (setup.data.codes > 0).any() or n_occasions < 2:
             raise ModelError(
@@ -60,7 +60,7 @@ class ArnasonSchwarz(Model):
                 "The state at first capture is given, so alpha is only for unknown= and misclassification=."
             )
 
-    def _live(self, life: Life) -> None:
+    def live(self, life: Life) -> None:
         codes = self.data.codes
         first, new = first_captures(codes), {"status": CAUGHT}
         for is_last in life.occasions():
@@ -84,10 +84,10 @@ class ArnasonSchwarz(Model):
 class CJS(ArnasonSchwarz):
     """The Cormack-Jolly-Seber model: `ArnasonSchwarz` for data with one state."""
 
-    def _declare(self, setup: Setup, **arguments: Any) -> None:  # type: ignore[override]
+    def declare(self, setup: Setup, **arguments: Any) -> None:  # type: ignore[override]
         if len(setup.data.states) > 1:
             raise ModelError(
                 f"CJS is for one state, but the data have {len(setup.data.states)}. Use ArnasonSchwarz, "
                 "or data.pool_states()."
             )
-        super()._declare(setup, **arguments)
+        super().declare(setup, **arguments)

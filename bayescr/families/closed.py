@@ -6,14 +6,14 @@ from dataclasses import replace
 from typing import Any
 
 from ..arguments import require_one_of
-from ..data.captures import Captures
+from ..captures import Captures
 from ..errors import ModelError
-from ..parameters.derived import beta_binomial
-from ..parameters.links import LOGIT
-from ..parameters.spec import as_parameter
-from .life import Life
-from .model import Model
-from .setup import Setup
+from ..formulas.derived import beta_binomial
+from ..formulas.links import LOGIT
+from ..formulas.spec import as_parameter
+from ..hmm.life import Life
+from ..hmm.setup import Setup
+from ..model import Model
 
 
 class Closed(Model):
@@ -50,11 +50,11 @@ class Closed(Model):
     ) -> None:
         if heterogeneity == "binomial-beta" and options.get("mixtures") not in (None, 2):
             raise ModelError("heterogeneity='binomial-beta' has two classes of its own, so leave out mixtures=.")
-        self._implied = {"mixtures": 2} if heterogeneity == "binomial-beta" else {}
+        self.implied = {"mixtures": 2} if heterogeneity == "binomial-beta" else {}
         arguments = {"p": p, "psi": psi, "alpha": alpha, "heterogeneity": heterogeneity, "rho": rho, "N": N}
         super().__init__(data, arguments, options)
 
-    def _declare(self, setup: Setup, *, p: Any, psi: Any, alpha: Any, heterogeneity: str | None, rho: Any) -> None:  # type: ignore[override]
+    def declare(self, setup: Setup, *, p: Any, psi: Any, alpha: Any, heterogeneity: str | None, rho: Any) -> None:  # type: ignore[override]
         setup.classes()
         setup.shares("alpha", alpha, [setup.mixture, setup.state], "~ state")
         setup.movement(psi, [setup.intervals()])
@@ -78,7 +78,7 @@ class Closed(Model):
             mean, setup.number("rho", spec, LOGIT, [setup.mixture]), setup.data.n_occasions
         )
 
-    def _live(self, life: Life) -> None:
+    def live(self, life: Life) -> None:
         life.weigh("pi")
         life.arrive()
         for is_last in life.occasions():

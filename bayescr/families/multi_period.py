@@ -9,12 +9,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..arguments import require_count
-from ..data.captures import Captures
+from ..captures import Captures
 from ..errors import ModelError, choices
-from .counting import STANDINGS
-from .life import GONE, WAITING, Life
-from .model import Model
-from .setup import Setup
+from ..hmm.counting import STANDINGS
+from ..hmm.life import GONE, WAITING, Life
+from ..hmm.setup import Setup
+from ..model import Model
 from .stopover import live_one_period
 
 UNRECRUITED, ALIVE, DEAD = range(3)  # `standing`
@@ -49,7 +49,7 @@ class MultiPeriodStopover(Model):
         See `Model`.
     """
 
-    _has_periods = True
+    has_periods = True
     _is_open: ClassVar[bool] = True
 
     def __init__(
@@ -74,7 +74,7 @@ class MultiPeriodStopover(Model):
         between = {"r": r, "s": s, "gamma": gamma, "max_periods": max_periods, "state_periods": state_periods}
         super().__init__(data, {**between, **within, "N": N}, options)
 
-    def _declare(self, setup: Setup, **given: Any) -> None:
+    def declare(self, setup: Setup, **given: Any) -> None:
         lengths, period = setup.calendar.periods, setup.period
         if not self._is_open and any(given[name] is not None for name in ("beta", "phi", "max_stay")):
             raise ModelError(
@@ -88,7 +88,7 @@ class MultiPeriodStopover(Model):
             given["max_periods"] if given["max_periods"] is None else require_count("max_periods", given["max_periods"])
         )
         limited = {"age": any(self._max_stay), "tenure": self._max_periods is not None}
-        self._remembers = ("standing", "away", *(name for name, has_limit in limited.items() if has_limit))
+        self.remembers = ("standing", "away", *(name for name, has_limit in limited.items() if has_limit))
         n_ages = max(min(stay or length, length) for stay, length in zip(self._max_stay, lengths, strict=True))
         n_tenures = min(self._max_periods or len(lengths), len(lengths))
 
@@ -119,7 +119,7 @@ class MultiPeriodStopover(Model):
         setup.movement(given["psi"], between, _absent("to", given["state_periods"], setup))
         setup.capture(given["p"], on, setup.trap_response())
 
-    def _live(self, life: Life) -> None:
+    def live(self, life: Life) -> None:
         alive, dead = {"standing": ALIVE}, {"standing": DEAD, "tenure": 0, "away": 0, "last": 0}
         life.weigh("pi")
         for period, max_stay in enumerate(self._max_stay):

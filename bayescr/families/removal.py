@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..data.captures import Captures
-from .life import DEPARTED, PRESENT, Life
-from .model import Model
-from .setup import Setup
+from ..captures import Captures
+from ..hmm.life import DEPARTED, PRESENT, Life
+from ..hmm.setup import Setup
+from ..model import Model
 
 
 class Removal(Model):
@@ -28,7 +28,7 @@ class Removal(Model):
         See `Model`. ``unobservable=["hidden"]`` gives the two-state model.
     """
 
-    _removes = True
+    removes = True
 
     def __init__(
         self,
@@ -43,7 +43,7 @@ class Removal(Model):
     ) -> None:
         super().__init__(data, {"p": p, "psi": psi, "alpha": alpha, "beta": beta, "N": N}, options)
 
-    def _declare(self, setup: Setup, *, p: Any, psi: Any, alpha: Any, beta: Any) -> None:  # type: ignore[override]
+    def declare(self, setup: Setup, *, p: Any, psi: Any, alpha: Any, beta: Any) -> None:  # type: ignore[override]
         setup.classes()
         if beta is not None:
             setup.arrival(beta, [])
@@ -51,7 +51,7 @@ class Removal(Model):
         setup.movement(psi, [setup.intervals()])
         setup.capture(p, [setup.occasions()])
 
-    def _live(self, life: Life) -> None:
+    def live(self, life: Life) -> None:
         life.weigh("pi")
         for is_last in life.occasions():
             life.arrive(last_chance=is_last)

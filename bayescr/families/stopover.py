@@ -5,12 +5,12 @@ from __future__ import annotations
 from typing import Any, ClassVar
 
 from ..arguments import require_count
-from ..data.captures import Captures
+from ..captures import Captures
 from ..errors import ModelError
-from ..parameters.axes import Axis
-from .life import DEPARTED, PRESENT, Life
-from .model import Model
-from .setup import Setup
+from ..formulas.axes import Axis
+from ..hmm.life import DEPARTED, PRESENT, Life
+from ..hmm.setup import Setup
+from ..model import Model
 
 
 def live_one_period(life: Life, period: int, max_stay: int | None) -> None:
@@ -67,9 +67,9 @@ class Stopover(Model):
         arguments = {"beta": beta, "phi": phi, "p": p, "psi": psi, "alpha": alpha, "max_stay": max_stay, "N": N}
         super().__init__(data, arguments, options)
 
-    def _declare(self, setup: Setup, *, beta: Any, phi: Any, p: Any, psi: Any, alpha: Any, max_stay: Any) -> None:  # type: ignore[override]
+    def declare(self, setup: Setup, *, beta: Any, phi: Any, p: Any, psi: Any, alpha: Any, max_stay: Any) -> None:  # type: ignore[override]
         self._max_stay = None if max_stay is None else require_count("max_stay", max_stay)
-        self._remembers = () if max_stay is None else ("age",)
+        self.remembers = () if max_stay is None else ("age",)
         n_ages = min(self._max_stay or setup.data.n_occasions, setup.data.n_occasions)
 
         def age(stop: int) -> list[Axis]:
@@ -83,7 +83,7 @@ class Stopover(Model):
         setup.movement(psi, between)
         setup.capture(p, [setup.occasions(), *age(n_ages)], setup.trap_response())
 
-    def _live(self, life: Life) -> None:
+    def live(self, life: Life) -> None:
         life.weigh("pi")
         live_one_period(life, 0, self._max_stay)
 
@@ -96,9 +96,9 @@ class JollySeber(Stopover):
 
     _has_age = False
 
-    def _declare(self, setup: Setup, **arguments: Any) -> None:  # type: ignore[override]
+    def declare(self, setup: Setup, **arguments: Any) -> None:  # type: ignore[override]
         try:
-            super()._declare(setup, **arguments)
+            super().declare(setup, **arguments)
         except ModelError as error:
             if "uses 'age'" not in str(error).lower():
                 raise

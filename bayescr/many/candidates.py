@@ -12,12 +12,13 @@ import numpy as np
 
 from .. import limits
 from ..arguments import require_count, require_one_of
+from ..comparison import compare
 from ..errors import ModelError, listing, warn
-from ..families.model import Model
 from ..interrupts import interruptible
-from ..results.comparison import compare
-from .retries import noted_fits
-from .tasks import Failure, fit_one, require_sizes, run_in_order
+from ..model import Model
+from ..parallel.retries import noted_fits
+from ..parallel.tasks import Failure, run_in_order
+from .one_fit import fit_one, require_sizes
 
 
 def _fit_all(

@@ -11,11 +11,11 @@ from typing import Any
 
 from ..data.exact import describe_study
 from ..errors import ModelError, quietly, warn
-from ..families.model import Model
+from ..model import Model
 from ..output import write_text
-from ..storage.declaration import declaration, plain
+from ..parallel.tasks import Failure
+from ..report.declaration import declaration, plain
 from .replicates import Plan
-from .tasks import Failure
 
 FORMAT = 2
 
@@ -28,14 +28,21 @@ def read_json(path: Path) -> Any:
         return None
 
 
+def _table_of(model: Any) -> dict[str, Any]:
+    """The digest cannot see the code of a user's own family, so it could not tell when that has been edited."""
+    if model.compiled.is_users_own:
+        raise ModelError(f"{model.compiled.family} is not one of the package's families, so it cannot be stored.")
+    return declaration(model.compiled)[0]
+
+
 def _described(model: Model, plan: Plan) -> list[Any]:
-    table = declaration(model)[0]
+    table = _table_of(model)
     table.pop("priors", None)
     if not plan.is_format_1:
         table["priors"] = model.priors
     rows = model.data.to_frame().to_csv(lineterminator="\n")  # so that the digest is the same on Windows
     # Only the columns in use, since a directory may be older than the reading of any from the surveys.
-    surveys = [model.data.occasion_covariates[name].tolist() for name in model._setup.variables.surveys_used]
+    surveys = [model.data.occasion_covariates[name].tolist() for name in model.compiled.setup.variables.surveys_used]
     return [table, describe_study(model.data), rows, *surveys]
 
 
@@ -46,7 +53,7 @@ def _first_models(plan: Plan) -> dict[str, Model | Failure]:
         try:
             with quietly():
                 found[name] = plan.declared_model(name, plan.simulate(0))
-                declaration(found[name])  # type: ignore[arg-type]
+                _table_of(found[name])
         except Exception as error:  # the replicate will report it
             found[name] = Failure.of(error)
     return found
@@ -69,7 +76,7 @@ def _fingerprint(plans: list[Plan], models: list[dict[str, Model | Failure]]) ->
 
 def _hold_to_uniform_priors(folder: Path, models: list[Model]) -> None:
     """Format 1 had no other default priors."""
-    stated = [declaration(model)[0].get("priors") for model in models]
+    stated = [_table_of(model).get("priors") for model in models]
     if "pooled" in stated:
         raise ModelError(
             f'{folder} holds a study that was begun under priors="uniform". Give the models those priors to resume it, '

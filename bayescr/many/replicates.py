@@ -11,15 +11,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..data.captures import Captures
-from ..engine.tape_kernels import run
-from ..families.losses import Losses
-from ..families.model import Model
-from ..parameters.tape import Tape
-from ..results.labels import Relabeller
-from ..results.mle import MaximumLikelihood
-from ..results.tables import DRAW_DIMS, bound_names, cell_names, tails
-from .tasks import Failure, fit_one
+from ..analysis.maximum.maximum import Maximum
+from ..analysis.tables import bound_names, cell_names, tails
+from ..captures import Captures
+from ..fast.tape_kernels import run
+from ..formulas.tape import Tape
+from ..hmm.losses import Losses
+from ..inference.labels import Relabeller
+from ..inference.values import DRAW_DIMS
+from ..model import Model
+from ..parallel.tasks import Failure
+from ..result import estimates_of
+from .one_fit import fit_one
 
 _MOST_CLASSES = 6  # for trying every order
 
@@ -47,7 +50,7 @@ class Plan:
         truth = self.truth
         if self.is_format_1 and truth.data.lost.any():
             truth = truth.update()  # a copy, so that the user's model stays as it is
-            truth._simulator.losses = Losses.by_occasion(truth.data)
+            truth.compiled.simulator.losses = Losses.by_occasion(truth.data)
         return truth.simulate(self.values, self.N, random_seed=[*self.seed, number])
 
     def model_of(self, name: str, data: Captures) -> Model:
@@ -63,7 +66,7 @@ class Plan:
 
 def _true_values(model: Model, values: Mapping[str, Any]) -> dict[str, xr.DataArray]:
     """The given values laid out over the model's cells, with those that follow from them."""
-    parameters, tape = model._parameters, Tape(0)
+    parameters, tape = model.compiled.parameters, Tape(0)
     known = parameters.known(tape, values)
     table, found = parameters.tables(tape, known), {}
     for name, cells in (parameters.derived | parameters.estimated).items():
@@ -75,11 +78,11 @@ def _true_values(model: Model, values: Mapping[str, Any]) -> dict[str, xr.DataAr
 
 def _estimates(result: Any, plan: Plan) -> dict[str, xr.DataArray]:
     """Each quantity's estimate, lower bound and upper bound, along "bound"."""
-    arrays = {str(name): array for name, array in result._values.data_vars.items()}
+    arrays = {str(name): array for name, array in result.values.data_vars.items()}
     if plan.abundance is not None:
         arrays["abundance"] = result.abundance(plan.abundance)
-    if isinstance(result, MaximumLikelihood):
-        summary = result._summary_by_cell(None, plan.interval, "wald" if plan.is_format_1 else "auto")
+    if isinstance(result, Maximum):
+        summary = result.summary_by_cell(None, plan.interval, "wald" if plan.is_format_1 else "auto")
         table = summary[list(bound_names(plan.interval))]
         return {name: _with_bounds(array.rename(name), table) for name, array in arrays.items()}
     return {name: _with_quantiles(array, plan.interval) for name, array in arrays.items()}
@@ -117,7 +120,7 @@ def _with_true_labels(
     pairs: dict[str, tuple[xr.DataArray, xr.DataArray]], model: Model
 ) -> dict[str, tuple[xr.DataArray, xr.DataArray]]:
     """Number the fitted classes so that they lie closest to the true ones."""
-    alike = Relabeller(model).alike
+    alike = Relabeller(model.compiled).alike
     by_class = [name for name, (estimate, _) in pairs.items() if "mixture" in estimate.dims]
     if not by_class or len(alike) > _MOST_CLASSES:
         return pairs
@@ -148,7 +151,7 @@ def run_replicate(plan: Plan, number: int) -> dict[str, Any]:
     for name in plan.models:
         try:
             result = fit_one(plan.model_of(name, data), plan.method, [*plan.seed, number, 1], plan.options)
-            pairs = _with_true_labels(_paired(_estimates(result, plan), truth), result.model)
+            pairs = _with_true_labels(_paired(_estimates(estimates_of(result), plan), truth), result.model)
         except Exception as error:  # the other models of this replicate still count
             outcomes[name] = {"error": Failure.of(error).message}
             continue

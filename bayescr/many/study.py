@@ -12,16 +12,17 @@ import numpy as np
 import pandas as pd
 
 from .. import limits
+from ..analysis.tables import tails
 from ..arguments import require_count, require_one_of
 from ..errors import ModelError, listing, warn
-from ..families.model import Model
 from ..interrupts import interruptible
+from ..model import Model
 from ..output import write_text
-from ..results.tables import tails
+from ..parallel.retries import RetriedTable
+from ..parallel.tasks import Failure, run_all
 from .directory import open_directory, read_json
+from .one_fit import require_sizes
 from .replicates import Plan, run_replicate
-from .retries import RetriedTable
-from .tasks import Failure, require_sizes, run_all
 
 _KEYS = ["design", "model", "parameter"]
 
@@ -95,8 +96,8 @@ def study(
         for i, model in enumerate(designs.values())
     ]
     for plan in plans:  # a slip in the values should show at once, not as a thousand failures
-        plan.truth._likelihood.factors_from(values)
-        plan.truth._require_simulable(values.get("N") if N is None else N)
+        plan.truth.compiled.likelihood.factors_from(values)
+        plan.truth.compiled.require_simulable(values.get("N") if N is None else N)
     folder = None if directory is None else Path(directory)
     if folder is not None:
         plans = open_directory(folder, plans)

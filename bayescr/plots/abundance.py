@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from ..analysis.posterior.posterior import Posterior
 from ..arguments import require_one_of
-from ..data.captures import Captures
+from ..data.study import Study
 from ..data.summaries import events
-from ..results.fit import Fit
 from . import style
 
 
-def plot_population(fit: Fit, ax: Any) -> Any:
-    fit.model._require_population("N")
-    draws, seen = fit._total.values.ravel(), fit.model.data.n_animals
+def plot_population(fit: Posterior, ax: Any) -> Any:
+    fit.model.require_population("N")
+    draws, seen = fit.total.values.ravel(), fit.model.data.n_animals
     (ax,) = style.panels(ax, size=(7, 3.2))
     median, lower, upper, end = np.quantile(draws, [*style.QUANTILES, 0.995], method="inverted_cdf")
     width = max(1, int(np.ceil((end - draws.min()) / 50)))
@@ -31,7 +31,7 @@ def plot_population(fit: Fit, ax: Any) -> Any:
     return ax
 
 
-def plot_abundance(fit: Fit, by: str, axes: Any) -> Any:
+def plot_abundance(fit: Posterior, by: str, axes: Any) -> Any:
     require_one_of("by", by, ["occasion", "period"])
     data, abundance = fit.model.data, fit.abundance(by)
     bands = np.quantile(abundance.values, style.QUANTILES, axis=(0, 1))
@@ -41,7 +41,7 @@ def plot_abundance(fit: Fit, by: str, axes: Any) -> Any:
     return _by_occasion(data, abundance["state"].values, bands, label, axes)
 
 
-def _by_period(data: Captures, bands: np.ndarray, label: str, axes: Any) -> Any:
+def _by_period(data: Study, bands: np.ndarray, label: str, axes: Any) -> Any:
     (ax,) = style.panels(axes)
     x = np.arange(len(data.periods))
     caught = data.counts @ np.logical_or.reduceat(data.codes > 0, data.calendar.starts, axis=1)
@@ -54,7 +54,7 @@ def _by_period(data: Captures, bands: np.ndarray, label: str, axes: Any) -> Any:
     return ax
 
 
-def _by_occasion(data: Captures, states: np.ndarray, bands: np.ndarray, label: str, axes: Any) -> Any:
+def _by_occasion(data: Study, states: np.ndarray, bands: np.ndarray, label: str, axes: Any) -> Any:
     calendar, caught = data.calendar, events(data).table()
     is_long = min(data.periods) > 2 and data.n_occasions > 30
     draw = style.line_with_band if is_long else style.points_with_intervals

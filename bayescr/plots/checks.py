@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ..analysis.checks.checks import CheckResult
 from ..data.calendar import Calendar
-from ..results.checks import Check
 from . import style
 
 _BY_OCCASION = {"caught": "Caught", "first_caught": "First captures", "last_caught": "Last captures"}
@@ -17,7 +17,7 @@ _BY_NUMBER = {
 }
 
 
-def plot_check(check: Check, axes: Any) -> Any:
+def plot_check(check: CheckResult, axes: Any) -> Any:
     names = [name for name in ("animals_seen", *_BY_OCCASION, *_BY_NUMBER) if name in check.observed]
     if "gaps" in names and not (check.observed["gaps"].any() or check.replicated["gaps"].any()):
         names = names[:2]  # without recaptures, as in removals, the rest would repeat these or be empty
@@ -63,7 +63,7 @@ def _counts(ax: Any, observed: np.ndarray, replicated: np.ndarray, title: str) -
     ax.set_title(title, loc="left", fontsize="medium")
 
 
-def _calendar(check: Check) -> Calendar:
+def _calendar(check: CheckResult) -> Calendar:
     periods = check.observed["period"].values.tolist()
     occasions = check.observed["occasion"].values.tolist()
     return Calendar.build(len(occasions), {label: periods.count(label) for label in dict.fromkeys(periods)}, occasions)

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ..data.captures import Captures
 from ..data.codes import first_captures, last_captures
+from ..data.study import Study
 from ..data.summaries import events
 from . import style
 
 _MOST_ANIMALS = 300
 
 
-def plot_histories(data: Captures, ax: Any) -> Any:
+def plot_histories(data: Study, ax: Any) -> Any:
     found, (ax,) = events(data), style.panels(ax, size=(8, 5))
     first, last = found.occasion[found.is_first], found.occasion[found.is_last]
     rows = found.row[found.is_first][np.lexsort((last, first))]

@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..analysis.posterior.posterior import Posterior
 from ..arrays import at_most
 from ..data.expressions import Factor
 from ..errors import ModelError, choices, listing
-from ..results.fit import Fit
-from ..results.posterior import parameter_values
-from ..results.tables import DRAW_DIMS
+from ..inference.values import DRAW_DIMS, parameter_values
 from . import style
 
 _AXIS_LABELS = {"age": "age", "time": "occasion", "mixture": "class", "tenure": "periods since recruitment"}
@@ -21,9 +20,9 @@ _MOST_VALUES = 20_000_000  # draws times cells
 _MOST_POINTS = 600
 
 
-def _draws(fit: Fit, name: str) -> xr.DataArray:
+def _draws(fit: Posterior, name: str) -> xr.DataArray:
     """A parameter along "draw", thinned if it has very many cells."""
-    cells = fit.model._parameters.estimated.get(name)
+    cells = fit.model.parameters.estimated.get(name)
     if cells is None:
         return (
             fit.parameter(name)
@@ -32,7 +31,7 @@ def _draws(fit: Fit, name: str) -> xr.DataArray:
             .rename(sample="draw")
             .transpose("draw", ...)
         )
-    theta = fit._theta[at_most(_MOST_VALUES // cells.fixed.size, len(fit._theta))]
+    theta = fit.theta[at_most(_MOST_VALUES // cells.fixed.size, len(fit.theta))]
     return parameter_values(fit.model, theta, ["draw"], name)[name]
 
 
@@ -49,8 +48,8 @@ def _others(values: xr.DataArray, along: str) -> str:
     return ", ".join(_AXIS_LABELS.get(str(dim), str(dim)) for dim in values.dims if dim not in ("draw", along))
 
 
-def plot_parameter(fit: Fit, name: str, against: str | None, ax: Any) -> Any:
-    values, cells = _draws(fit, name), fit.model._parameters.all.get(name)
+def plot_parameter(fit: Posterior, name: str, against: str | None, ax: Any) -> Any:
+    values, cells = _draws(fit, name), fit.model.parameters.all.get(name)
     dims = [str(dim) for dim in values.dims if dim != "draw"]
     covariates = [v for v in (cells.formula.variables if cells else ()) if v.lower() not in dims and v not in dims]
     measured = [dim for dim in dims if values[dim].dtype.kind == "f"]
@@ -111,8 +110,8 @@ def _curves(ax: Any, values: xr.DataArray, along: str, x: np.ndarray) -> None:
     style.legend(ax, _others(values, along))
 
 
-def plot_arrival(fit: Fit, ax: Any) -> Any:
-    if "beta" not in fit.model._setup.tables:
+def plot_arrival(fit: Posterior, ax: Any) -> Any:
+    if "beta" not in fit.model.setup.tables:
         raise ModelError("This model has no beta: all its animals are there from the start.")
     beta, (ax,) = _draws(fit, "beta"), style.panels(ax)
     _curves(ax, beta.cumsum("time", skipna=False), "time", np.arange(beta.sizes["time"]))
@@ -121,10 +120,10 @@ def plot_arrival(fit: Fit, ax: Any) -> Any:
     return ax
 
 
-def plot_retention(fit: Fit, ax: Any) -> Any:
+def plot_retention(fit: Posterior, ax: Any) -> Any:
     """For an animal that arrives on the first occasion, and stays in its state."""
     model = fit.model
-    if "phi" not in model._setup.tables:
+    if "phi" not in model.setup.tables:
         raise ModelError("This model has no phi: its animals stay throughout.")
     phi, calendar = _draws(fit, "phi"), model.data.calendar
     phi = phi.isel({"cohort": 0} if "cohort" in phi.dims else {}, drop=True)
@@ -142,21 +141,21 @@ def plot_retention(fit: Fit, ax: Any) -> Any:
     )
     phi = phi.isel({dim: step for dim in ("time", "age") if dim in phi.dims})
     phi = phi.drop_vars(["time", "age"], errors="ignore")
-    stays = np.max([stay or np.inf for stay in np.atleast_1d(np.array(model._arguments.get("max_stay"), object))])
+    stays = np.max([stay or np.inf for stay in np.atleast_1d(np.array(model.arguments.get("max_stay"), object))])
     staying = (phi**power * (step + 1 < stays)).cumprod("step", skipna=False).pad(step=(1, 0), constant_values=1)
     (ax,) = style.panels(ax)
     _curves(ax, staying, "step", np.arange(n_steps + 1))
     style.label_ticks(ax, list(range(n_steps + 1)))
-    start = " on the first" if "time" in model._parameters.all["phi"].dims else ""
+    start = " on the first" if "time" in model.parameters.all["phi"].dims else ""
     ax.set(
-        xlabel=f"occasions since {'arrival' if model._has_population else 'release'}{start}",
+        xlabel=f"occasions since {'arrival' if model.has_population else 'release'}{start}",
         ylabel="share still present (median, 95%)",
     )
     return ax
 
 
-def plot_transitions(fit: Fit, ax: Any, where: Mapping[str, Any]) -> Any:
-    if len(fit.model._setup.states) < 2:
+def plot_transitions(fit: Posterior, ax: Any, where: Mapping[str, Any]) -> Any:
+    if len(fit.model.setup.states) < 2:
         raise ModelError("There is one state, so there are no transitions.")
     psi = _draws(fit, "psi").mean("draw", skipna=False)
     for dim, label in where.items():

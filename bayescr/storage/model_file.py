@@ -11,15 +11,14 @@ from typing import Any
 
 from .. import datasets
 from ..arguments import require_one_of
-from ..data import files
-from ..data.captures import Captures
-from ..data.covariate_files import read_matrix, read_table
+from ..captures import Captures, read
 from ..data.origin import Notes
-from ..data.read import read
 from ..datasets.download import locate
 from ..errors import DataError, ModelError, choices
-from ..families.model import Model
-from .declaration import build
+from ..model import Model
+from ..readers.covariate_files import read_matrix, read_table
+from ..readers.tables import files
+from .families import build
 
 FORMAT = 1
 _SOURCES = ("path", "dataset", "removals", "frequencies")

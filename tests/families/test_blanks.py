@@ -57,8 +57,10 @@ def test_the_likelihood_is_that_of_any_filling(arguments):
 def test_the_scale_of_the_prior_comes_from_the_known_values_alone():
     """A filled-in number would stay behind when the real ones are moved, and so change their scale."""
     original, moved = (cr.CJS(captures(table), phi="~ adult + Time") for table in (ADULT, 1000 + 50 * ADULT))
-    theta = np.linspace(-1, 1, original._parameters.size)
-    np.testing.assert_allclose(original._likelihood.log_probs(theta), moved._likelihood.log_probs(theta))
+    theta = np.linspace(-1, 1, original.compiled.parameters.size)
+    np.testing.assert_allclose(
+        original.compiled.likelihood.log_probs(theta), moved.compiled.likelihood.log_probs(theta)
+    )
 
 
 def test_a_fit_is_checked_simulated_and_saved_with_its_blanks(tmp_path):

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import bayescr as cr
-from bayescr.families.losses import Losses
+from bayescr.hmm.losses import Losses
 from validation.advice import model_with_losses, quick_fit
 
 RULES = {
@@ -79,7 +79,7 @@ def test_dots_after_a_loss_do_not_hide_the_replicate():
 def test_the_rule_by_occasion_draws_what_it_always_has():
     data = cr.Captures.from_histories(["11..", "1010", "0110", "0101", "1000"], [-3, 2, -2, 3, 2])
     model = cr.CJS(data)
-    model._simulator.losses = Losses.by_occasion(data)
+    model.compiled.simulator.losses = Losses.by_occasion(data)
     new = model.simulate({"phi": 0.9, "p": 0.7}, random_seed=1).to_frame()
     assert (
         " ".join(new["ch"] + np.where(new["lost"], "x", ""))

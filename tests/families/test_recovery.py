@@ -63,7 +63,7 @@ STUDIES = {
 @pytest.mark.parametrize("name", STUDIES)
 def test_estimates_are_within_four_standard_errors(name):
     model, values = STUDIES[name]
-    N = 6000 if model._has_population else None
+    N = 6000 if model.compiled.has_population else None
     result = simulated(model, values, N).mle()
     for key, truth in (values | ({"N": N} if N else {})).items():
         z = (result.estimates[key] - np.array(truth)) / result.standard_errors[key]

@@ -17,7 +17,7 @@ SEASONS = MOVEMENT | {"r": [0.5, 0.2, 0.3], "s": 0.7}
 
 def assert_same(one, values, other, other_values):
     xr.testing.assert_allclose(one.evaluate(values), other.evaluate(other_values), atol=1e-10, rtol=0)
-    how = {"N": one.data.n_animals + 9} if one._has_population else {"marked": True}
+    how = {"N": one.data.n_animals + 9} if one.compiled.has_population else {"marked": True}
     np.testing.assert_allclose(
         one.expected_abundance(values, **how), other.expected_abundance(other_values, **how), atol=1e-9
     )

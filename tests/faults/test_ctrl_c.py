@@ -17,9 +17,9 @@ from helpers import fit, mle, needs_posix, python_s_own_ctrl_c, simulated, unwar
 from numba.core.codegen import CPUCodeLibrary
 
 import bayescr as cr
+from bayescr.analysis.posterior import fitting, influence
 from bayescr.interrupts import interruptible, uninterrupted
-from bayescr.many import tasks, workers
-from bayescr.results import fitting, influence
+from bayescr.parallel import tasks, workers
 
 DESIGN = cr.Closed(cr.Captures.design(5))
 # A thread could send a signal only while this process lets go of Python's lock.
@@ -66,7 +66,7 @@ def press(*_, **__):
 )
 def test_signals_at_many_moments(whole, compute):
     def call():
-        return compute(cr.Fit(whole.model.update(), whole.posterior, whole._groups["sample_stats"], []))
+        return compute(cr.Fit(whole.model.update(), whole.posterior, whole._estimates.groups["sample_stats"], []))
 
     @interruptible
     def until_stopped(delay):

@@ -5,7 +5,7 @@ import re
 import numpy as np
 from helpers import run_script
 
-from bayescr.parameters import population
+from bayescr.formulas import population
 
 
 def test_with_a_narrow_console_spawned_processes_and_no_compiler(tmp_path):

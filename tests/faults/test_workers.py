@@ -8,8 +8,8 @@ import pytest
 import xarray as xr
 
 import bayescr as cr
-from bayescr.many import tasks, workers
-from bayescr.many.tasks import Failure, run_in_order
+from bayescr.parallel import tasks, workers
+from bayescr.parallel.tasks import Failure, run_in_order
 
 DESIGN = cr.Closed(cr.Captures.design(5))
 

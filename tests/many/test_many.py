@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayescr as cr
-from bayescr.results.objective import best_missed
+from bayescr.inference.objective import best_missed
 
 M0 = cr.Closed(cr.Captures.design(5))
 STUDY = {
@@ -153,7 +153,7 @@ def test_standard_errors_are_the_closed_forms():
 
 
 def test_the_bootstrap_agrees_with_the_hessian_and_compiles_nothing():
-    from bayescr.engine.kernels import log_density
+    from bayescr.fast.kernels import log_density
 
     result = simulated(M0, {"p": 0.3}, 2000).mle()
     compiled = len(log_density.signatures)

@@ -7,8 +7,8 @@ import xarray as xr
 from helpers import ROOT, fit, unwarned
 
 import bayescr as cr
-from bayescr.parameters.priors import Prior
-from bayescr.storage import declaration
+from bayescr.formulas.priors import Prior
+from bayescr.storage import families
 
 KEPT = sorted((ROOT / "tests/storage/kept").glob("*.nc"))
 
@@ -80,7 +80,7 @@ def test_a_loaded_fit_has_the_same_prior_influence(result, tmp_path):
 
 def test_prior_influence_needs_no_stored_density_under_uniform_priors(result):
     flat = fit(result.model.update(priors="uniform"), draws=100)
-    bare = cr.Fit(flat.model, flat.posterior, flat._groups["sample_stats"], [])
+    bare = cr.Fit(flat.model, flat.posterior, flat._estimates.groups["sample_stats"], [])
     pd.testing.assert_frame_equal(bare.prior_influence(), flat.prior_influence())
 
 
@@ -89,7 +89,7 @@ def test_a_prior_that_cannot_be_stored_is_said_and_the_draws_are_kept(tmp_path):
     model = plain.model.update(p=cr.Parameter(prior=pm.Triangular.dist(0, 1, 0.3)))
     assert Prior.of(pm.Triangular.dist(0, 1, 0.3)).text is None
     with pytest.warns(UserWarning, match="cannot hold a PyMC distribution"):
-        cr.Fit(model, plain.posterior, plain._groups["sample_stats"], []).save(tmp_path / "fit.nc")
+        cr.Fit(model, plain.posterior, plain._estimates.groups["sample_stats"], []).save(tmp_path / "fit.nc")
     loaded = cr.load(tmp_path / "fit.nc")
     assert loaded.loo().elpd == pytest.approx(plain.loo().elpd) and "could not be stored" in repr(loaded.model)
     with pytest.raises(cr.ModelError, match="could not be stored"):
@@ -99,13 +99,13 @@ def test_a_prior_that_cannot_be_stored_is_said_and_the_draws_are_kept(tmp_path):
 def test_opening_a_file_never_runs_code_from_it(result, tmp_path, monkeypatch):
     marker = tmp_path / "ran"
     table = {"family": "Closed", "p": f"~ I(open({str(marker)!r}, 'w'))"}
-    monkeypatch.setattr("bayescr.storage.saved_fit.declaration", lambda model: (table, []))
+    monkeypatch.setattr("bayescr.report.saving.declaration", lambda model: (table, []))
     result.save(tmp_path / "fit.nc")
     with pytest.raises(cr.ModelError, match="not allowed"):
         cr.load(tmp_path / "fit.nc")
     assert not marker.exists()
     with pytest.raises(cr.ModelError, match="needs a family"):
-        declaration.build({"family": "os.system"}, result.model.data)
+        families.build({"family": "os.system"}, result.model.data)
 
 
 def test_damaged_and_newer_files_are_refused(result, tmp_path):

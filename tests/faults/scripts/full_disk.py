@@ -6,8 +6,8 @@ import warnings
 from pathlib import Path
 
 import bayescr as cr
+from bayescr.analysis.posterior import criteria
 from bayescr.output import write_table
-from bayescr.results import criteria
 
 warnings.simplefilter("ignore", cr.FitWarning)
 design = cr.Closed(cr.Captures.design(4))

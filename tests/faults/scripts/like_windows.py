@@ -12,7 +12,7 @@ if __name__ == "__main__":
     assert shutil.which("g++") is None and shutil.which("gcc") is None
 
     import bayescr as cr
-    from bayescr.storage.folder import abundance_tables, write_results
+    from bayescr.report.folder import abundance_tables, write_results
 
     sites = {"site: a/b?": ["CON", "\u00e9<1>", "CON", "\u00e9<1>"]}
     data = cr.Captures.from_histories(["110", "011", "101", "100"], [9, 8, 7, 12], covariates=sites)

@@ -1,0 +1,1 @@
+"""From draws or a maximum to answers."""

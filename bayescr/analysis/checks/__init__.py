@@ -1,0 +1,1 @@
+"""Predictive checks, and the advice that follows a misfit."""

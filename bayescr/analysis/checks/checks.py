@@ -1,0 +1,274 @@
+"""Predictive checks: set the data beside replicates from the posterior, or from the prior."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ... import display, limits
+from ...analysis.posterior.posterior import Posterior
+from ...arguments import require_count, require_room, seed_from
+from ...data.summaries import Events
+from ...errors import ModelError, warn
+from ...inference.compiled import CompiledModel
+from ...inference.prior_draws import draw_prior
+from ...inference.values import DRAW_DIMS
+from ...parallel.cores import each_draw
+from .. import statistics
+from . import advice
+
+LEVEL = 0.01  # of each statistic's test; a two-sided one has half in each tail
+_MOST_CELLS = 3_000  # occasions times states, for the discrepancies
+_MOST_SIMULATED = 30_000_000  # animals times occasions, in one replicate
+_ENOUGH = "A few hundred replicates are usually enough."
+_HEADER = ("", "observed", "replicated", "p", "")
+
+Adviser = Callable[[advice.Outline, advice.Misfits], dict[str, str]]
+Population = Callable[[int, np.random.Generator], np.ndarray]  # a replicate's animals in each stratum
+
+
+@dataclass(frozen=True, eq=False)
+class CheckResult:
+    """A check's verdicts and counts. `Check` is the one that users hold, and it documents the fields."""
+
+    table: pd.DataFrame
+    observed: xr.Dataset
+    replicated: xr.Dataset
+    abundance: xr.Dataset
+    title: str
+
+    @property
+    def flagged(self) -> list[str]:
+        """The statistics that the model fails to reproduce."""
+        return self.table.index[self.table["flagged"]].tolist()
+
+    def _rows(self) -> list[tuple[str, ...]]:
+        return [
+            (
+                str(name),
+                display.number(row.observed),
+                display.number(row.replicated),
+                f"{row.p_value:.3f}",
+                "misfit" if row.flagged else "",
+            )
+            for name, row in self.table.iterrows()
+        ]
+
+    def _advice(self) -> dict[str, str]:
+        """Each piece of advice once, under the statistics that share it."""
+        flagged = self.table[self.table["flagged"]]
+        return {", ".join(rows.index): str(text) for text, rows in flagged.groupby("advice", sort=False)}
+
+    @property
+    def _heading(self) -> str:
+        return f"{self.title}: {'misfit in ' + ', '.join(self.flagged) if self.flagged else 'no sign of misfit'}"
+
+    def __repr__(self) -> str:
+        table = display.text_table(self._heading, [_HEADER, *self._rows()])
+        return "\n\n".join([table, *(display.text_advice(title, text) for title, text in self._advice().items())])
+
+    def as_html(self) -> str:
+        table = display.html_table(self._heading, self._rows(), _HEADER)
+        return table + "".join(display.html_advice(title, text) for title, text in self._advice().items())
+
+
+class _Measurer:
+    """Computes what applies to one model's data."""
+
+    def __init__(self, model: CompiledModel) -> None:
+        self._model, self._timed = model, model.data.kind != "frequencies"
+
+    def tables(self, events: Events) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
+        return {
+            name: table
+            for name, table in statistics.count_tables(events).items()
+            if self._timed or name in ("animals_seen", "frequencies")
+        }
+
+    def numbers(self, events: Events, codes: np.ndarray, counts: np.ndarray) -> dict[str, float]:
+        found = {"heterogeneity": statistics.heterogeneity(events)}
+        if self._model.has_population:
+            found["animals seen"] = float(counts.sum())
+        if self._timed:
+            found["transience"] = statistics.transience(events)
+            found["memory"] = statistics.memory(events)
+            found["trap dependence"] = statistics.trap_dependence(codes, counts, self._model.data.calendar)
+            if self._model.has_population:
+                found["late first captures"] = statistics.mean_first_capture(events)
+        return found
+
+    def discrepancies(
+        self, factors: np.ndarray, animals: np.ndarray | None, *data_sets: Events
+    ) -> list[dict[str, float]]:
+        if not self._timed or data_sets[0].n_cells > _MOST_CELLS:
+            return [{} for _ in data_sets]
+        pairs = self._model.simulator.expected_pairs(factors, animals)
+        found = [statistics.discrepancies(events, pairs, first_captures=animals is not None) for events in data_sets]
+        return [dict(zip(["Pearson", "Freeman-Tukey"], pair, strict=True)) for pair in found]
+
+
+def _replicate(
+    model: CompiledModel,
+    theta: np.ndarray,
+    population: Population,
+    coords: dict[str, Any],
+    random_seed: Any,
+    title: str,
+    adviser: Adviser,
+) -> CheckResult:
+    data = model.data
+    simulator = model.simulator
+    measure = _Measurer(model)
+    present, seed = data.counts > 0, seed_from(random_seed)
+    real = model.events(data.codes[present], data.counts[present], data.lost[present])
+    real_numbers = measure.numbers(real, data.codes[present], data.counts[present])
+    real_tables = measure.tables(real)
+    n_counts = sum(np.size(values) for _, values in real_tables.values())
+    n_tallies = math.prod(model.counting.shape) * model.likelihood.trellis.n_tallies
+    require_room("replicates x counts of animals", len(theta), n_counts + n_tallies, _ENOUGH)
+
+    def one(number: int) -> tuple[Any, ...]:
+        rng = np.random.default_rng([seed, number])
+        factors = model.likelihood.factors_at(theta[number])
+        animals, excess = None, 0.0
+        if model.has_population:
+            animals = population(number, rng)
+            excess = animals.sum(dtype=float) * data.n_occasions / _MOST_SIMULATED
+            animals = (animals / excess).astype(np.int64) if excess > 1 else animals
+        study = simulator.run(factors, animals, rng)
+        seen = study.seen
+        codes, counts = study.codes[seen], np.ones(seen.sum(), np.int64)
+        events = model.events(codes, counts, study.lost[seen])
+        of_real, of_replicate = measure.discrepancies(factors, animals, real, events)
+        numbers = measure.numbers(events, codes, counts) | of_replicate
+        return real_numbers | of_real, numbers, measure.tables(events), simulator.tallies(study), excess > 1
+
+    observed, replicated, tables, tallies, capped = map(list, zip(*each_draw(one, len(theta)), strict=True))
+    n_capped = sum(capped)
+    if n_capped:
+        warn(
+            f"In {n_capped} replicates N was too large to simulate, and was scaled down. "
+            "The check is unreliable if they are many."
+        )
+    shape = tuple(len(labels) for labels in coords.values())
+    labels = _labels(model)
+    stacked = {
+        name: ((*DRAW_DIMS, *dims), np.reshape([t[name][1] for t in tables], (*shape, *values.shape)))
+        for name, (dims, values) in real_tables.items()
+    }
+    seen, replicates = pd.DataFrame(observed), pd.DataFrame(replicated)
+    if "caught" in real_tables:
+        roots = np.sqrt([table["caught"][1] for table in tables])
+        seen["catch by occasion"] = ((np.sqrt(real_tables["caught"][1]) - roots.mean(axis=0)) ** 2).sum()
+        replicates["catch by occasion"] = ((roots - roots.mean(axis=0)) ** 2).sum(axis=(1, 2))
+    counts_by_state = model.counting.label(np.reshape(tallies, (*shape, *tallies[0].shape)), "occasion", DRAW_DIMS)
+    abundance = xr.Dataset({"replicated": counts_by_state}).assign_coords(coords)
+    verdicts = _verdicts(seen, replicates, outline(model), adviser)
+    return CheckResult(verdicts, _dataset(real_tables, labels), _dataset(stacked, labels | coords), abundance, title)
+
+
+def outline(model: CompiledModel) -> advice.Outline:
+    """What advice needs to know of a model."""
+    setup = model.setup
+    return advice.Outline(
+        family=model.family,
+        data=model.data,
+        arguments=model.arguments,
+        parameters=setup.estimated,
+        groups=tuple(setup.groups),
+        n_classes=len(setup.mixture),
+        has_population=model.has_population,
+        removes=model.removes,
+    )
+
+
+def _labels(model: CompiledModel) -> dict[str, Any]:
+    data = model.data
+    return data.calendar.coords() | {
+        "state": list(data.symbols),
+        "next_state": list(data.symbols),
+        "next_occasion": list(data.calendar.occasion_labels),
+        "times_caught": np.arange(1, data.n_occasions + 1),
+        "gap": np.arange(1, data.n_occasions),
+    }
+
+
+def _dataset(tables: dict[str, Any], labels: dict[str, Any]) -> xr.Dataset:
+    dims = {dim for table_dims, _ in tables.values() for dim in table_dims}
+    if "occasion" in dims:
+        dims |= {"period", "time"}
+    return xr.Dataset(tables, {name: values for name, values in labels.items() if name in dims})
+
+
+def _verdicts(
+    observed: pd.DataFrame, replicated: pd.DataFrame, model: advice.Outline, adviser: Adviser
+) -> pd.DataFrame:
+    rows = {}
+    misfits: dict[str, advice.Side] = {}
+    for statistic in (statistic for statistic in statistics.STATISTICS if statistic.name in observed):
+        real, made = observed[statistic.name], replicated[statistic.name]
+        known = real.notna() & made.notna()
+        if known.mean() < 0.5:
+            continue
+        ties = np.isclose(made[known], real[known], rtol=1e-9)
+        p_value = float(np.where(ties, 0.5, made[known] > real[known]).mean())
+        tail = LEVEL if statistic.low is None else LEVEL / 2
+        if p_value < tail:
+            misfits[statistic.name] = "high"
+        elif p_value > 1 - tail and statistic.low is not None:
+            misfits[statistic.name] = "low"
+        rows[statistic.name] = real[known].mean(), made[known].mean(), p_value
+    index = pd.Index(list(rows), name="statistic")
+    table = pd.DataFrame(list(rows.values()), index, ["observed", "replicated", "p_value"])
+    texts = adviser(model, misfits)
+    return table.assign(flagged=index.isin(list(misfits)), advice=[texts.get(name, "") for name in rows])
+
+
+def posterior_check(fit: Posterior, replicates: int, random_seed: Any) -> CheckResult:
+    model, (n_chains, n_draws) = fit.model, fit.shape
+    replicates = require_count("replicates", replicates, 20, most=limits.DRAWS, cure=_ENOUGH)
+    per_chain = min(n_draws, math.ceil(replicates / n_chains))
+    chosen = np.linspace(0, n_draws - 1, per_chain).astype(int)
+    numbers = (np.arange(n_chains)[:, None] * n_draws + chosen).ravel()
+    seen = model.likelihood.seen()
+    coords = {"chain": np.arange(n_chains), "draw": chosen}
+    check = _replicate(
+        model,
+        fit.theta[numbers],
+        lambda i, _: seen + fit.missed(numbers[i]),
+        coords,
+        random_seed,
+        "Posterior predictive check",
+        advice.on_model,
+    )
+    tallies = np.array(list(each_draw(lambda i: fit.tally(numbers[i]), len(numbers))))
+    check.abundance["conditional"] = model.counting.label(
+        tallies.reshape(n_chains, per_chain, *tallies.shape[1:]), "occasion", DRAW_DIMS
+    )
+    fit.groups |= {"posterior_predictive": check.replicated, "observed_data": check.observed}
+    return check
+
+
+def prior_check(model: CompiledModel, replicates: int, random_seed: Any) -> CheckResult:
+    if model.data.kind == "design":
+        raise ModelError("A prior check compares with data. To see what a design gives, use model.simulate.")
+    rng, likelihood = np.random.default_rng(random_seed), model.likelihood
+    replicates = require_count("replicates", replicates, 20, most=limits.REPLICATES, cure=_ENOUGH)
+    require_room("replicates x sampled values", replicates, model.parameters.prior.size, _ENOUGH)
+    theta = draw_prior(model, replicates, rng)
+    seen = likelihood.seen()
+
+    def animals(number: int, own: np.random.Generator) -> np.ndarray:
+        cases = zip(likelihood.priors or [], seen, likelihood.p_missed(theta[number]), strict=True)
+        return np.array(
+            [prior.draw(own) if prior.is_proper else n + prior.draw_missed(own, n, p[None])[0] for prior, n, p in cases]
+        )
+
+    coords = {"chain": np.arange(1), "draw": np.arange(len(theta))}
+    return _replicate(model, theta, animals, coords, rng, "Prior predictive check", advice.on_priors)

@@ -1,0 +1,93 @@
+"""A model as advice sees it, and a change to one."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from ...data.study import Study
+from ...formulas.estimated import Estimated
+from ...formulas.formula import Formula, Term
+from ...formulas.spec import Parameter, as_parameter
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """A model as advice sees it. `arguments` are those that the user gave."""
+
+    family: str
+    data: Study
+    arguments: Mapping[str, Any]
+    parameters: Mapping[str, Estimated]
+    groups: tuple[str, ...]
+    n_classes: int
+    has_population: bool
+    removes: bool
+
+    @property
+    def n_periods(self) -> int:
+        return len(self.data.periods)
+
+    @property
+    def longest_period(self) -> int:
+        return max(self.data.periods)
+
+    @property
+    def has_arrivals(self) -> bool:
+        return "beta" in self.parameters or "beta_slope" in self.parameters
+
+    @property
+    def has_hidden_state(self) -> bool:
+        return "unobservable" in self.arguments
+
+    @property
+    def occasion_term(self) -> str:
+        """The term with a level for each occasion."""
+        return "period:time" if self.n_periods > 1 else "time"
+
+    def offers(self, name: str, *variables: str) -> bool:
+        """Whether a parameter is estimated, and its formula may use these variables."""
+        parameter = self.parameters.get(name)
+        return parameter is not None and parameter.size > 0 and set(variables) <= set(parameter.offered)
+
+    def uses(self, name: str, variable: str) -> bool:
+        """Whether a parameter's formula names a variable anywhere."""
+        return name in self.parameters and variable in self.parameters[name].formula.variables
+
+    def varies(self, name: str, dim: str) -> bool:
+        """Whether a parameter differs along a dimension, through any term, covariate or fixed cell."""
+        return name in self.parameters and dim in self.parameters[name].dims
+
+    def has_term(self, name: str, term: str) -> bool:
+        """Whether a formula has a term, alone or in an interaction. A fixed effect counts for a random one too."""
+        if name not in self.parameters:
+            return False
+        formula, wanted = self.parameters[name].formula, Formula.parse(term)
+        if wanted.individual:
+            return formula.individual
+        parts = term_labels((wanted.random or wanted.terms)[-1])
+        candidates = formula.terms + formula.random if wanted.random else formula.terms
+        return any(parts <= term_labels(candidate) for candidate in candidates)
+
+    def lacking(self, name: str, *terms: str) -> list[str]:
+        """Those of some terms that a formula does not have."""
+        return [term for term in terms if not self.has_term(name, term)]
+
+    def spec(self, name: str) -> Parameter:
+        """A parameter's formula, with the fixed cells and prior that the user gave it."""
+        return replace(as_parameter(self.arguments.get(name), name), formula=self.parameters[name].formula.text)
+
+
+def term_labels(term: Term) -> set[str]:
+    return {part.label.replace(" ", "") for part in term}
+
+
+@dataclass(frozen=True)
+class Cure:
+    """A change to a model, and when it is the right one."""
+
+    when: str
+    terms: Mapping[str, Sequence[str]] = field(default_factory=dict)  # to add, by parameter
+    arguments: Mapping[str, Any] = field(default_factory=dict)  # to set; None takes one away
+    family: str | None = None  # if it changes

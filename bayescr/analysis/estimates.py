@@ -1,0 +1,129 @@
+"""What follows from any estimate: a posterior's draws, a bootstrap's resamples or one maximum."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..arguments import require_room
+from ..arrays import at_most
+from ..data.time_units import unit_notes
+from ..errors import ModelError, choices
+from ..inference.compiled import CompiledModel
+from ..inference.values import parameter_values
+from ..parallel.cores import each_draw
+from . import derived
+
+Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
+FromTallies = Callable[[np.ndarray, Sequence[str]], Labelled]  # given tallies, and the names of their leading axes
+
+
+class Estimates:
+    """Values of a model's parameters, one set or many, and the quantities that follow from them."""
+
+    model: CompiledModel
+    values: xr.Dataset  # N and the parameters
+    leading: tuple[str, ...]  # the dimensions that number the sets: chain and draw in a posterior
+
+    @property
+    def theta(self) -> np.ndarray:
+        """Coefficients, one row for each draw."""
+        raise NotImplementedError
+
+    def tally(self, draw: int) -> np.ndarray:
+        """One draw's tallies, shape (bins, tallies)."""
+        raise NotImplementedError
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.values.sizes[dim] for dim in self.leading)
+
+    @property
+    def total(self) -> xr.DataArray:
+        return self.values["N_total" if "N_total" in self.values else "N"]
+
+    @cached_property
+    def tallies(self) -> np.ndarray:
+        for draw, tally in enumerate(each_draw(self.tally, len(self.theta))):
+            if draw == 0:
+                require_room("draws x counts of animals", len(self.theta), tally.size, "Use fewer draws.")
+                tallies = np.empty((len(self.theta), *tally.shape), tally.dtype)
+            tallies[draw] = tally
+        return tallies.reshape(*self.shape, *tallies.shape[1:])
+
+    def counts(self, by: str | Sequence[str], kind: str = "present") -> xr.DataArray:
+        counts = self.model.counting.label(self.tallies, by, self.leading, kind)
+        return counts.assign_coords({dim: self.values[dim] for dim in self.leading})
+
+    def derive(self, compute: FromTallies[Labelled]) -> Labelled:
+        """Something that follows from the tallies."""
+        found = compute(self.tallies, self.leading)
+        return found.assign_coords({dim: self.values[dim] for dim in self.leading})
+
+    @property
+    def unit_notes(self) -> list[str]:
+        """What the survival rates are per, if the data were read with a unit of time."""
+        return unit_notes(self.model.data.notes, self.model.parameters.estimated)
+
+    def _require_classes(self) -> None:
+        if len(self.model.setup.mixture) == 1:
+            raise ModelError("The model has no latent classes. Give it mixtures=2 or more.")
+
+    def abundance(self, by: str | Sequence[str] = "occasion", *, marked: bool = False) -> xr.DataArray:
+        """The animals present, given the histories."""
+        if marked and self.model.has_population:
+            raise ModelError("marked=True is for ArnasonSchwarz. This model counts all animals.")
+        if not marked:
+            self.model.require_population("abundance")
+        name, label = "marked_alive" if marked else "abundance", self.model.counting.label
+        return self.derive(lambda tallies, leading: label(tallies, by, leading).rename(name))
+
+    def parameter(self, name: str) -> xr.DataArray:
+        """One parameter in every cell: also one that is fixed, or that has too many animals' values to be stored."""
+        parameters = self.model.parameters
+        if name in parameters.all and name not in parameters.estimated:
+            cells = parameters.all[name]
+            return cells.labelled(cells.fixed).expand_dims({dim: self.values[dim].values for dim in self.leading})
+        if name not in (*parameters.estimated, *parameters.derived):
+            if name not in self.values.data_vars:
+                raise ModelError(
+                    f"There is no parameter {name!r}. {choices(name, {*self.values.data_vars, *parameters.estimated})}"
+                )
+            return self.values[name]
+        return parameter_values(self.model, self.theta.reshape(*self.shape, -1), self.leading, name)[name]
+
+    def dynamics(self) -> xr.Dataset:
+        """Comings and goings, from the same hidden paths as `abundance`."""
+        self.model.require_population("arrivals")
+        label = self.model.counting.label
+
+        def from_tallies(tallies: np.ndarray, leading: Sequence[str]) -> xr.Dataset:
+            present = label(tallies, ["occasion"], leading)
+            arrived = label(tallies, ["occasion"], leading, "arrived")
+            standing = label(tallies, "standing", leading) if self.model.has_periods else None
+            return derived.dynamics(self.model.data.calendar, present, arrived, standing)
+
+        return self.derive(from_tallies)
+
+    def stable_distribution(self) -> xr.DataArray:
+        """The shares by state at which psi would settle, for each of its matrices; NaN if there is no single one."""
+        if "leaving" in self.model.setup.tables or "previous" in self.model.parameters.all["psi"].dims:
+            raise ModelError("The stable distribution is for first-order movement, without dwell= or previous.")
+        return derived.stable_distribution(self.parameter("psi"))
+
+    def class_probabilities(self) -> pd.DataFrame:
+        """For each row of the data, the probability of each latent class given its history, averaged over the draws."""
+        self._require_classes()
+        return derived.class_probabilities(self.model, self.theta[at_most(1000, len(self.theta))])
+
+    def population_shares(self) -> xr.DataArray:
+        """The classes' shares of the population."""
+        self._require_classes()
+        if self.model.has_population:
+            return self.parameter("pi").rename("population_shares")
+        return derived.population_shares(self.model, self.parameter("pi"), self.parameter("p"))

@@ -1,0 +1,1 @@
+"""Maximum likelihood: its errors, intervals, bootstrap and test of fit."""

@@ -1,0 +1,1 @@
+"""Which parameters no amount of such data could tell apart."""

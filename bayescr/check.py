@@ -1,0 +1,41 @@
+"""The result of a predictive check."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+from .analysis.checks.checks import CheckResult
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Check(CheckResult):
+    """The data against replicates of the study.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        For each statistic: its `observed` and `replicated` mean; `p_value`, the share of replicates at least as high as
+        the data, with ties halved; whether it is `flagged`, at the 1% level; and then what to try, as `advice`.
+        That has a line for each cure, the most likely first, with code in which `model` is the model checked.
+    observed, replicated : xarray.Dataset
+        Animals seen; `caught`, `first_caught` and `last_caught` by occasion and state; capture `frequencies`; the
+        `m_array`, and its margins `gaps` and `moves`.
+    abundance : xarray.Dataset
+        `conditional` is this population given its histories, as in `Fit.abundance`: the one to report. `replicated` is
+        a new population with the same parameters.
+    """
+
+    def plot(self, axes: Any = None) -> Any:
+        """Draw the observed counts over the replicates' intervals. Takes and returns six Matplotlib axes."""
+        from .plots.checks import plot_check
+
+        return plot_check(self, axes)
+
+    def _repr_html_(self) -> str:
+        return self.as_html()
+
+
+def as_check(result: CheckResult) -> Check:
+    """The same check, with the methods that users call."""
+    return Check(**{field.name: getattr(result, field.name) for field in fields(result)})

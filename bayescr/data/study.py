@@ -1,0 +1,173 @@
+"""A study: its histories, with all that is known of the animals and the occasions."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..arrays import frozen
+from ..errors import DataError, choices, listing
+from .calendar import Calendar
+from .codes import NOT_SAMPLED, history_texts, state_names
+from .origin import Origin
+from .text import as_text
+from .time_units import unit_notes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """What was seen, of whom and when. `Captures` is the one that users hold, and it documents the fields."""
+
+    codes: np.ndarray  # (rows, occasions): 0 missed, -1 not sampled, 1... the states, and then `unknown`
+    counts: np.ndarray
+    lost: np.ndarray
+    states: tuple[str, ...]
+    calendar: Calendar
+    _covariates: pd.DataFrame
+    origin: Origin = field(default_factory=Origin)
+    groups: tuple[str, ...] = ()
+    unknown: str | None = None
+    kind: str = "histories"  # or "frequencies", "removals", "design"
+    notes: tuple[str, ...] = ()
+    simulated: bool = False
+    truth: xr.Dataset | None = None
+    _occasion_covariates: pd.DataFrame | None = None
+
+    def __post_init__(self) -> None:
+        for array in (self.codes, self.counts, self.lost):
+            frozen(array)
+
+    @property
+    def n_animals(self) -> int:
+        return int(self.counts.sum())
+
+    @property
+    def n_occasions(self) -> int:
+        return self.codes.shape[1]
+
+    @property
+    def n_lost(self) -> int:
+        return int(self.counts[self.lost].sum())
+
+    @property
+    def periods(self) -> tuple[int, ...]:
+        return self.calendar.periods
+
+    @property
+    def intervals(self) -> tuple[float, ...]:
+        """The time between each occasion and the next."""
+        return self.calendar.intervals
+
+    @property
+    def covariates(self) -> pd.DataFrame:
+        return self._covariates.copy()
+
+    @property
+    def occasion_covariates(self) -> pd.DataFrame:
+        labels = pd.Index(self.calendar.occasion_labels, name="occasion")
+        if self._occasion_covariates is None:
+            return pd.DataFrame(index=labels)
+        return self._occasion_covariates.set_axis(labels).copy()
+
+    @property
+    def symbols(self) -> tuple[str, ...]:
+        """How codes 1, 2... are written."""
+        return self.states if self.unknown is None else (*self.states, self.unknown)
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each row of the data: `id` if there are tags, `ch`, `freq`, `lost`, and the covariates."""
+        columns = {
+            "ch": history_texts(self.codes, self.symbols),
+            "freq": self.counts.copy(),
+            "lost": self.lost.copy(),
+        }
+        tags = {} if self.origin.ids is None else {"id": self.origin.ids.copy()}
+        return pd.concat([pd.DataFrame(tags | columns), self.covariates], axis=1)
+
+    def pool_states(self, into: Mapping[Any, Any] | None = None) -> Self:
+        """Merge states: all into one, or as a dict from old names to new says."""
+        renamed = {as_text(old): as_text(new) for old, new in (into or dict.fromkeys(self.states, "1")).items()}
+        for old in set(renamed) - set(self.states):
+            raise DataError(f"There is no state {old!r} to pool. {choices(old, self.states)}")
+        names = [renamed.get(state, state) for state in self.states]
+        states = tuple(state_names(list(dict.fromkeys(names)), self.origin, self.unknown if into else None))
+        unknown = self.unknown if len(states) > 1 else None
+        lookup = np.array(
+            [0, *(states.index(name) + 1 for name in names), len(states) + bool(unknown), NOT_SAMPLED], np.int8
+        )
+        return replace(self, codes=lookup[self.codes], states=states, unknown=unknown, truth=None)
+
+    def with_unknown(self, code: object) -> Self:
+        """Reread one of the states as "seen, state not determined"."""
+        text = as_text(code)
+        if text == self.unknown:
+            return self
+        if self.unknown is not None or text in ("", "0", ".") or self.states == (text,):
+            raise DataError(
+                f"unknown={text!r} cannot be the code for an undetermined state beside {listing(self.symbols)}."
+            )
+        if text not in self.states and self.kind != "design":
+            raise DataError(f"unknown={text!r} is in no history. {choices(text, self.states)}")
+        states = tuple(state for state in self.states if state != text)
+        lookup = np.array([0, *((*states, text).index(state) + 1 for state in self.states), NOT_SAMPLED], np.int8)
+        return replace(self, codes=lookup[self.codes], states=states, unknown=text)
+
+    def select(self, rows: Any = None, *, period: Any = None) -> Self:
+        """Keep some rows, one primary period, or both.
+
+        Parameters
+        ----------
+        rows : array of bool, optional
+            Such as ``data.covariates.sex == "female"``.
+        period : optional
+            A period's label. The animals not caught in it are left out.
+        """
+        keep = np.ones(len(self.codes), bool) if rows is None else np.array(rows)
+        if keep.dtype != bool or keep.shape != self.counts.shape:
+            raise DataError(f"rows= takes one True or False for each of the {len(self.counts)} rows.")
+        codes, lost, calendar = self.codes, self.lost, self.calendar
+        surveys = self._occasion_covariates
+        if period is not None:
+            labels = [str(label) for label in calendar.period_labels]
+            if str(period) not in labels:
+                raise DataError(f"There is no period {period!r}. {choices(period, labels)}")
+            number = labels.index(str(period))
+            span = calendar.occasions(number)
+            codes, lost = codes[:, span], lost & ~(codes[:, span.stop :] > 0).any(axis=1)
+            keep &= (codes > 0).any(axis=1)
+            surveys = None if surveys is None else surveys.iloc[span.start : span.stop].reset_index(drop=True)
+            # Columns such as weight6, weight7... are found by their occasions' labels.
+            calendar = calendar.of_period(number, renumber=not any(name[-1:].isdigit() for name in self._covariates))
+        if not keep.any():
+            raise DataError("No animals are left.")
+        kept = np.flatnonzero(keep)
+        covariates = self._covariates.iloc[kept].reset_index(drop=True)
+        return replace(
+            self,
+            codes=codes[kept],
+            counts=self.counts[kept],
+            lost=lost[kept],
+            calendar=calendar,
+            _covariates=covariates,
+            _occasion_covariates=surveys,
+            origin=self.origin.take(kept),
+            notes=tuple(unit_notes(self.notes)),
+            truth=None,
+        )
+
+    def __eq__(self, other: object) -> bool:
+        """Equal in histories, counts, tags, covariates and occasions, wherever they came from."""
+        if not isinstance(other, Study):
+            return NotImplemented
+        mine, theirs = ((d.states, d.unknown, d.calendar, d.groups, d.kind) for d in (self, other))
+        same_surveys = self.occasion_covariates.astype(object).equals(other.occasion_covariates.astype(object))
+        return (
+            mine == theirs and same_surveys and self.to_frame().astype(object).equals(other.to_frame().astype(object))
+        )
+
+    __hash__ = None  # type: ignore[assignment]

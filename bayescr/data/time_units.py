@@ -1,0 +1,13 @@
+"""The notes that say to what length of time a survival rate refers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+UNIT_NOTE = "Survival between"  # saved fits hold notes that start so
+
+
+def unit_notes(notes: Iterable[str], parameters: Iterable[str] = ("phi", "s")) -> list[str]:
+    """The notes that give the unit of time of some parameters."""
+    marks = [f"({name})" for name in parameters]
+    return [note for note in notes if note.startswith(UNIT_NOTE) and any(mark in note for mark in marks)]

@@ -1,1 +1,0 @@
-"""The one hidden Markov engine: likelihood, gradient, smoothing, sampling and simulation."""

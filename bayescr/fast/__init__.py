@@ -1,0 +1,1 @@
+"""The same numbers as `hmm`, quickly. Nobody needs this package to understand a model."""

@@ -1,0 +1,199 @@
+"""A model's likelihood, and the hidden paths behind it, from Python."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..errors import ModelError
+from ..formulas.cells import Value
+from ..formulas.tape import Program, Tape, Vector
+from ..hmm.hmm import HMM, Histories
+from ..interrupts import uninterrupted
+from .kernels import log_density
+from .network import Network
+from .path_kernels import count_paths
+from .simulation_kernels import Graph, expect_captures, sample_lives
+from .tape_kernels import run
+
+_NO_GRADIENT = np.zeros(0)
+
+
+class Likelihood(HMM):
+    """An HMM, with the kernels that compute its likelihood.
+
+    `factors` below is the vector of every factor's value in every lane, which `factors_at` and `factors_from` give.
+    """
+
+    def with_histories(self, histories: Histories, counts: np.ndarray) -> Likelihood:
+        """The same model, of other animals."""
+        return Likelihood(self.trellis, self.lanes, self.parameters, histories, counts, self.priors)
+
+    def of_class(self, mixture: int) -> Likelihood:
+        """One latent class's part of each probability."""
+        lanes = self.lanes.only(self.lanes.class_positions["mixture"] == mixture)
+        return Likelihood(self.trellis, lanes, self.parameters, self.histories, self.counts, self.priors)
+
+    @cached_property
+    def network(self) -> Network:
+        return Network(self.trellis, self.lanes, self.histories)
+
+    @cached_property
+    def _counting_network(self) -> Network:
+        return Network(self.trellis, self.lanes, self.histories, tallies=True)
+
+    def record(self, tape: Tape, known: Mapping[str, Value] | None = None, log_prior: Vector | float = 0.0) -> Program:
+        """The program from a tape's inputs to the factors, and then one number to add to the log density."""
+        factors = self.lanes.values(tape, self.parameters.tables(tape, known))
+        return tape.finish(tape.join([factors, log_prior]))
+
+    @cached_property
+    def program(self) -> Program:
+        """From coefficients, without their prior."""
+        return self.record(Tape(self.parameters.size))
+
+    @cached_property
+    def latent_program(self) -> Program:
+        """From the prior's latent values, without their prior."""
+        tape = Tape(self.parameters.prior.size)
+        return self.record(tape, self.parameters.prior.tables(tape.inputs))
+
+    @cached_property
+    def search_program(self) -> Program:
+        """From coefficients, with the prior under which peaks are searched for."""
+        tape = Tape(self.parameters.size)
+        return self.record(tape, log_prior=self.parameters.log_search_prior(tape))
+
+    @cached_property
+    def _pass_through(self) -> Program:
+        tape = Tape(len(self.program.outputs))
+        return tape.finish(tape.inputs)
+
+    def factors_at(self, theta: np.ndarray) -> np.ndarray:
+        return run(self.program, theta)
+
+    def factors_from(self, values: Mapping[str, Any]) -> np.ndarray:
+        tape = Tape(0)
+        return run(self.record(tape, self.parameters.known(tape, values)), np.zeros(0))
+
+    def weights(self, counts: np.ndarray | None = None, *, conditional: bool = False) -> np.ndarray:
+        """The kernel's table of numbers, for the data or for other counts of the same histories."""
+        by_output = self.network.powers.T @ (self.counts if counts is None else counts)
+        return np.concatenate([by_output, self.population_terms(counts, conditional=conditional).ravel()])
+
+    def density(
+        self, theta: np.ndarray, weights: np.ndarray, program: Program | None = None
+    ) -> tuple[float, np.ndarray]:
+        """The log density and its gradient."""
+        program, gradient = program or self.program, np.empty(len(theta))
+        value, _ = uninterrupted(
+            log_density, np.array(theta, float), program.ints, program.reals, self.network.ints, weights, gradient
+        )
+        return value, gradient
+
+    @cached_property
+    def _no_weights(self) -> np.ndarray:
+        return np.zeros(self.network.n_outputs + 4 * self.lanes.n_strata)
+
+    def log_outputs(self, inputs: np.ndarray, program: Program | None = None) -> np.ndarray:
+        """The log of each of the network's outputs, from coefficients or from another program's inputs."""
+        program, ints = program or self.program, self.network.ints
+        _, logs = uninterrupted(
+            log_density, np.array(inputs, float), program.ints, program.reals, ints, self._no_weights, _NO_GRADIENT
+        )
+        return logs
+
+    def evaluate(self, factors: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+        """Each history's log-probability, and each stratum's L0."""
+        logs = self.log_outputs(factors, self._pass_through)
+        return self.network.powers @ logs, None if self.priors is None else np.exp(logs[self.network.missed])
+
+    def log_probs(self, theta: np.ndarray, *, given_seen: bool = False) -> np.ndarray:
+        """Each history's log-probability; with `given_seen`, divided by the probability of being seen at all."""
+        logs = self.log_outputs(theta)
+        log_probs = self.network.powers @ logs
+        if given_seen and self.priors is not None:
+            log_probs -= np.log(-np.expm1(logs[self.network.missed]))[self.histories.stratum]
+        return log_probs
+
+    def p_missed(self, theta: np.ndarray) -> np.ndarray:
+        """Each stratum's L0."""
+        return np.exp(self.log_outputs(theta)[self.network.missed])
+
+    @cached_property
+    def _seen_by_output(self) -> np.ndarray:
+        return self._counting_network.powers.T @ self.counts
+
+    def tally(
+        self,
+        factors: np.ndarray,
+        missed: np.ndarray | None,
+        bins: np.ndarray,
+        rng: np.random.Generator | None = None,
+        counts: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """Count the seen animals, and `missed` more in each stratum, along their hidden paths.
+
+        With `rng` the paths are drawn, and without it they are averaged over. `bins`, of shape (strata, classes), says
+        to which row of the result, of shape (bins, tallies), each lane adds.
+        """
+        network = self._counting_network
+        animals = self._seen_by_output.copy() if counts is None else network.powers.T @ counts
+        if missed is not None:
+            animals[network.missed] += missed
+        totals = np.zeros((bins.max() + 1, self.trellis.n_tallies))
+        generator = rng or np.random.default_rng(0)
+        uninterrupted(count_paths, network.ints, factors, animals, bins, totals, generator, rng is not None)
+        return totals
+
+    @cached_property
+    def _graph(self) -> Graph:
+        trellis, lanes = self.trellis, self.lanes
+        first_state = np.cumsum([0, *trellis.widths])
+        step = np.repeat(np.arange(trellis.n_steps), np.diff(trellis.starts))
+        first_edge = np.searchsorted(first_state[step] + trellis.source, np.arange(first_state[-1]))
+        edges = first_state[step + 1] + trellis.target, trellis.symbol, trellis.edge_factors
+        return Graph(
+            first_state, first_edge, *edges, lanes.table, lanes.position, lanes.stratum_offsets, lanes.class_offsets
+        )
+
+    def sample(
+        self,
+        factors: np.ndarray,
+        strata: np.ndarray,
+        patterns: np.ndarray,
+        animals: np.ndarray,
+        rng: np.random.Generator,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Draw `animals[kind]` lives in `strata[kind]` that show `patterns[kind]`. Returns their edges and classes."""
+        paths, classes = uninterrupted(
+            sample_lives, self._graph, factors, strata, np.ascontiguousarray(patterns), animals.astype(np.int64), rng
+        )
+        if (classes < 0).any():
+            raise ModelError("With these values no animal can be released, or caught, as the data have it.")
+        return paths, classes
+
+    def expected_captures(
+        self, factors: np.ndarray, strata: np.ndarray, patterns: np.ndarray, animals: np.ndarray, n_symbols: int
+    ) -> np.ndarray:
+        """For the animals that `sample` would draw: the expected pairs of one capture and the next.
+
+        Captures are flattened over occasion and symbol. A last row is for no capture before, and a last column for
+        none after.
+        """
+        occasion = self.trellis.occasion
+        pairs = np.zeros(((occasion.max() + 1) * n_symbols + 1,) * 2)
+        uninterrupted(
+            expect_captures,
+            self._graph,
+            factors,
+            strata,
+            np.ascontiguousarray(patterns),
+            animals.astype(float),
+            occasion * n_symbols,
+            pairs,
+        )
+        return pairs.T

@@ -1,0 +1,277 @@
+"""A posterior, and all that can be asked of it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from . import display, interrupts, stacks
+from .analysis.checks import checks
+from .analysis.posterior import clearing, criteria, prior
+from .analysis.posterior.fitting import Run
+from .analysis.posterior.posterior import Posterior
+from .check import Check, as_check
+from .errors import ModelError
+from .interrupts import interruptible, interruptible_methods
+from .report.saving import save_posterior
+from .result import AnyModel, Result
+
+_SMALL_LOG_LIKELIHOOD = 10_000_000  # draws times animals
+
+_interrupted: list[tuple[Any, Run]] = []  # the latest model and run, if that ended with draws but without a result
+
+
+@interruptible_methods
+class Fit(Result[AnyModel, Posterior]):
+    """The result of `Model.fit` or `bayescr.load`.
+
+    Attributes
+    ----------
+    model : Model
+    posterior : xarray.Dataset
+        N and the parameters, as probabilities over the dimensions that their formulas mention; NaN where a cell does
+        not exist. A formula that is not one value for each cell also has its coefficients, as ``<name>_coef``.
+    warnings : list of str
+        What fitting warned of.
+    """
+
+    def __init__(
+        self,
+        model: AnyModel,
+        posterior: xr.Dataset,
+        statistics: xr.Dataset,
+        warnings: Sequence[str],
+        log_prior: xr.Dataset | None = None,
+    ) -> None:
+        super().__init__(model, Posterior(model.compiled, posterior, statistics, warnings, log_prior))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The model travels as its declaration, and is compiled again."""
+        posterior = self._estimates
+        statistics, log_prior = posterior.groups["sample_stats"], posterior.groups.get("log_prior")
+        return Fit, (self.model, self.posterior, statistics, self.warnings, log_prior), posterior.scores
+
+    def __setstate__(self, scores: dict[str, criteria.Score]) -> None:
+        self._estimates.scores = scores
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        return self._estimates.values
+
+    @property
+    def warnings(self) -> list[str]:
+        return self._estimates.warnings
+
+    @staticmethod
+    @interruptible
+    def interrupted() -> Fit[Any]:
+        """The fit of the latest `Model.fit`, if that was stopped after it had finished sampling.
+
+        It has all the draws. Its `warnings` say that they have not been checked.
+
+        Examples
+        --------
+        >>> import bayescr as cr
+        >>> try:
+        ...     fit = cr.Closed(cr.datasets.load("hares")).fit(random_seed=1)
+        ... except KeyboardInterrupt:
+        ...     fit = cr.Fit.interrupted()
+        """
+        if not _interrupted:
+            raise ModelError("There is no interrupted fit: the latest fit() either returned, or had no draws yet.")
+        model, run = _interrupted[-1]
+        return fit_of(model, run.interrupted_posterior())
+
+    @cached_property
+    def idata(self) -> Any:
+        """The draws as the installed ArviZ takes them.
+
+        It has a `log_prior` group by parameter, and a `log_likelihood` group by animal unless that would be large;
+        `add_log_likelihood` adds it then. `check` adds `posterior_predictive` and `observed_data`.
+        """
+        posterior = self._estimates
+        is_small = len(posterior.theta) * posterior.model.data.n_animals <= _SMALL_LOG_LIKELIHOOD
+        extra = {"log_likelihood": posterior.log_likelihood()} if is_small else {}
+        return stacks.inference_data(posterior.groups | extra)
+
+    def add_log_likelihood(self) -> Any:
+        """Put each animal's log-likelihood in `idata`, for `az.loo` and `az.compare`, and return `idata`.
+
+        It takes 8 bytes for each animal and draw. `loo` and `waic` do not need it.
+        """
+        stacks.set_group(self.idata, "log_likelihood", self._estimates.log_likelihood())
+        return self.idata
+
+    def summary(self, var_names: str | Sequence[str] | None = None, interval: float = 0.95) -> pd.DataFrame:
+        """Median, equal-tailed interval, mean, sd, ESS and R-hat, one row for each cell.
+
+        Cells that share a value, and are apart only because others are fixed, have one row.
+
+        Parameters
+        ----------
+        var_names : str or list of str, optional
+            The default is N and the parameters, without coefficients.
+        interval : float
+        """
+        return self._estimates.summary(var_names, interval)
+
+    def coefficients(self, interval: float = 0.95) -> pd.DataFrame:
+        """Summarise each formula's treatment-coded coefficients, on the link scale and in the covariates' units."""
+        return self._estimates.coefficients(interval)
+
+    def remaining(self) -> xr.DataArray:
+        """For `Removal`: draws of the animals still there after the last visit, by state, and by group if any."""
+        return self._estimates.remaining()
+
+    def loo(self) -> criteria.Score:
+        """Leave-one-animal-out cross-validation by Pareto-smoothed importance sampling, given that it was seen."""
+        return self._estimates.loo()
+
+    def waic(self) -> criteria.Score:
+        """The widely applicable information criterion, by the animal, on the same scale as `loo`."""
+        return self._estimates.waic()
+
+    def prior_influence(self) -> pd.DataFrame:
+        """How far N, abundance, its trend, survival and fidelity rest on each parameter's prior. It needs no refit.
+
+        Each prior is made a little stronger by raising it to a power, on the link scale. Fixed cells, and the hard
+        bounds of a prior, are beyond its sight; `prior_sensitivity` tries other bounds on N.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By `quantity` and `prior`. `shift` is how far the prior moves the estimate, in posterior standard
+            deviations, and `share` is its share of the posterior's precision. Each has a Monte Carlo error. `decides`
+            marks a shift that is clearly above 0.6 and changes the estimate by over 3% (0.03 for a probability), or a
+            share that is clearly above a half. `Model.fit` warns of those.
+
+        Examples
+        --------
+        >>> import bayescr as cr
+        >>> simulated = cr.Closed(cr.Captures.design(30)).simulate({"p": 0.015}, N=300, random_seed=1)
+        >>> fit = cr.Closed(simulated, p="~ time", priors="uniform").fit(random_seed=1)
+        >>> fit.prior_influence().query("decides").index.tolist()
+        [('N', 'p')]
+        """
+        return self._estimates.prior_influence()
+
+    def check(self, replicates: int = 500, random_seed: Any = 0) -> Check:
+        """Posterior predictive checks: simulate the study again from the posterior, and compare with the data.
+
+        The replicates also go in `idata`, as `posterior_predictive`.
+        """
+        check = as_check(checks.posterior_check(self._estimates, replicates, random_seed))
+        if "idata" in self.__dict__:
+            for name in ("posterior_predictive", "observed_data"):
+                stacks.set_group(self.idata, name, self._estimates.groups[name])
+        return check
+
+    def prior_overlap(self, random_seed: Any = 0) -> pd.DataFrame:
+        """For each cell, the area shared by its prior and posterior. Above 0.35 it is marked as weakly informed."""
+        return prior.overlap(self._estimates, random_seed)
+
+    def prior_sensitivity(
+        self, priors: Sequence[Any] | Mapping[str, Any] | None = None, interval: float = 0.95
+    ) -> pd.DataFrame:
+        """The total N under other priors, by reweighting the draws.
+
+        Parameters
+        ----------
+        priors : list or dict, optional
+            Each as a model's `N` takes it. The default is 1/N, flat, and uniform up to twice the median.
+        interval : float
+        """
+        return prior.sensitivity(self._estimates, priors, interval)
+
+    def visits_needed(self, share: float = 0.95, random_seed: Any = 0) -> xr.DataArray:
+        """For `Removal`: draws of the further visits that would remove a share of the animals still there.
+
+        Each further visit is like a past one picked at random, and no more animals arrive. More than 10,000 is
+        infinite.
+        """
+        self._estimates.require_removal()
+        return clearing.visits_needed(self._estimates, share, random_seed)
+
+    def plot_N(self, ax: Any = None) -> Any:
+        """The posterior of the total N, with its median, its interval and the number seen."""
+        from .plots.abundance import plot_population
+
+        return plot_population(self._estimates, ax)
+
+    def plot_abundance(self, by: str = "occasion", axes: Any = None) -> Any:
+        """Abundance with 95% intervals, and the catch: by "period", or by "occasion" with a panel for each state."""
+        from .plots.abundance import plot_abundance
+
+        return plot_abundance(self._estimates, by, axes)
+
+    def plot_parameter(self, name: str, against: str | None = None, ax: Any = None) -> Any:
+        """A parameter with 95% intervals, against one of its dimensions or a covariate of its formula."""
+        from .plots.parameters import plot_parameter
+
+        return plot_parameter(self._estimates, name, against, ax)
+
+    def plot_arrival(self, ax: Any = None) -> Any:
+        """The share that has arrived by each occasion, for each period."""
+        from .plots.parameters import plot_arrival
+
+        return plot_arrival(self._estimates, ax)
+
+    def plot_retention(self, ax: Any = None) -> Any:
+        """The share of animals still present, by the occasions since they arrived."""
+        from .plots.parameters import plot_retention
+
+        return plot_retention(self._estimates, ax)
+
+    def plot_transitions(self, ax: Any = None, **where: Any) -> Any:
+        """The posterior mean of psi.
+
+        Pick one of several matrices by keyword, like ``period=2015``; else they are averaged.
+        """
+        from .plots.parameters import plot_transitions
+
+        return plot_transitions(self._estimates, ax, where)
+
+    def save(self, path: str | Path) -> None:
+        """Write the draws, data and model to one NetCDF file, for `bayescr.load`.
+
+        A failed write leaves the old file.
+        """
+        save_posterior(self._estimates, Path(path))
+
+    def report(self, path: str | Path, title: str | None = None) -> None:
+        """Write one self-contained HTML page with the data, model, diagnostics, estimates, plots and checks."""
+        from .report.page import write_report
+
+        obstacle = self._estimates.model.simulator.obstacle
+        write_report(self._estimates, Path(path), title, self.summary(), self.check() if obstacle is None else None)
+
+    def __repr__(self) -> str:
+        return display.text_result(self._estimates.heading, *self._estimates.brief())
+
+    def _repr_html_(self) -> str:
+        return display.html_result(self._estimates.heading, *self._estimates.brief())
+
+
+def fit_of(model: AnyModel, posterior: Posterior) -> Fit[AnyModel]:
+    """The fit that users hold, for a posterior of the model."""
+    fit: Fit[AnyModel] = Fit.__new__(Fit)
+    Result.__init__(fit, model, posterior)
+    return fit
+
+
+def finish(model: AnyModel, run: Run) -> Fit[AnyModel]:
+    """Sample, and check the draws. If that is stopped once there are draws, `Fit.interrupted` still gives them."""
+    _interrupted.clear()
+    try:
+        run.sample()
+        return fit_of(model, run.checked_posterior())
+    except BaseException as error:
+        if run.draws is not None and not interrupts.is_nested():
+            _interrupted.append((model, run))
+            error.add_note("Sampling had finished. To get the fit: fit = bayescr.Fit.interrupted()")
+        raise

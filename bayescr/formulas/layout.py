@@ -1,0 +1,137 @@
+"""From coefficients to the variables of a posterior, and back."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..data.text import label_text
+from .axes import Axis
+from .names import coefficient_name, effect_name, level_dim, sd_name, term_dim
+from .parameter_set import ParameterSet
+from .regression import RandomEffect, Regression
+from .tape import Tape, Vector
+
+_MOST_STORED_CELLS = 5_000  # a parameter with more, for individual covariates, is kept as coefficients only
+
+
+@dataclass(frozen=True, eq=False)
+class _Variable:
+    name: str
+    axes: list[Axis]
+    values: Vector
+    shown: np.ndarray | bool = True  # False for its NaN cells
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where one variable stands among a layout's outputs."""
+
+    name: str
+    dims: tuple[str, ...]
+    shape: tuple[int, ...]
+    outputs: slice
+
+
+class Layout:
+    """One program that computes all the variables of a posterior; or `only` one parameter, however large.
+
+    Attributes
+    ----------
+    program : Program
+    places : list of Place
+    labels : dict
+        For each dimension.
+    """
+
+    def __init__(self, parameters: ParameterSet, only: str | None = None) -> None:
+        tape = Tape(parameters.size)
+        variables = list(_tables(parameters, tape, only))
+        if only is None:
+            variables += _regression_parts(parameters, tape)
+        self.labels = _shared_labels(variables)
+        tables = [_padded(variable, self.labels) for variable in variables]
+        self.program = tape.finish(tape.join(tables))
+        self.places: list[Place] = []
+        start = 0
+        for variable, table in zip(variables, tables, strict=True):
+            dims = tuple(axis.name for axis in variable.axes)
+            stop = start + table.registers.size
+            self.places.append(Place(variable.name, dims, table.registers.shape, slice(start, stop)))
+            start = stop
+
+
+def _tables(parameters: ParameterSet, tape: Tape, only: str | None) -> Iterator[_Variable]:
+    table = parameters.tables(tape)
+    for cells in (*parameters.derived.values(), *parameters.estimated.values()):
+        is_large = any(axis.rows is not None for axis in cells.axes) and cells.shown.size > _MOST_STORED_CELLS
+        has_coefficients = isinstance(getattr(cells, "scheme", None), Regression)
+        if cells.name == only or (only is None and not (is_large and has_coefficients)):
+            yield _Variable(cells.name, cells.axes, table(cells).yes, cells.shown)
+
+
+def _terms(name: str, scheme: Regression) -> Axis:
+    return Axis(term_dim(name), tuple(scheme.names))
+
+
+def _levels(name: str, effect: RandomEffect) -> Axis:
+    return Axis(level_dim(name, effect.name), tuple(effect.labels))
+
+
+def _regression_parts(parameters: ParameterSet, tape: Tape) -> Iterator[_Variable]:
+    for name, cells in parameters.estimated.items():
+        if isinstance(cells.scheme, Regression):
+            theta = tape.inputs[parameters.slices[name]]
+            yield _Variable(coefficient_name(name), [_terms(name, cells.scheme)], cells.scheme.natural(theta))
+            for effect in cells.scheme.random:
+                yield _Variable(sd_name(name, effect.name), [], theta[effect.start].exp())
+                yield _Variable(effect_name(name, effect.name), [_levels(name, effect)], effect.effects(theta))
+
+
+def _shared_labels(variables: Sequence[_Variable]) -> dict[str, list[Any]]:
+    """One set of labels for each dimension: phi has no last time, and p may have no first."""
+    by_position: dict[str, dict[int, Any]] = {}
+    for axis in (axis for variable in variables for axis in variable.axes):
+        by_position.setdefault(axis.name, {}).update(enumerate(axis.labels, axis.start))
+    return {dim: [labels[i] for i in sorted(labels)] for dim, labels in by_position.items()}
+
+
+def _padded(variable: _Variable, labels: Mapping[str, Sequence[Any]]) -> Vector:
+    """A variable over the shared labels, with NaN where it has no value."""
+    tape = variable.values.tape
+    registers = np.array(tape.constant(np.full([len(labels[axis.name]) for axis in variable.axes], np.nan)).registers)
+    starts = [labels[axis.name].index(axis.labels[0]) if len(axis) else 0 for axis in variable.axes]
+    window = tuple(slice(start, start + len(axis)) for start, axis in zip(starts, variable.axes, strict=True))
+    registers[window] = tape.where(np.asarray(variable.shown), variable.values, np.nan).registers
+    return Vector(tape, registers)
+
+
+def recover(parameters: ParameterSet, posterior: xr.Dataset) -> np.ndarray:
+    """The coefficients behind a posterior, shape (chains * draws, size).
+
+    Saved fits hold only what users see, so the basis that NUTS moves in can change between releases.
+    """
+    n = posterior.sizes["chain"] * posterior.sizes["draw"]
+
+    def flat(name: str, axes: Sequence[Axis]) -> np.ndarray:
+        array = posterior[name]
+        for axis in axes:
+            place = {label_text(label): i for i, label in enumerate(array[axis.name].values.tolist())}
+            array = array.isel({axis.name: [place[label_text(label)] for label in axis.labels]})
+        return array.transpose("chain", "draw", *(axis.name for axis in axes)).values.reshape(n, -1)
+
+    parts = [np.zeros((n, 0))]
+    for name, cells in parameters.estimated.items():
+        scheme = cells.scheme
+        if isinstance(scheme, Regression):
+            parts.append(flat(coefficient_name(name), [_terms(name, scheme)]) @ scheme.from_natural.T)
+            for effect in scheme.random:
+                sd = flat(sd_name(name, effect.name), [])
+                parts += [np.log(sd), flat(effect_name(name, effect.name), [_levels(name, effect)]) / sd]
+        elif scheme is not None:
+            parts.append(scheme.encode(flat(name, cells.axes)[:, cells.free]))
+    return np.hstack(parts)

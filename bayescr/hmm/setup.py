@@ -1,0 +1,237 @@
+"""The vocabulary in which a family declares its parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .. import limits
+from ..arguments import names_list, require_count, require_one_of
+from ..data.study import Study
+from ..data.text import as_text
+from ..errors import ModelError, listing
+from ..formulas import derived
+from ..formulas.axes import Axis
+from ..formulas.cells import Cells, Derived
+from ..formulas.covariates import covariate_tables
+from ..formulas.estimated import Estimated
+from ..formulas.links import LOG, LOGIT, MULTINOMIAL_LOGIT, Link
+from ..formulas.names import sd_name
+from ..formulas.shares import Shares
+from ..formulas.spec import Dwell, LogisticCurve, Parameter, as_parameter, from_table
+from ..formulas.variables import Variables
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments that every family takes; `Model` documents them."""
+
+    mixtures: int = 1
+    pi: Any = None
+    unobservable: Any = None
+    covariates: Any = None
+    groups: Any = None
+    unknown: Any = None
+    delta: Any = None
+    misclassification: Any = None
+    dwell: Any = None
+    quadrature: int = 47
+    engine: str = "fast"
+    priors: str = "pooled"
+
+
+class Setup:
+    """Collects a model's parameters, and the tables that its lives read under each role, such as "p"."""
+
+    def __init__(self, data: Study, options: Options) -> None:
+        require_one_of("engine", options.engine, ["fast", "scan"])
+        require_one_of("priors", options.priors, ["pooled", "uniform"])
+        self._is_pooled = options.priors == "pooled"
+        self.data, self.options, self.calendar = data, options, data.calendar
+        self.groups = list(data.groups) if options.groups is None else names_list(options.groups)
+        self.variables = Variables(data, covariate_tables(options.covariates), self.groups)
+        hidden = [as_text(name) for name in names_list(options.unobservable)]
+        self.states = tuple(dict.fromkeys([*data.states, *hidden]))
+        if {"", "0", ".", data.unknown} & set(hidden):
+            raise ModelError(f"unobservable={listing(hidden)} must be names of states, other than 0 and a dot.")
+        cure = "Give fewer unobservable states."
+        require_count("The number of states", len(self.states), most=limits.STATES, cure=cure)
+        self.observable = ~np.isin(self.states, hidden)
+        cure = "Data can seldom tell more than two or three classes apart. For a continuous spread, use (1|id)."
+        n_classes = require_count("mixtures", options.mixtures, most=limits.MIXTURES, cure=cure)
+        self.mixture = Axis("mixture", tuple(range(1, n_classes + 1)))
+        self.state = Axis("state", self.states, "state")
+        self.to = Axis("to", self.states, "to")
+        self.period = Axis("period", self.calendar.period_labels, "period")
+        self.class_axes = [self.mixture]
+        self.estimated: dict[str, Estimated] = {}
+        self.derived: list[Derived] = []
+        self.tables: dict[str, Cells] = {}
+
+    def occasions(self, start: int = 0) -> Axis:
+        """Time, for what happens on an occasion."""
+        lengths = tuple(length - start for length in self.calendar.periods)
+        return Axis("time", self.calendar.time_labels[start:], "time", start, lengths=lengths)
+
+    def intervals(self) -> Axis:
+        """Time, for what happens between an occasion and the next."""
+        return Axis("time", self.calendar.time_labels[:-1], "time", lengths=tuple(n - 1 for n in self.calendar.periods))
+
+    def cohorts(self) -> Axis:
+        """The occasion of first capture, for an animal that can be caught again."""
+        return Axis("cohort", self.calendar.time_labels[:-1], "cohort")
+
+    def counter(self, name: str, stop: int, start: int = 0, variable: str | None = None) -> Axis:
+        """An age, or a flag if `stop` is 2."""
+        return Axis(name, tuple(range(start, stop)), variable or name, start)
+
+    def earlier_state(self, name: str) -> Axis:
+        """A state remembered from before, which a newcomer does not have."""
+        return Axis(name, ("none", *self.states), name, start=-1)
+
+    def number(self, name: str, spec: Any, link: Link, own: Sequence[Axis], default: str = "~ 1") -> Estimated:
+        """Declare a parameter with one value for each cell."""
+        return self._add(self._estimated(name, spec, link, own, default))
+
+    def _estimated(self, name: str, spec: Any, link: Link, own: Sequence[Axis], default: str = "~ 1") -> Estimated:
+        given, interval = as_parameter(spec, name), self._typical_interval(name)
+        return Estimated(name, given, default, link, own, self.variables, is_pooled=self._is_pooled, interval=interval)
+
+    def _intervals(self, *, between_periods: bool) -> np.ndarray:
+        return np.array(self.calendar.intervals)[(np.diff(self.calendar.period_of) > 0) == between_periods]
+
+    def _typical_interval(self, name: str) -> float:
+        """The median time over which a survival rate acts; 1 for any other parameter."""
+        intervals = self._intervals(between_periods=name == "s")
+        return float(np.median(intervals)) if name in ("phi", "s") and len(intervals) else 1.0
+
+    def _add(self, parameter: Estimated, *, by_animal: bool = False) -> Estimated:
+        if parameter.formula.individual and not by_animal:
+            raise ModelError(f"(1|id) is for p, phi and s; {parameter.name} cannot have it.")
+        self.estimated[parameter.name] = parameter
+        return parameter
+
+    def probability(self, name: str, spec: Any, own: Sequence[Axis], default: str = "~ 1") -> Estimated:
+        """Declare a probability that lives read, perhaps with an effect of each animal's own."""
+        parameter = self._estimated(name, spec, LOGIT, own, default)
+        self.tables[name] = self._add(parameter, by_animal=name in ("p", "phi", "s"))
+        if name == "p":
+            parameter.fix_along(self.state, ~self.observable, 0.0)
+        if parameter.formula.individual:
+            prior = parameter.prior.get("sd") if isinstance(parameter.prior, Mapping) else None
+            sd = self.number(sd_name(name, "id"), Parameter(prior=prior or parameter.default_sd_prior), LOG, [])
+            cure = "The default is usually enough, and a fit warns if it is not."
+            n_nodes = require_count("quadrature", self.options.quadrature, 3, most=limits.CLASSES, cure=cure)
+            nodes = derived.normal_nodes(name, n_nodes)
+            self.class_axes += nodes.axes
+            self.tables[nodes.name] = nodes
+            self.tables[name] = derived.logit_normal(parameter, sd, nodes.axes[0])
+        return parameter
+
+    def shares(self, name: str, spec: Any, own: Sequence[Axis], default: str, **how: Any) -> Shares:
+        """Declare shares over the last of their axes."""
+        given = as_parameter(spec, name)
+        how |= {"over": own[-1].name, "is_pooled": self._is_pooled}
+        parameter = Shares(name, given, default, MULTINOMIAL_LOGIT, own, self.variables, **how)
+        self.tables[name] = self._add(parameter)
+        return parameter
+
+    def classes(self, by: Sequence[Axis] = ()) -> None:
+        """Declare pi, the shares of the latent classes."""
+        self.shares("pi", self.options.pi, [*by, self.mixture], "~ mixture")
+
+    def recruitment(self, spec: Any) -> None:
+        """Declare r, the shares that join the population in each period."""
+        waits = xr.DataArray([1.0, *self._intervals(between_periods=True)], dims="period")
+        self.shares("r", spec, [self.mixture, self.period], "~ period", waits=waits)
+
+    def _waits(self) -> xr.DataArray:
+        """By period and time, the time since the occasion before. A period's first occasion has 1."""
+        calendar = self.calendar
+        waits = np.full((len(calendar.periods), max(calendar.periods)), np.nan)
+        for period, length in enumerate(calendar.periods):
+            start = calendar.starts[period]
+            waits[period, :length] = [1.0, *calendar.intervals[start : start + length - 1]]
+        return xr.DataArray(waits, dims=("period", "time"))
+
+    def arrival(self, spec: Any, by: Sequence[Axis]) -> None:
+        """Declare beta, the shares arriving on each occasion of a period."""
+        periods = [axis for axis in by if axis.name == "period"]
+        ragged = len(set(self.calendar.periods)) > 1
+        if isinstance(spec, Mapping) and {"intercept", "slope"} & set(spec):
+            spec = from_table(LogisticCurve, spec, "beta")
+        if not isinstance(spec, LogisticCurve):
+            own = [*by, self.mixture, self.occasions()]
+            default = "~ period:time" if periods else "~ time"
+            self.shares("beta", spec, own, default, waits=self._waits(), needs=["period"] if ragged else [])
+            return
+        own, length = [*by, self.mixture], max(self.calendar.periods)
+        slope = self.number("beta_slope", spec.slope, LOG, own)
+        given = as_parameter(spec.intercept, "beta_intercept")
+        intercept: Any = self._estimated("beta_intercept", given, Link("identity", length, length / 2), own)
+        if (
+            given.prior is None
+            and given.fixed is None
+            and intercept.is_full_factorial
+            and set(slope.dims) <= set(intercept.dims)
+        ):
+            # The same model by its midpoint, which has a natural prior, and is far less correlated with the slope.
+            in_occasions = Link("identity", length / 2, length / 4, (length + 1) / 2)
+            midpoint = self.number("beta_midpoint", given, in_occasions, own)
+            intercept = derived.intercept_from_midpoint("beta_intercept", midpoint, slope)
+            self.derived.append(intercept)
+        else:
+            self._add(intercept)
+        curve = derived.logistic_arrival("beta", intercept, slope, [*(periods if ragged else []), self.occasions()])
+        self.tables["beta"] = curve
+        self.derived.append(curve)
+
+    def movement(self, psi: Any, by: Sequence[Axis], closed_states: Mapping[str, float] | None = None) -> None:
+        """Declare psi, and the dwell times if movement is semi-Markov."""
+        dwell, rules = self.options.dwell, dict(closed_states or {})
+        if dwell is not None:
+            dwell = from_table(Dwell, dwell, "dwell") if isinstance(dwell, Mapping) else dwell
+            dwell = dwell if isinstance(dwell, Dwell) else Dwell(dwell)
+            if len(self.states) < 2 or rules:
+                raise ModelError("dwell= needs two or more states, all of which exist in every period.")
+            own = [*(axis for axis in by if axis.name == "period"), self.mixture, self.state]
+            mean = self.number("dwell_mean", dwell.mean, Link("log", 1.5, 1.0), own)
+            size = None if dwell.distribution == "poisson" else self.number("dwell_size", dwell.size, LOG, own)
+            self.tables["leaving"] = derived.leaving(mean, size, max(self.calendar.periods))
+            rules["state == to"] = 0.0
+        own = [*by, self.mixture, self.earlier_state("previous"), self.state, self.to]
+        self.shares("psi", psi, own, "~ state:to", stay="state", rules=rules)
+
+    def capture(self, p: Any, by: Sequence[Axis], history: Sequence[Axis] = ()) -> Estimated:
+        """Declare p, and how the state of a caught animal is recorded."""
+        options = self.options
+        default = "~ mixture" if len(self.mixture) > 1 and p is None and not self._uses("mixture") else "~ 1"
+        parameter = self.probability("p", p, [*by, *history, self.mixture, self.state], default)
+        # A state is recorded at first capture too, where a p that is conditional on it has no time or age.
+        when = [
+            self.occasions() if axis.name == "time" else axis for axis in by if axis.name != "age" or not axis.start
+        ]
+        own = [*when, self.mixture, self.state]
+        if self.data.unknown is not None:
+            self.probability("delta", options.delta, own)
+        elif options.delta is not None:
+            raise ModelError(
+                "delta is the chance that a state is determined, so it needs unknown=, the code for one that is not."
+            )
+        if options.misclassification is not None and options.misclassification is not False:
+            spec = None if options.misclassification is True else options.misclassification
+            observed = Axis("observed", self.data.states, "observed")
+            self.shares("misclassification", spec, [*own, observed], "~ state:observed", stay="state")
+        return parameter
+
+    def trap_response(self) -> list[Axis]:
+        """What p may remember of earlier captures."""
+        return [self.counter("c", 2), self.counter("just_caught", 2)]
+
+    def _uses(self, dim: str) -> bool:
+        """Whether any parameter so far, other than pi, varies over a dimension."""
+        return any(dim in cells.dims for name, cells in self.estimated.items() if name != "pi")

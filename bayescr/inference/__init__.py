@@ -1,0 +1,1 @@
+"""From a compiled model to draws, or to a maximum."""

@@ -1,0 +1,172 @@
+"""A maximum of the likelihood, and its bootstrap."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from . import display
+from .analysis.maximum.bootstrap import Resamples, bootstrap
+from .analysis.maximum.goodness_of_fit import GoodnessOfFit, goodness_of_fit
+from .analysis.maximum.maximum import Maximum
+from .analysis.redundancy.identifiability import Identifiability
+from .inference.objective import Optimum
+from .interrupts import interruptible_methods
+from .result import AnyModel, Result
+
+
+@interruptible_methods
+class MaximumLikelihood(Result[AnyModel, Maximum]):
+    """The result of `Model.mle`.
+
+    Attributes
+    ----------
+    estimates : xarray.Dataset
+        N and the parameters, laid out like a posterior without its draws. N is infinite where the likelihood keeps
+        rising with it, and NaN where it is confounded.
+    standard_errors : xarray.Dataset
+        From the Hessian, by the delta method. They are NaN for confounded cells, and mean little at 0 or 1.
+    log_likelihood, aic : float
+    n_parameters : int
+        The model's structural rank, with each N of an unconditional likelihood. A cell counts even if it is estimated
+        on a boundary, or if these data say nothing about it.
+    conditional : bool
+    warnings : list of str
+    """
+
+    def __init__(self, model: AnyModel, maximum: Maximum) -> None:
+        super().__init__(model, maximum)
+        self.estimates = maximum.estimates
+        self.log_likelihood = maximum.log_likelihood
+        self.aic = maximum.aic
+        self.n_parameters = maximum.n_parameters
+        self.conditional = maximum.conditional
+        self.warnings = maximum.warnings
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The model travels as its declaration, and is compiled again just once."""
+        maximum = self._estimates
+        return _rebuilt, (self.model, maximum.optimum, maximum.conditional, maximum.rank)
+
+    @cached_property
+    def standard_errors(self) -> xr.Dataset:
+        return self._estimates.standard_errors
+
+    def summary(
+        self, var_names: str | Sequence[str] | None = None, interval: float = 0.95, *, method: str = "auto"
+    ) -> pd.DataFrame:
+        """Estimates, standard errors and intervals.
+
+        Cells that share a value, and are apart only because others are fixed, have one row.
+
+        Parameters
+        ----------
+        var_names : str or list of str, optional
+        interval : float
+        method : {"auto", "wald"}
+            "auto" gives the intervals of `profile` for N, for estimates on a boundary, and for cells about which the
+            data say nothing; and Wald intervals for the rest. "wald" gives Wald intervals throughout: logit-normal
+            for probabilities, and log-normal for N - n.
+
+        Examples
+        --------
+        >>> import bayescr as cr
+        >>> result = cr.Removal(cr.Captures.from_removals([45, 8, 2])).mle()
+        >>> result.summary("N").loc["N", ["2.5%", "97.5%"]].round(1).tolist()
+        [55.0, 57.0]
+        """
+        return self._estimates.summary(var_names, interval, method=method)
+
+    def profile(self, name: str | Sequence[str], interval: float = 0.95) -> pd.DataFrame:
+        """Profile-likelihood intervals: the values that a likelihood-ratio test would not reject.
+
+        Parameters
+        ----------
+        name : str or list of str
+            A variable, such as "N", "N_total", "phi" or "p_coef", or one cell, such as "phi[3]". "abundance" is the
+            total present on each occasion, or in each period if there are several. It is slow, so ask for one cell,
+            such as "abundance[3]", if that will do.
+        interval : float
+
+        Returns
+        -------
+        pandas.DataFrame
+            `estimate`, `lower` and `upper`, with rows named as in `summary`. `upper` is infinite for an N that the
+            data do not bound. Both ends are NaN for a confounded cell.
+
+        Examples
+        --------
+        >>> import bayescr as cr
+        >>> result = cr.CJS(cr.Captures.from_histories(["11"], [20]), p=1).mle()
+        >>> result.profile("phi").loc["phi"].round(3).tolist()
+        [1.0, 0.908, 1.0]
+        """
+        return self._estimates.profile(name, interval)
+
+    def coefficients(self) -> pd.DataFrame:
+        """Each formula's treatment-coded coefficients on the link scale, with standard errors."""
+        return self._estimates.coefficients()
+
+    def bootstrap(
+        self, resamples: int = 999, random_seed: Any = 0, *, include_missed: bool = False, executor: Any = None
+    ) -> Bootstrap[AnyModel]:
+        """Refit to animals resampled with replacement, within each group.
+
+        Parameters
+        ----------
+        resamples : int
+        random_seed : int
+        include_missed : bool
+            The papers resample the n animals seen, which holds n fixed and so understates the uncertainty of N. True
+            resamples all N, missed ones too, so that n varies.
+        executor : optional
+            As in `bayescr.study`.
+        """
+        return Bootstrap(self.model, bootstrap(self._estimates, resamples, random_seed, include_missed, executor))
+
+    def goodness_of_fit(self, replicates: int = 999, random_seed: Any = 0, *, executor: Any = None) -> GoodnessOfFit:
+        """Pearson's chi-squared on the sufficient statistics, against its values in data simulated and refitted."""
+        return goodness_of_fit(self._estimates, replicates, random_seed, executor)
+
+    def __repr__(self) -> str:
+        return display.text_result(self._estimates.heading, *self._estimates.brief())
+
+    def _repr_html_(self) -> str:
+        return display.html_result(self._estimates.heading, *self._estimates.brief())
+
+
+def _rebuilt(
+    model: AnyModel, optimum: Optimum, conditional: bool, rank: Identifiability
+) -> MaximumLikelihood[AnyModel]:
+    return MaximumLikelihood(model, Maximum(model.compiled, optimum, conditional, rank))
+
+
+@interruptible_methods
+class Bootstrap(Result[AnyModel, Resamples]):
+    """The result of `MaximumLikelihood.bootstrap`. It has `abundance` and the other derived quantities, by `resample`.
+
+    Attributes
+    ----------
+    estimates : xarray.Dataset
+        By `resample`.
+    n_failed : int
+    n_retried : int
+        The tasks, of many resamples each, that were run again because their workers died.
+    """
+
+    def __init__(self, model: AnyModel, resamples: Resamples) -> None:
+        super().__init__(model, resamples)
+        self.estimates = resamples.estimates
+        self.n_failed = resamples.n_failed
+        self.n_retried = resamples.n_retried
+
+    def summary(self, var_names: str | Sequence[str] | None = None, interval: float = 0.95) -> pd.DataFrame:
+        """The estimates, with bootstrap standard errors and percentile intervals; none for confounded cells."""
+        return self._estimates.summary(var_names, interval)
+
+    def __repr__(self) -> str:
+        return self._estimates.as_text()

@@ -1,0 +1,309 @@
+"""What every family can do."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import xarray as xr
+
+from .analysis import at_values
+from .analysis.at_values import Values
+from .analysis.checks.checks import prior_check
+from .analysis.maximum.maximum import maximise
+from .analysis.posterior.fitting import prepare
+from .analysis.redundancy.identifiability import Identifiability, identifiability
+from .captures import Captures, as_captures
+from .check import Check, as_check
+from .errors import ModelError, choices
+from .fit import Fit, finish
+from .formulas.covariates import covariate_tables
+from .hmm.life import Life
+from .hmm.setup import Options, Setup
+from .inference.compiled import CompiledModel, Declaration, compile_model
+from .interrupts import interruptible_methods
+from .maximum_likelihood import MaximumLikelihood
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+# The hooks of a family, each with the name that it had in the first release.
+_HOOKS = {
+    name: f"_{name}" for name in ("declare", "live", "has_population", "has_periods", "removes", "remembers", "implied")
+}
+
+
+@interruptible_methods
+class Model:
+    """A capture-recapture model of some data. Use one of the families, all of which take these options.
+
+    A parameter is given as a formula (``"~ time + sex"``), as a fixed number or array, or as a `Parameter`.
+
+    Parameters
+    ----------
+    N : optional
+        In the families that have it, the prior of each group's N: ``"1/N"`` (the default), ``"flat"``, a
+        ``DiscreteUniform``, ``Poisson`` or ``NegativeBinomial``, a known number, or a dict of these by group.
+    mixtures : int
+        Lifelong latent classes, with shares `pi`. If p is not given and no other formula has ``mixture``, p does.
+    unobservable : list of str
+        Further states, in which p is 0.
+    covariates : DataFrame, dict, DataArray or list of them
+        Tables joined on the formula variables among their columns, like ``{"time": [1, 2], "flood": [0, 1]}``.
+    groups : str or list of str
+        Columns of the data whose levels each have an N. The default is the data's own; a factor in a formula is added.
+    unknown : str
+        The code for "seen, state not determined". `delta` is then the chance that the state is determined.
+    misclassification : bool or formula
+        Estimate the shares of each true ``state`` that are recorded as each ``observed`` one.
+    dwell : Dwell
+        Semi-Markov movement.
+    quadrature : int
+        Nodes for each ``(1|id)``.
+    priors : {"pooled", "uniform"}
+        The default priors. Under "pooled", the cells of a parameter share a level and a learned spread. "uniform" gives
+        each cell a flat prior of its own, which misleads when there are many cells and few recaptures.
+    engine : {"fast", "scan"}
+        The fused Numba kernels, or the PyTensor scan that defines the likelihood. Both give the same log density.
+
+    Attributes
+    ----------
+    data : Captures
+    priors : str
+        Which default priors it has.
+    """
+
+    has_population: ClassVar[bool] = True
+    has_periods: ClassVar[bool] = False
+    removes: ClassVar[bool] = False
+    remembers: tuple[str, ...] = ()  # hidden variables that the life needs, though no formula may
+    implied: Mapping[str, Any] = {}  # options that follow from the family's own arguments
+
+    def __init_subclass__(cls) -> None:
+        """A family may give each hook under either of its names, and its subclasses may use the other."""
+        super().__init_subclass__()
+        for name, old_name in _HOOKS.items():
+            if old_name in vars(cls) and name not in vars(cls):
+                setattr(cls, name, vars(cls)[old_name])
+            setattr(cls, old_name, inspect.getattr_static(cls, name))
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """The same for a hook that is set on one model."""
+        if name in _HOOKS.values():
+            super().__setattr__(name.removeprefix("_"), value)
+        elif name in _HOOKS:
+            super().__setattr__(_HOOKS[name], value)
+        super().__setattr__(name, value)
+
+    def __init__(self, data: Captures, arguments: Mapping[str, Any], options: Mapping[str, Any]) -> None:
+        name = type(self).__name__
+        if not isinstance(data, Captures):
+            raise ModelError(
+                f"{name} takes a Captures, from cr.read or cr.Captures.from_histories, not a {type(data).__name__}."
+            )
+        for key in set(options) - set(Options.__dataclass_fields__):
+            raise ModelError(
+                f"{name} has no argument {key!r}. {choices(key, [*arguments, *Options.__dataclass_fields__])}"
+            )
+        if len(data.periods) > 1 and not self.has_periods:
+            raise ModelError(
+                f"{name} is for one period, but the data have {len(data.periods)}. Use MultiPeriodStopover or "
+                "RobustDesign, take one period with data.select(period=...), or read the data without periods."
+            )
+        if options.get("covariates") is not None:  # a copy, which later changes to the user's tables cannot reach
+            options = {**options, "covariates": covariate_tables(options["covariates"])}
+        self._arguments = {key: value for key, value in {**arguments, **options}.items() if value is not None}
+        settings = Options(**{key: value for key, value in {**options, **self.implied}.items() if value is not None})
+        self.data = data if settings.unknown is None else data.with_unknown(settings.unknown)
+        self.priors = settings.priors
+        setup = Setup(self.data, settings)
+        self.declare(setup, **{key: value for key, value in arguments.items() if key != "N"})
+        declaration = Declaration(
+            family=name,
+            is_users_own=not type(self).__module__.startswith(f"{__package__}.families."),
+            arguments=self._arguments,
+            setup=setup,
+            live=self.live,
+            has_population=self.has_population,
+            has_periods=self.has_periods,
+            removes=self.removes,
+            remembers=self.remembers,
+            compile_again=partial(_compiled, type(self), data, self._arguments),
+        )
+        self.compiled = compile_model(declaration)
+
+    def declare(self, setup: Setup, **arguments: Any) -> None:
+        """For a family to give: name the parameters, and what each may depend on."""
+        raise NotImplementedError
+
+    def live(self, life: Life) -> None:
+        """For a family to give: tell the life of one animal."""
+        raise NotImplementedError
+
+    def update(self, data: Captures | None = None, **changes: Any) -> Self:
+        """The same model with other data, other arguments, or both. Nothing is compiled again."""
+        return type(self)(self.data if data is None else data, **{**self._arguments, **changes})  # type: ignore[call-arg]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Workers are sent the declaration, which is small, and build the rest themselves."""
+        return partial(type(self), **self._arguments), (self.data,)
+
+    def evaluate(self, values: Values) -> xr.Dataset:
+        """The probability of each history at given values.
+
+        Parameters
+        ----------
+        values : dict or Dataset
+            For each parameter, a number or a DataArray over any of its dimensions; without coords, entries count by
+            position. The values need not follow the formula. Fixed cells keep their fixed values.
+
+        Returns
+        -------
+        xarray.Dataset
+            `log_prob` for each row of the data, and, in a model with N, `p_missed`: one number, one for each group, or
+            with individual covariates one for each row.
+        """
+        return at_values.evaluate(self.compiled, values)
+
+    def expected_abundance(
+        self, values: Values, N: Any = None, *, by: str | Sequence[str] = "occasion", marked: bool = False
+    ) -> xr.DataArray:
+        """The expected number of animals present given the histories: the papers' forward-backward estimate.
+
+        Parameters
+        ----------
+        values : dict or Dataset
+            As in `evaluate`.
+        N : number, dict or DataArray, optional
+            For each group. The default is ``values["N"]``, or else the Horvitz-Thompson estimate.
+        by, marked
+            As in `Fit.abundance`.
+        """
+        return at_values.expected_abundance(self.compiled, values, N, by, marked)
+
+    def simulate(self, values: Values, N: Any = None, random_seed: Any = None) -> Captures:
+        """Simulate a study with the same design as the data, which may be a `Captures.design`.
+
+        The design is the occasions and dots, the covariates, which captures ended in a loss, and, in
+        `ArnasonSchwarz`, the releases.
+
+        Parameters
+        ----------
+        values : dict or Dataset
+            As in `evaluate`.
+        N : int, dict or DataArray, optional
+            For each group; the default is ``values["N"]``. It is rounded to a whole number.
+        random_seed : int or numpy.random.Generator, optional
+
+        Returns
+        -------
+        Captures
+            The animals seen. Its `truth` has the hidden states of all.
+        """
+        return as_captures(at_values.simulate(self.compiled, values, N, random_seed))
+
+    @property
+    def pymc_model(self) -> pm.Model:
+        """An ordinary PyMC model. N is summed out; `histories_p_missed` is L0."""
+        return self.compiled.graph.model
+
+    def add_likelihood(self, values: Mapping[str, Any], name: str = "histories") -> Any:
+        """Observe the data inside your own ``with pm.Model():`` block, in place of this model's formulas and priors.
+
+        Parameters
+        ----------
+        values : dict
+            For each parameter, a tensor of probabilities that broadcasts over its dimensions, as `dims` lists them.
+        name : str
+            Of the observed variable. A model with N also gets ``<name>_p_missed``.
+        """
+        from .inference.pymc_model import observe_values
+
+        compiled = self.compiled
+        replicate = compiled.simulator.matching_counts
+        return observe_values(name, compiled.likelihood, values, replicate, scan=compiled.graph.uses_scan)
+
+    @property
+    def dims(self) -> dict[str, dict[str, tuple[Any, ...]]]:
+        """For each parameter that needs a value, its dimensions in order, with their labels."""
+        return {
+            name: {axis.name: axis.labels for axis in cells.axes}
+            for name, cells in self.compiled.parameters.estimated.items()
+        }
+
+    def fit(
+        self,
+        draws: int = 1000,
+        tune: int = 1000,
+        chains: int = 4,
+        random_seed: Any = None,
+        *,
+        cores: int | None = None,
+        target_accept: float | None = None,
+        sampler: str = "nutpie",
+        progressbar: bool = True,
+    ) -> Fit[Self]:
+        """Sample the posterior with NUTS, and draw N exactly for each draw.
+
+        It warns of divergences, poor R-hat or ESS, several modes, a redundant model, data that cannot inform N, and a
+        prior that decides N, abundance, survival or fidelity.
+
+        Ctrl-C during sampling returns the draws so far. After sampling it is a `KeyboardInterrupt`, and
+        `Fit.interrupted` gives the fit.
+
+        Parameters
+        ----------
+        draws, tune, chains : int
+            Draws kept and warm-up draws in each chain, and chains.
+        random_seed : int or numpy.random.Generator, optional
+            The same seed gives the same draws, on any number of cores.
+        cores : int, optional
+            The default is one for each chain, as far as the machine allows.
+        target_accept : float, optional
+            Raise it towards 1 to cure divergences. The default is 0.9, or 0.95 with a learned spread, hidden
+            classes or states, ``(1|id)`` or a curve.
+        sampler : {"nutpie", "pymc"}
+        progressbar : bool
+        """
+        run = prepare(self.compiled, draws, tune, chains, random_seed, cores, target_accept, sampler, progressbar)
+        return finish(self, run)
+
+    def mle(
+        self, *, conditional: bool = False, starts: int | None = None, random_seed: Any = 0
+    ) -> MaximumLikelihood[Self]:
+        """Maximise the likelihood, with N continuous as in MARK. Priors play no part.
+
+        Parameters
+        ----------
+        conditional : bool
+            Condition on being seen, and estimate N by Horvitz-Thompson. With individual covariates it always does.
+        starts : int, optional
+            Random starting points. The default is from 3 to 20, the most for mixtures and unknown states. A mixture
+            gets as many again, further out.
+        random_seed : int
+            For the starting points.
+        """
+        return MaximumLikelihood(self, maximise(self.compiled, conditional, starts, random_seed))
+
+    def identifiability(self) -> Identifiability:
+        """Find which parameters no amount of such data could tell apart, by the rank of the derivative matrix."""
+        return identifiability(self.compiled)
+
+    def prior_check(self, replicates: int = 500, random_seed: Any = 0) -> Check:
+        """Set the data beside replicates from the prior, as `Fit.check` does for the posterior.
+
+        Under an improper prior on N, it is drawn given the number of animals seen.
+        """
+        return as_check(prior_check(self.compiled, replicates, random_seed))
+
+    def __repr__(self) -> str:
+        return self.compiled.as_text()
+
+    def _repr_html_(self) -> str:
+        return self.compiled.as_html()
+
+
+def _compiled(family: type[Model], data: Captures, arguments: Mapping[str, Any], /, **changes: Any) -> CompiledModel:
+    return family(data, **{**arguments, **changes}).compiled  # type: ignore[call-arg]

@@ -1,0 +1,1 @@
+"""MARK's .inp files, and E-SURGE's headed format."""

@@ -1,0 +1,282 @@
+"""MARK's .inp files, and E-SURGE's headed format."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ...arguments import names_list
+from ...data.codes import Marks
+from ...data.from_rows import Rows, whole_counts
+from ...data.origin import Notes, Origin
+from ...data.text import fold
+from ...errors import DataError, listing
+from ..options import ReadOptions
+from ..tables import cell_values
+from ..tables.column import Column
+from ..tables.table import Table
+from .mark_header import Declared
+from .pairs import NOT_YET
+
+_COMMENT = re.compile(r"/\*.*?(\*/|\Z)", re.DOTALL)
+_DECLARATION = re.compile(r"\s*(proc (title|chmatrix)\b|[a-z ]+ group *= *[0-9]+ *;)", re.IGNORECASE)
+_HISTORY = re.compile(r"\s*[\w.]{2,}([ \t]+-?[0-9.]+)+[ \t]*;[ \t]*(\n|$)")
+
+
+def without_comments(text: str, name: str) -> str:
+    """Blank the comments out, keeping the line numbers."""
+
+    def blank(match: re.Match[str]) -> str:
+        if not match[1]:
+            line = text.count("\n", 0, match.start()) + 1
+            raise DataError(f"{name}, line {line}: a comment opens with /* and never closes with */.")
+        return " " + "\n" * match[0].count("\n")
+
+    return _COMMENT.sub(blank, text)
+
+
+def is_headed(text: str) -> bool:
+    return re.match(r"\s*H:", _COMMENT.sub(" ", text[:100_000]), re.IGNORECASE) is not None
+
+
+def looks_like_inp(text: str) -> bool:
+    """For a file with another ending: a declaration; or a history, counts and a semicolon that ends the line."""
+    start = _COMMENT.sub(" ", text[:100_000])
+    return _DECLARATION.match(start) is not None or _HISTORY.match(start) is not None
+
+
+@dataclass
+class Statements:
+    """The histories of an .inp file, and what it declares of them."""
+
+    table: Table
+    declared: Declared
+    ignored_from: int | None  # the line at which the commands for MARK's own analysis start
+
+
+def _tabulate(records: list[list[str]], origin: Origin, cure: str) -> Table:
+    if not records:
+        raise origin.error("there are no histories in it.")
+    lengths = np.array([len(record) for record in records])
+    usual = min(Counter(lengths.tolist()).items(), key=lambda item: (-item[1], item[0]))[0]
+    if (lengths != usual).any():
+        odd = np.flatnonzero(lengths != usual)
+        raise origin.error(
+            f"{listing([' '.join(records[odd[0]])])!r} has {lengths[odd[0]]} entries where most have {usual}. {cure}",
+            odd,
+        )
+    return Table([Column.of(np.array(cells, object)) for cells in zip(*records, strict=True)], origin)
+
+
+def statements(text: str, name: str) -> Statements:
+    """Split an .inp file at its semicolons, or by lines if it has none."""
+    text = without_comments(text, name)
+    records: list[list[str]] = []
+    lines, declared, ignored_from = [], Declared(), None
+    next_line = 1
+    for statement in text.split(";") if ";" in text else text.splitlines(keepends=True):
+        body = statement.lstrip()
+        line = next_line + statement[: len(statement) - len(body)].count("\n")
+        next_line += statement.count("\n")
+        if records and re.match(r"proc\s+chmatrix", body, re.IGNORECASE):
+            raise DataError(f"{name}, line {line}: a second data set starts here. Put each in a file of its own.")
+        if records and ignored_from is None and re.match(r"proc\s", body, re.IGNORECASE):
+            ignored_from = line
+        if not body or ignored_from is not None:
+            continue
+        if body[0].isdecimal() or not declared.take(body, Origin(name, np.array([line]))):
+            records.append(body.split())
+            lines.append(line)
+    cure = (
+        "Each statement is a history, a count for each group, any covariates, and a semicolon; "
+        "other text goes in /* */."
+    )
+    table = _tabulate(records, Origin(name, np.array(lines, int)), cure)
+    if len(table.columns) < 2:
+        raise table.origin.error(f"the history has no count. {cure}", 0)
+    return Statements(table, declared, ignored_from)
+
+
+def read_inp(found: Statements, options: ReadOptions, notes: Notes) -> Rows:
+    """The options go before what the file declares, and that before any guess."""
+    table, declared = found.table, found.declared
+    marks = cell_values.split_histories(table.columns[0], table, options)
+    _check_length(marks.index.shape[1], declared, table.origin, options, notes)
+    n_groups, names = _groups_and_covariates(table, declared, options, notes)
+    if options.groups is not None and not isinstance(options.groups, int):
+        labels = names_list(options.groups)
+    elif declared.group_labels and max(declared.group_labels) <= n_groups:
+        labels = [declared.group_labels.get(number, str(number)) for number in range(1, n_groups + 1)]
+    else:
+        labels = []
+    if found.ignored_from is not None:
+        notes.remarks.append(f"The commands for MARK, from line {found.ignored_from} on, were not read.")
+    covariates = {
+        name: cell_values.covariate(column, name, table, options.decimal, notes)
+        for name, column in zip(names, table.columns[1 + n_groups :], strict=True)
+    }
+    rows = Rows(marks, table.origin, covariates=pd.DataFrame(covariates, index=range(len(table))), notes=notes)
+    rows = _by_group(rows, table.columns[1 : 1 + n_groups], labels, table, options)
+    is_declared_live = declared.data_type is not None or "occasions" in declared.counts
+    states = _declared_states(marks, declared, table.origin, options)
+    return replace(rows, intervals=declared.intervals, states=states, may_be_pairs=not is_declared_live)
+
+
+def _check_length(length: int, declared: Declared, origin: Origin, options: ReadOptions, notes: Notes) -> None:
+    pairs = declared.pairs(length)
+    if pairs is not None and options.layout != "live":
+        raise origin.error(f"it declares {pairs}, which MARK writes as live-dead pairs. {NOT_YET}")
+    if pairs is not None:
+        notes.doubts.append(f"The file declares {pairs}, but was read as live histories, as layout= says.")
+    elif declared.counts.get("occasions", length) != length:
+        raise origin.error(
+            f"it declares occasions={declared.counts['occasions']}, but its histories have {length} characters. "
+            "Correct the one or the other."
+        )
+
+
+def _declared_states(marks: Marks, declared: Declared, origin: Origin, options: ReadOptions) -> list[str] | None:
+    if options.states is not None:
+        return None
+    unknown = None if options.unknown is None else str(options.unknown)
+    found = {fold(text) for text in marks.texts if text not in ("0", ".", unknown)}
+    n_states = declared.counts.get("strata", max(len(found), len(declared.states or [])))
+    if len(found) > n_states or (declared.states is not None and len(declared.states) != n_states):
+        listed = f"it lists {listing(declared.states)} and " if declared.states else ""
+        seen = listing(sorted(set(marks.texts) - {"0", "."}))
+        raise origin.error(
+            f"it declares strata={n_states}, but {listed}its histories have {seen}. Correct the one or the other."
+        )
+    return declared.states and [state for state in declared.states if state != unknown]
+
+
+def _groups_and_covariates(
+    table: Table, declared: Declared, options: ReadOptions, notes: Notes
+) -> tuple[int, list[str]]:
+    """How many columns count animals, and the names of the rest. The format itself does not tell them apart."""
+    n_columns = len(table.columns) - 1
+    n_declared = _declared_groups(declared, n_columns)
+    if options.groups is not None:
+        n_groups = options.groups if isinstance(options.groups, int) else len(names_list(options.groups))
+    elif options.covariates is not None:
+        n_groups = n_columns - len(names_list(options.covariates))
+    elif n_declared is not None:
+        n_groups = n_declared
+        n_covariates = declared.counts.get("icovar", len(declared.covariates) or n_columns - n_groups)
+        if not 1 <= n_groups <= n_columns or n_groups + n_covariates != n_columns:
+            raise table.origin.error(
+                f"it declares {n_groups} groups and {max(n_covariates, 0)} covariates, but has {n_columns} columns "
+                "after the history. Correct its header, or say what they are with groups= and covariates=."
+            )
+    else:
+        by_column = enumerate(table.columns[1:], 2)
+        numbers = [cell_values.numbers(column, str(i), table, options.decimal)[column.index] for i, column in by_column]
+        n_groups = _infer_groups(np.column_stack(numbers), table.origin)
+    names = names_list(options.covariates)
+    n_covariates = n_columns - n_groups
+    if n_groups < 1 or n_covariates < 0 or (options.covariates is not None and len(names) != n_covariates):
+        raise table.origin.error(
+            f"it has {n_columns} columns after the history, which groups= and covariates= must add up to, "
+            "with one group at least."
+        )
+    if n_declared not in (None, n_groups):
+        notes.doubts.append(f"The file declares {n_declared} groups, but was read with {n_groups}, as the options say.")
+    if n_columns > 1:
+        notes.remarks.append(
+            f"The columns after the history were read as {n_groups} of counts and {n_covariates} of covariates."
+        )
+    if not names and len(set(declared.covariates)) == n_covariates == len(declared.covariates):
+        names = declared.covariates
+    return n_groups, names or [f"x{number}" for number in range(1, n_covariates + 1)]
+
+
+def _declared_groups(declared: Declared, n_columns: int) -> int | None:
+    if "groups" in declared.counts:
+        return declared.counts["groups"]
+    if declared.group_labels:
+        return max(declared.group_labels)
+    if "icovar" in declared.counts or declared.covariates:
+        return n_columns - declared.counts.get("icovar", len(declared.covariates))
+    return None
+
+
+def _infer_groups(numbers: np.ndarray, origin: Origin) -> int:
+    """Counts are whole, come first, and give every history an animal."""
+    n_whole = int(np.cumprod((numbers == np.round(numbers)).all(axis=0)).sum())
+    fits = [n for n in range(1, n_whole + 1) if (numbers[:, :n] != 0).any(axis=1).all()] or list(range(1, n_whole + 1))
+    if len(fits) > 1:
+        raise origin.error(
+            f"of the {numbers.shape[1]} columns after the history, the first {listing(fits, separator=' or ')} could "
+            "be counts for groups, and the rest covariates. Say which with groups= (their labels, or how many) or "
+            "covariates= (their names)."
+        )
+    return fits[0] if fits else 1
+
+
+def _by_group(rows: Rows, columns: list[Column], labels: list[str], table: Table, options: ReadOptions) -> Rows:
+    """One row for each history and group that has animals."""
+    texts = [cell_values.counts(column, "count", table, options.decimal) for column in columns]
+    counts = np.column_stack([whole_counts(values, len(table), table.origin) for values in texts])
+    if len(columns) == 1 and not labels:
+        return replace(rows, counts=counts[:, 0])
+    labels = labels or [str(number) for number in range(1, len(columns) + 1)]
+    if len(set(labels)) < len(labels) or "group" in rows.covariates:
+        raise table.origin.error(
+            f"the groups need different labels ({listing(labels)}), and no covariate may be called 'group'."
+        )
+    keep = counts != 0
+    keep[:, 0] |= ~keep.any(axis=1)
+    row, group = np.nonzero(keep)
+    covariates = rows.covariates.iloc[row].reset_index(drop=True)
+    covariates.insert(0, "group", pd.Categorical.from_codes(group, labels))
+    marks = replace(rows.marks, index=rows.marks.index[row])
+    lost = None if rows.lost is None else rows.lost[row]
+    return Rows(marks, rows.origin.take(row), counts[row, group], lost, covariates, ["group"], rows.notes)
+
+
+def read_headed(text: str, name: str, options: ReadOptions, notes: Notes) -> Rows:
+    """Columns headed H: (an occasion), S: (a count), RC: (lost on the last capture) and COV: or $COV: (a covariate)."""
+    lines = [
+        (number, line.replace(";", " ").split())
+        for number, line in enumerate(without_comments(text, name).split("\n"), 1)
+    ]
+    lines = [(number, cells) for number, cells in lines if cells]
+    heads = [(kind.upper().lstrip("$"), label) for kind, _, label in (cell.partition(":") for cell in lines[0][1])]
+    origin = Origin(name, np.array([number for number, _ in lines[1:]], int))
+    table = _tabulate([cells for _, cells in lines[1:]], origin, "Every row needs one entry for each heading.")
+    if len(heads) != len(table.columns) or {kind for kind, _ in heads} - {"H", "S", "RC", "COV"}:
+        raise origin.error(
+            f"the header must have one of H:, S:, RC: and COV: for each of the {len(table.columns)} columns."
+        )
+
+    def headed(wanted: str) -> list[tuple[str, Column]]:
+        return [(label, column) for (kind, label), column in zip(heads, table.columns, strict=True) if kind == wanted]
+
+    covariates = {
+        label or f"x{i}": cell_values.covariate(c, label, table, options.decimal, notes)
+        for i, (label, c) in enumerate(headed("COV"), 1)
+    }
+    lost = [cell_values.flags(column, "RC:", origin) for _, column in headed("RC")]
+    rows = Rows(
+        cell_values.settle_blanks(cell_values.marks_of([column for _, column in headed("H")]), options), origin, None,
+        np.any(lost, axis=0) if lost else None, pd.DataFrame(covariates, index=range(len(table))), notes=notes,
+    )  # fmt: skip
+    times, sizes = [label for label, _ in headed("H")], headed("S")
+    if len(sizes) > 1:
+        labels = names_list(options.groups) or [label for label, _ in sizes]
+        rows = _by_group(
+            rows,
+            [column for _, column in sizes],
+            labels if all(labels) and len(labels) == len(sizes) else [],
+            table,
+            options,
+        )
+    else:
+        rows = replace(
+            _by_group(rows, [sizes[0][1]], [], table, options) if sizes else rows, groups=names_list(options.groups)
+        )
+    return replace(rows, times=times if all(times) and len(set(times)) == len(times) else None, may_be_pairs=True)

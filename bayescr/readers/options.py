@@ -1,0 +1,138 @@
+"""The options of `read`, which documents them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ..arguments import as_list, require_count, require_one_of
+from ..data.text import fold
+from ..errors import DataError, choices, listing
+
+FOR_DATES = ("period", "dayfirst", "date_format", "time_unit", "period_unit")
+_FOR_RECORDS = (
+    "state", "bin", "surveys", "surveys_where", "surveys_sheet", "conflicts", "changes", "untagged", "similar_tags",
+)  # fmt: skip
+_FOR_HISTORIES = (
+    "history", "occasions", "count", "header", "blank", "pad_to", "periods", "times", "drop_unseen", "removals",
+    "layout",
+)  # fmt: skip
+_NOT_FOR_REMOVALS = (
+    "history", "count", "pad_to", "periods", "drop_unseen", "lost", "covariates", "groups", "states",
+    "unknown", "intervals", "layout", *FOR_DATES,
+)  # fmt: skip
+_CHOICES: dict[str, list[Any]] = {
+    "bin": ["day", "week", "month", "year"],
+    "blank": ["missed", "not sampled"],
+    "conflicts": ["first", "last", "unknown"],
+    "untagged": ["drop"],
+    "similar_tags": ["merge", "keep"],
+    "layout": ["live", "live-dead"],
+    "decimal": [".", ","],
+    "header": [True, False],
+    "removals": [True, False],
+    "drop_unseen": [True, False],
+    "dayfirst": [True, False],
+}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    id: Any = None
+    time: Any = None
+    state: Any = None
+    period: Any = None
+    bin: Any = None
+    surveys: Any = None
+    surveys_where: Any = None
+    surveys_sheet: Any = None
+    dayfirst: Any = None
+    date_format: Any = None
+    time_unit: Any = None
+    period_unit: Any = None
+    conflicts: Any = None
+    changes: Any = None
+    untagged: Any = None
+    similar_tags: Any = None
+    history: Any = None
+    occasions: Any = None
+    count: Any = None
+    header: Any = None
+    blank: Any = None
+    pad_to: Any = None
+    periods: Any = None
+    times: Any = None
+    drop_unseen: Any = None
+    removals: Any = None
+    lost: Any = None
+    covariates: Any = None
+    groups: Any = None
+    states: Any = None
+    unknown: Any = None
+    intervals: Any = None
+    encoding: Any = None
+    separator: Any = None
+    decimal: Any = None
+    sheet: Any = None
+    layout: Any = None
+    where: Any = None
+    skip_rows: Any = None
+
+    @classmethod
+    def of(cls, given: dict[str, Any]) -> ReadOptions:
+        """Refuse an option that is unknown, or that would be ignored."""
+        for name in set(given) - set(cls.__dataclass_fields__):
+            raise DataError(f"There is no reading option {name!r}. {choices(name, cls.__dataclass_fields__)}")
+        given = {name: value for name, value in given.items() if value is not None}
+        for name in set(given) & set(_CHOICES):
+            require_one_of(name, given[name], _CHOICES[name], DataError)
+        options = cls(**given)
+        options._check_kinds()
+        if options.time is None:
+            options.refuse(_FOR_RECORDS, "tables of histories. For one row per capture, id= and time= are needed too")
+        elif options.id is None:
+            raise DataError("A table with one row per capture needs id=, the column of tags, beside time=.")
+        else:
+            options.refuse(_FOR_HISTORIES, "a table with one row per capture, which time= says this is")
+        if options.removals and options.header is False:
+            raise DataError("A table of removals needs a header, so that a site's number is never taken for a catch.")
+        if options.removals:
+            options.refuse(_NOT_FOR_REMOVALS, "a table of removals, which has sites and counts only")
+        if options.intervals is not None:
+            options.refuse(("time_unit", "period_unit"), "intervals=, which are used as they stand")
+        if options.surveys is None:
+            options.refuse(("surveys_where", "surveys_sheet"), "a call without surveys=")
+        return options
+
+    def _check_kinds(self) -> None:
+        if self.skip_rows is not None:
+            require_count("skip_rows", self.skip_rows, least=0, error=DataError)
+        if self.where is not None and not isinstance(self.where, str):
+            raise DataError(f"""where= takes a condition as text, like "species == 'X'", not {self.where!r}.""")
+        parts = [fold(str(part)) for part in self.id_parts]
+        if self.id is not None and self.id is not False and (not parts or len(set(parts)) < len(parts)):
+            raise DataError(f"id= takes a column, or a list of different columns, not {self.id!r}.")
+
+    @property
+    def id_parts(self) -> list[Any]:
+        """The columns that together name an animal."""
+        return [] if self.id is False else as_list(self.id)
+
+    @property
+    def named_columns(self) -> list[Any]:
+        """Every column that an option names or numbers."""
+        single = [self.time, self.state, self.period, self.history, self.count, self.lost]
+        changing = list(self.changes) if isinstance(self.changes, Mapping) else []
+        listed = [*as_list(self.occasions), *as_list(self.covariates), *as_list(self.groups), *changing]
+        return [name for name in (*self.id_parts, *single, *listed) if name is not None and name is not False]
+
+    @property
+    def given(self) -> list[str]:
+        """The names of the options that were set."""
+        return [name for name, value in vars(self).items() if value is not None]
+
+    def refuse(self, names: Sequence[str], where: str) -> None:
+        """Stop if any of some options, which would have no effect, was set."""
+        if idle := [f"{name}=" for name in self.given if name in names]:
+            raise DataError(f"{listing(idle)} does not apply to {where}.")

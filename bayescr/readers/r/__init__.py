@@ -1,0 +1,1 @@
+"""The data frames and matrices in R's files."""

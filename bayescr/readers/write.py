@@ -1,0 +1,181 @@
+"""Write .inp and CSV files that other programs can use, and read them back without loss.
+
+What the format cannot say (periods, the names of states, the types of covariates) goes in one comment at the top.
+"""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import re
+import string
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.codes import Marks, encode, history_texts, marks_from_cells, marks_from_histories
+from ..data.exact import describe_study, describe_surveys, plain_values, rebuild
+from ..data.from_rows import Rows, assemble, whole_counts
+from ..data.origin import Origin
+from ..data.study import Study
+from ..data.text import natural_order
+from ..errors import DataError
+from ..output import as_cell, write_text
+from .mark import mark
+from .tables import table
+
+FORMAT = 2
+_LETTERS = string.digits[1:] + string.ascii_uppercase + string.ascii_lowercase
+_HEADER = re.compile(r"(?:/\*|#) bayescr ([0-9]{1,4}) (\{.*\})(?: \*/)?[,;\t ]*\n")
+
+
+def _json(value: Any) -> str:
+    """On one line, and without the */ that would end a comment."""
+    return json.dumps(value).replace("*/", "*\\/")
+
+
+def _comment(study: dict[str, Any]) -> str:
+    """Format 2 only adds the covariates of the occasions, so data without any stay readable by earlier releases."""
+    return f"bayescr {FORMAT if 'occasion_covariates' in study else 1} {_json(study)}"
+
+
+def write(data: Study, path: Path) -> None:
+    writers = {".inp": _inp, ".csv": _csv}
+    if path.suffix.lower() not in writers:
+        raise DataError(f"Cannot tell the format of {path.name}. End its name with .inp or .csv.")
+    write_text(writers[path.suffix.lower()](data), path)
+
+
+def _one_letter_each(data: Study) -> bool:
+    return all(len(symbol) == 1 and symbol in _LETTERS for symbol in data.symbols)
+
+
+def _inp(data: Study) -> str:
+    if len(data.symbols) > len(_LETTERS):
+        raise DataError(f"An .inp file has one letter for each state, so at most {len(_LETTERS)}. Write a .csv file.")
+    letters = list(data.symbols if _one_letter_each(data) else _LETTERS[: len(data.symbols)])
+    frame = data.covariates
+    signed = np.where(data.lost, -data.counts, data.counts)
+    group = (
+        frame.groupby(list(data.groups), dropna=False, observed=True).ngroup().to_numpy() if data.groups else 0 * signed
+    )
+    counts = np.where(group[:, None] == np.arange(group.max() + 1), signed[:, None], 0)
+    # MARK takes only numbers, so levels are numbered from 0. Groups are covariates too, which keeps their labels.
+    levels = {name: list(dict.fromkeys(plain_values(frame[name]))) for name in frame if not _is_numeric(frame[name])}
+    columns = []
+    for name in frame:
+        values = plain_values(frame[name])
+        number = {level: position for position, level in enumerate(levels.get(name, []))}
+        columns.append(
+            [str(number[value]) if name in levels else "." if value is None else repr(value) for value in values]
+        )
+    study = describe_study(data) | describe_surveys(data)
+    study |= {"letters": letters, "levels": levels, "count_columns": counts.shape[1]}
+    study["lost_rows"] = np.flatnonzero(data.lost & (data.counts == 0)).tolist()
+    tags = [""] * len(signed) if data.origin.ids is None else [f" /* id {_json(tag)} */" for tag in data.origin.ids]
+    rows = zip(history_texts(data.codes, letters), *counts.T.astype(str), *columns, strict=True)
+    return f"/* {_comment(study)} */\n" + "".join(
+        f"{' '.join(row)};{tag}\n" for row, tag in zip(rows, tags, strict=True)
+    )
+
+
+def _is_numeric(values: pd.Series) -> bool:
+    return pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values)
+
+
+def _plain_study(n_occasions: int) -> Study:
+    """What a file without a first line of its own would be read as."""
+    origin = Origin()
+    return Study(**assemble(Rows(marks_from_histories(["1" * n_occasions], origin), origin)))
+
+
+def _csv(data: Study) -> str:
+    plain = _one_letter_each(data) or (
+        data.n_occasions > 1 and all(re.fullmatch(r"\w+", symbol) for symbol in data.symbols)
+    )
+    letters = list(data.symbols) if plain else [str(number) for number in range(1, len(data.symbols) + 1)]
+    frame = data.to_frame().assign(ch=history_texts(data.codes, letters), lost=data.lost.astype(int))
+    text = io.StringIO()
+    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+    writer.writerow(map(as_cell, frame.columns))
+    writer.writerows(zip(*([as_cell(value) for value in plain_values(frame[name])] for name in frame), strict=True))
+    study = describe_study(data) | describe_surveys(data)
+    ordinary = describe_study(_plain_study(data.n_occasions)) | {"states": natural_order(data.states)}
+    all_seen = (
+        len(np.unique(data.codes[data.codes > 0])) == len(data.states) == len({state.lower() for state in data.states})
+    )
+    if study == ordinary and all_seen and plain and data.origin.ids is None:
+        return text.getvalue()
+    return f"# {_comment(study | {'letters': letters})}\n{text.getvalue()}"
+
+
+def is_own(text: str) -> bool:
+    return _HEADER.match(text) is not None
+
+
+def read_own(text: str, name: str) -> Study:
+    """Read a file that `write` made, as its first line says."""
+    header = _HEADER.match(text)
+    assert header is not None
+    if int(header[1]) > FORMAT:
+        raise DataError(f"{name} has format {header[1]}, and this bayescr reads up to {FORMAT}. Upgrade it.")
+    try:
+        study, body = json.loads(header[2]), "\n" + text[header.end() :]
+        histories, counts, lost, covariates, origin = (_own_inp if text.startswith("/*") else _own_csv)(
+            study, body, name
+        )
+        marks: Marks = (
+            marks_from_histories(histories, origin) if len(study["times"]) > 1 else marks_from_cells(histories[:, None])
+        )
+        return rebuild(
+            study,
+            encode(marks, origin, study["letters"], None)[0],
+            np.abs(counts),
+            lost | (counts < 0),
+            covariates,
+            origin,
+        )
+    except DataError:
+        raise
+    except (ValueError, KeyError, TypeError, IndexError, AttributeError, OverflowError) as error:
+        raise DataError(
+            f"{name} no longer fits the description on its first line ({error}). Undo the edit, or delete that line."
+        ) from None
+
+
+def _own_inp(study: dict[str, Any], body: str, name: str) -> tuple[Any, ...]:
+    found = mark.statements(body, name).table
+    tags = [json.loads(tag) for tag in re.findall(r'; /\* id (".*") \*/$', body, re.MULTILINE)]
+    if len(tags) not in (0, len(found)):
+        raise ValueError("some rows have no tag")
+    origin = Origin(name, found.origin.lines, np.array(tags, object) if tags else None)
+    stop = 1 + study["count_columns"]
+    counts = sum(whole_counts(column.values, len(found), origin) for column in found.columns[1:stop])
+    covariates = {
+        key: [
+            study["levels"][key][int(v)] if key in study["levels"] else None if v == "." else float(v)
+            for v in column.values
+        ]
+        for key, column in zip(study["covariates"], found.columns[stop:], strict=True)
+    }
+    return found.columns[0].values, counts, np.isin(np.arange(len(found)), study["lost_rows"]), covariates, origin
+
+
+def _own_csv(study: dict[str, Any], body: str, name: str) -> tuple[Any, ...]:
+    found = table.from_text(body, name, ",")
+    found = found.below(1, found.row(0))
+    n_own = len(found.columns) - len(study["covariates"])
+    own = dict(zip(found.names or [], found.columns[:n_own], strict=False))
+    origin = Origin(name, found.origin.lines, own["id"].as_tags().values if "id" in own else None)
+    covariates = {}
+    for (key, kind), column in zip(study["covariates"].items(), found.columns[n_own:], strict=True):
+        levels = {str(level): level for level in (kind if isinstance(kind, list) else [True, False] * (kind == "flag"))}
+        covariates[key] = [
+            None if v == "" else float(v) if kind == "number" else v if kind == "text" else levels[v]
+            for v in column.values
+        ]
+    counts = whole_counts(own["freq"].values, len(found), origin)
+    return own["ch"].values, counts, own["lost"].values.astype(int) != 0, covariates, origin

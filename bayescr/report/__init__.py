@@ -1,0 +1,1 @@
+"""A posterior as files: the HTML page, the tables and the saved fit."""

@@ -1,0 +1,54 @@
+"""A posterior as the arrays and JSON of a saved fit, so that opening one runs no code."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..analysis.posterior.posterior import Posterior
+from ..data import exact
+from ..errors import listing, warn
+from ..readers.fit_file import write_groups
+from .declaration import declaration
+
+
+def save_posterior(fit: Posterior, path: Path) -> None:
+    """Write the draws, with the data and the declaration from which the model is built again."""
+    data = fit.model.data
+    model, unstored = declaration(fit.model)
+    lost = [str(prior) for prior in unstored]
+    if fit.model.graph.was_edited:
+        lost.append("what was added to pymc_model")
+    caveats = []
+    if lost:
+        caveats.append(
+            f"The saved file cannot hold {listing(lost)}. All the draws are kept, but the loaded model cannot be "
+            "fitted again as it was."
+        )
+    lines, ids = (None if array is None else array.tolist() for array in (data.origin.lines, data.origin.ids))
+    document: dict[str, Any] = {
+        "model": model
+        | {"priors": fit.model.setup.options.priors},  # so that a later change of the default cannot reach it
+        "study": exact.describe_study(data) | exact.describe_surveys(data),
+        "covariates": {name: exact.plain_values(values) for name, values in data.covariates.items()},
+        "origin": {"file": data.origin.file, "lines": lines, "ids": ids},
+        "notes": list(data.notes),
+        "warnings": [*fit.warnings, *caveats],
+    }
+    if fit.model.is_users_own:
+        document["own_family"] = True
+    text = np.frombuffer(json.dumps(document).encode(), np.uint8)
+    arrays = {
+        "codes": (("row", "occasion"), data.codes),
+        "counts": ("row", data.counts),
+        "lost": ("row", data.lost),
+        "json": ("byte", text),
+    }
+    groups = fit.groups | {"bayescr": xr.Dataset(arrays)} | ({} if data.truth is None else {"truth": data.truth})
+    write_groups(groups, path)
+    for caveat in caveats:
+        warn(caveat, UserWarning)

@@ -1,1 +1,0 @@
-"""Fitting, and all that is computed from a fit."""

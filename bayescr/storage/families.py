@@ -1,0 +1,39 @@
+"""From the `[model]` table of a model file, or of a saved fit, to the model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..captures import Captures
+from ..errors import ModelError, choices
+from ..families.arnason_schwarz import CJS, ArnasonSchwarz
+from ..families.closed import Closed
+from ..families.multi_period import MultiPeriodStopover, RobustDesign
+from ..families.removal import Removal
+from ..families.stopover import JollySeber, Stopover
+from ..model import Model
+
+FAMILIES: dict[str, Any] = {
+    family.__name__: family
+    for family in (Closed, ArnasonSchwarz, CJS, Stopover, JollySeber, MultiPeriodStopover, RobustDesign, Removal)
+}
+
+
+def build(table: Mapping[str, Any], data: Captures, own_family: type[Model] | None = None) -> Model:
+    """The model that a table declares. A family is never imported by its name, so a user's own must be given."""
+    arguments = dict(table)
+    name = arguments.pop("family", None)
+    if own_family is not None:
+        return _checked(own_family, name)(data, **arguments)
+    if not isinstance(name, str) or name not in FAMILIES:
+        raise ModelError(f"The model needs a family, and {name!r} is not one. {choices(name, FAMILIES)}")
+    return FAMILIES[name](data, **arguments)
+
+
+def _checked(family: Any, name: Any) -> Any:
+    if not isinstance(family, type) or not issubclass(family, Model):
+        raise ModelError(f"family= takes a class that derives from bayescr.Model, not {family!r}.")
+    if family.__name__ != name:
+        raise ModelError(f"the model is a {name}, but family= gives {family.__name__}. Give the class {name}.")
+    return family

@@ -1,0 +1,208 @@
+"""The scan that defines the likelihood, the fused Op that replaces it, and the PyMC model around them."""
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+import pytest
+from cases import CASES, enumerated, random_theta
+from helpers import fit, scenario_model, within_monte_carlo_error
+from pytensor.compile.mode import Mode
+from pytensor.graph import rewrite_graph
+from pytensor.graph.traversal import ancestors
+from pytensor.scan.op import Scan
+
+import bayescr as cr
+from bayescr import stacks
+from bayescr.fast.ops import Fused, fused_density
+from bayescr.hmm.scan import scan_density
+from bayescr.inference.pymc_priors import starting_values
+
+# No C or Numba compilation, so that every case can afford a graph.
+UNCOMPILED = Mode(linker="py", optimizer=None)
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # NumPy's, about the sides of a switch not taken
+
+
+def evaluate(build, theta):
+    x = pt.dvector()
+    with pytensor.config.change_flags(mode=UNCOMPILED):
+        return pytensor.function([x], build(x), mode=UNCOMPILED)(theta)
+
+
+def assert_scan_equals_fast(model, theta):
+    likelihood = model.compiled.likelihood
+
+    def build(x):
+        density = scan_density(likelihood, likelihood.program, x)[0]
+        return [density, pytensor.grad(density, x)]
+
+    for scan, fast in zip(evaluate(build, theta), likelihood.density(theta, likelihood.weights()), strict=True):
+        assert np.isfinite(fast).all()
+        np.testing.assert_allclose(scan, fast, rtol=1e-9, atol=1e-8)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_scan_and_fast_path_agree(name):
+    model = enumerated(name)[0]
+    assert_scan_equals_fast(model, random_theta(model, 4))
+
+
+ANIMALS = cr.Captures.from_histories(
+    ["1101", "0110", "1000", "0011", "1100", "0100"],
+    [3, 2, 4, 1, -2, 5],
+    covariates={"sex": list("fmfmfm"), "weight": [1.5, 2, 3, 2.5, 1, 4]},
+)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"N": "flat"},
+        {"N": {"f": "Poisson(20)", "m": "NegativeBinomial(15, 3)"}, "p": "~ sex"},
+        {"N": "DiscreteUniform(20, 60)"},
+        {"p": "~ weight + sex + (1|time)"},
+        {"p": "~ c + (1|id)"},
+        {"heterogeneity": "binomial-beta"},
+    ],
+    ids=str,
+)
+def test_scan_and_fast_path_agree_on_n_and_on_individuals(arguments):
+    model = cr.Closed(ANIMALS, **arguments)
+    assert_scan_equals_fast(model, random_theta(model, 4))
+
+
+@pytest.mark.parametrize("mixtures", [1, 2])
+def test_a_history_of_2000_occasions_does_not_underflow(mixtures):
+    data = cr.Captures.from_histories(["1" + "0" * 1998 + "1", "10" * 1000, "1" * 2000])
+    model = cr.CJS(data, mixtures=mixtures)
+    values = {"phi": 0.5, "p": 0.3} | ({"pi": 0.5} if mixtures > 1 else {})
+    log_prob = model.evaluate(values)["log_prob"]
+    assert log_prob[0] == pytest.approx(1999 * np.log(0.5) + 1998 * np.log(0.7) + np.log(0.3), abs=1e-8)
+    assert log_prob[2] == pytest.approx(1999 * np.log(0.15), abs=1e-8)
+    assert model.expected_abundance(values, marked=True).values[:-1] == pytest.approx(3)
+    assert_scan_equals_fast(model, random_theta(model, 1))
+
+
+def test_a_long_gap_with_hidden_movement_does_not_underflow():
+    model = cr.Closed(cr.Captures.from_histories(["1" + "0" * 1998 + "2"]))
+    log_prob = model.evaluate({"p": 0.9, "alpha": 0.5, "psi": 0.5})["log_prob"].item()
+    assert log_prob == pytest.approx(2 * np.log(0.45) + 1998 * np.log(0.1), abs=1e-8)
+    assert_scan_equals_fast(model, random_theta(model, 1) + 2)
+
+
+def ops_in(graph):
+    return {type(variable.owner.op) for variable in ancestors([graph]) if variable.owner}
+
+
+def test_the_engine_argument_chooses_the_graph():
+    fast, scan = (cr.Closed(ANIMALS, engine=engine).pymc_model for engine in ("fast", "scan"))
+    assert Scan in ops_in(scan.logp()) and Scan not in ops_in(fast.logp())
+    assert [variable.name for variable in fast.observed_RVs] == ["histories"] and not fast.potentials
+
+
+def test_other_back_ends_get_the_scan():
+    likelihood, x = cr.Closed(ANIMALS).compiled.likelihood, pt.dvector()
+    density = fused_density(likelihood, likelihood.program, "test")(x)[0]
+    assert any(issubclass(op, Fused) for op in ops_in(density))
+    assert Scan in ops_in(rewrite_graph(density, include=["jax"]))
+
+
+def test_second_derivatives_come_from_the_scan():
+    model = cr.Closed(ANIMALS, p="~ Time")
+    likelihood, theta = model.compiled.likelihood, random_theta(model, 0)
+
+    def build(x):
+        gradient = pytensor.grad(fused_density(likelihood, likelihood.program, "test")(x)[0], x)
+        return pt.stack([pytensor.grad(gradient[i], x) for i in range(2)])
+
+    weights = likelihood.weights()
+    rows = [
+        (likelihood.density(theta + h, weights)[1] - likelihood.density(theta - h, weights)[1]) / 2e-5
+        for h in 1e-5 * np.eye(2)
+    ]
+    np.testing.assert_allclose(evaluate(build, theta), rows, rtol=1e-6)
+
+
+def many_cells():
+    design = cr.Captures.design(7, states=5, intervals=[0.1, 0.2, 0.1, 0.1, 0.3, 0.1])
+    model = cr.JollySeber(design, phi="~ time + state", p="~ time")
+    values = {"beta": 1 / 7, "alpha": 0.2, "psi": 0.2, "phi": 0.2, "p": 0.4}
+    return model.update(model.simulate(values, 60, random_seed=1))
+
+
+@pytest.mark.parametrize(
+    ("name", "priors"),
+    [(name, "pooled") for name in ("closed", "marked, classes", "multi-period", "closed, dwell", "many cells")]
+    + [("multi-period", "uniform")],
+)
+def test_the_density_that_nutpie_gets_is_the_pymc_model_s(name, priors):
+    model = (many_cells() if name == "many cells" else enumerated(name)[0]).update(priors=priors)
+    likelihood, centring, gaps = model.compiled.likelihood, model.compiled.graph.centring, []
+    logp = model.pymc_model.compile_logp(mode=UNCOMPILED)
+    for seed in range(3):
+        position = np.random.default_rng(seed).uniform(-1, 1, centring.prior.size)
+        point = {}
+        for key, part in centring.prior.parts.items():
+            point |= starting_values(key, part, position[centring.prior.slices[key]])
+        point = {variable.name: point[variable.name] for variable in model.pymc_model.free_RVs}
+        gaps.append(logp(point) - likelihood.density(position, likelihood.weights(), centring.program)[0])
+    assert np.ptp(gaps) < 1e-8
+
+
+def test_scan_and_fast_path_agree_on_pooled_priors():
+    model = many_cells()
+    model = model.update(phi=cr.Parameter("~ time + state", fixed={"time == 2 and state == 1": 1}))
+    likelihood, program = model.compiled.likelihood, model.compiled.likelihood.latent_program
+    position = np.random.default_rng(0).uniform(-1, 1, program.n_inputs)
+
+    def build(x):
+        density = scan_density(likelihood, program, x)[0]
+        return [density, pytensor.grad(density, x)]
+
+    fast = likelihood.density(position, likelihood.weights(), program)
+    for of_scan, of_fast in zip(evaluate(build, position), fast, strict=True):
+        np.testing.assert_allclose(of_scan, of_fast, rtol=1e-9, atol=1e-8)
+
+
+@pytest.fixture(scope="module")
+def hares():
+    return cr.Closed(cr.datasets.load("hares"))
+
+
+def test_pm_sample_and_az_summary_work(hares):
+    idata = pm.sample(500, tune=300, chains=2, cores=1, model=hares.pymc_model, random_seed=1, progressbar=False)
+    assert within_monte_carlo_error(idata.posterior["p"], fit(hares, draws=10_000).posterior["p"].mean().item())
+    np.testing.assert_allclose(idata.posterior["histories_p_missed"], (1 - idata.posterior["p"]) ** 6)
+    assert "psi[1, 2]" in stacks.arviz().summary(fit(scenario_model("simulated_closed_2_low")).idata).index
+
+
+@pytest.mark.parametrize(("engine", "sampler"), [("fast", "pymc"), ("scan", "nutpie")])
+def test_the_other_sampler_and_engine_give_the_same_posterior(hares, engine, sampler):
+    result = fit(hares.update(engine=engine), sampler=sampler, cores=1, tune=300)
+    assert within_monte_carlo_error(result.posterior["N"], 75.62)
+
+
+def test_any_pymc_distribution_is_a_prior(hares):
+    p = np.linspace(0.2001, 0.2999, 2000)
+    weights = p**145 * (1 - p) ** (408 - 145) / (1 - (1 - p) ** 6) ** 68
+    result = fit(hares.update(p=cr.Parameter(prior=pm.Uniform.dist(0.2, 0.3))))
+    assert within_monte_carlo_error(result.posterior["p"], np.average(p, weights=weights))
+    assert result.posterior["p"].max() < 0.3
+
+
+def test_fit_uses_what_the_user_added_to_the_pymc_model(hares):
+    model = hares.update()
+    with model.pymc_model:
+        pm.Potential("tight", -0.5 * ((model.pymc_model["p"] - 0.2) / 0.001) ** 2)
+    assert fit(model).posterior["p"].mean() == pytest.approx(0.2, abs=0.002)
+
+
+def test_the_likelihood_goes_into_a_model_of_one_s_own():
+    model = cr.CJS(ANIMALS, phi="~ time")
+    with pm.Model() as own:
+        phi = pm.Uniform("phi", shape=3, default_transform=None)
+        model.add_likelihood({"phi": phi, "p": 0.4})
+    expected = model.evaluate({"phi": [0.3, 0.5, 0.9], "p": 0.4})["log_prob"].values @ ANIMALS.counts
+    assert own.compile_logp(mode=UNCOMPILED)({"phi": np.array([0.3, 0.5, 0.9])}) == pytest.approx(expected)
+    draws = pm.draw(own["histories"], 20, random_seed=1, mode=UNCOMPILED)
+    assert draws.shape == (20, 6) and 0 < draws.sum(axis=1).max() <= ANIMALS.n_animals
