@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .captures import Captures, read
+from .data.events import Event
 from .errors import DataError, DataWarning, FitWarning, ModelError
 from .formulas.spec import Dwell, LogisticCurve, Parameter
 from .interrupts import interruptible as _interruptible
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
     from .families.removal import Removal
     from .families.stopover import JollySeber, Stopover
     from .fit import Fit
+    from .hmm.life import Life
+    from .hmm.setup import Setup
     from .many.candidates import fit_candidates, step_up
     from .many.study import study
     from .model import Model
@@ -32,6 +35,8 @@ _HOMES = {
     "Closed": "families.closed",
     "Fit": "fit",
     "JollySeber": "families.stopover",
+    "Life": "hmm.life",
+    "Setup": "hmm.setup",
     "Model": "model",
     "MultiPeriodStopover": "families.multi_period",
     "Removal": "families.removal",
@@ -55,9 +60,11 @@ __all__ = [
     "DataError",
     "DataWarning",
     "Dwell",
+    "Event",
     "Fit",
     "FitWarning",
     "JollySeber",
+    "Life",
     "LogisticCurve",
     "Model",
     "ModelError",
@@ -65,6 +72,7 @@ __all__ = [
     "Parameter",
     "Removal",
     "RobustDesign",
+    "Setup",
     "Stopover",
     "average",
     "compare",

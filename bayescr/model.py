@@ -17,6 +17,8 @@ from .analysis.posterior.fitting import prepare
 from .analysis.redundancy.identifiability import Identifiability, identifiability
 from .captures import Captures, as_captures
 from .check import Check, as_check
+from .data.events import Event
+from .data.study import with_events
 from .errors import ModelError, choices
 from .fit import Fit, finish
 from .formulas.covariates import covariate_tables
@@ -78,6 +80,7 @@ class Model:
     has_population: ClassVar[bool] = True
     has_periods: ClassVar[bool] = False
     removes: ClassVar[bool] = False
+    events: ClassVar[Sequence[Event]] = ()  # that a history may hold, beside sightings
     remembers: tuple[str, ...] = ()  # hidden variables that the life needs, though no formula may
     implied: Mapping[str, Any] = {}  # options that follow from the family's own arguments
 
@@ -116,7 +119,9 @@ class Model:
             options = {**options, "covariates": covariate_tables(options["covariates"])}
         self._arguments = {key: value for key, value in {**arguments, **options}.items() if value is not None}
         settings = Options(**{key: value for key, value in {**options, **self.implied}.items() if value is not None})
-        self.data = data if settings.unknown is None else data.with_unknown(settings.unknown)
+        self.data = with_events(data, self.events)
+        if settings.unknown is not None:
+            self.data = self.data.with_unknown(settings.unknown)
         self.priors = settings.priors
         setup = Setup(self.data, settings)
         self.declare(setup, **{key: value for key, value in arguments.items() if key != "N"})
@@ -124,6 +129,7 @@ class Model:
             family=name,
             is_users_own=not type(self).__module__.startswith(f"{__package__}.families."),
             arguments=self._arguments,
+            accepts=tuple(arguments),
             setup=setup,
             live=self.live,
             has_population=self.has_population,

@@ -12,7 +12,11 @@ from scipy import optimize, special
 from ..analysis.posterior.posterior import Posterior
 from ..arguments import require_one_of
 from ..arrays import distinct
+from ..data.events import (
+    is_encounter,
+)
 from ..errors import ModelError
+from ..hmm.roles import Role
 from ..inference.compiled import CompiledModel
 from .maximum.maximum import Maximum
 from .posterior.criteria import standard_error
@@ -23,7 +27,7 @@ def _why_not_comparable(one: CompiledModel, other: CompiledModel) -> str | None:
     if (
         a.codes.shape != b.codes.shape
         or not np.array_equal(a.counts, b.counts)
-        or ((a.codes > 0) != (b.codes > 0)).any()
+        or (is_encounter(a.codes) != is_encounter(b.codes)).any()
     ):
         return "they were fitted to different data, or to the same animals in other rows"
     symbols = len(distinct([a.codes.ravel(), b.codes.ravel()], a.codes.size)[0])
@@ -37,7 +41,7 @@ def _why_not_comparable(one: CompiledModel, other: CompiledModel) -> str | None:
         return "their data differ in the losses on capture, or in being frequencies"
     if one.has_population != other.has_population:
         return "one is conditional on first capture, and the other predicts it"
-    if not one.has_population and ("alpha" in one.setup.tables) != ("alpha" in other.setup.tables):
+    if not one.has_population and (Role.FIRST_STATE in one.setup.roles) != (Role.FIRST_STATE in other.setup.roles):
         return "one is conditional on the state at first capture, and the other predicts it"
     return None
 

@@ -86,7 +86,7 @@ def class_probabilities(model: CompiledModel, theta: np.ndarray) -> pd.DataFrame
 
 def population_shares(model: CompiledModel, pi: xr.DataArray, p: xr.DataArray) -> xr.DataArray:
     marked_only = {"age", "cohort", "just_caught"} & set(p.dims)
-    if marked_only or model.parameters.all["p"].formula.individual:
+    if marked_only or model.parameters.all[str(p.name)].formula.individual:
         raise ModelError(
             f"p depends on {listing(marked_only) or 'the animal'}, so there is no p for an unmarked animal of a class."
         )

@@ -12,9 +12,14 @@ from scipy.sparse.csgraph import connected_components
 from .. import limits
 from ..arrays import at_most
 from ..data.codes import first_captures
+from ..data.events import (
+    is_sampled,
+    n_encounters,
+)
 from ..errors import listing
 from ..formulas.collection import Parameters
 from ..formulas.names import split_name
+from ..hmm.roles import Role
 from ..inference.compiled import CompiledModel
 from ..inference.labels import is_swapped
 from ..inference.values import DRAW_DIMS
@@ -32,14 +37,15 @@ _WIDEST_N = 5  # the upper end of N's interval over its median
 def uninformed_groups(model: CompiledModel) -> dict[int, str]:
     """The groups whose N the data cannot inform, with the reason."""
     strata, data = model.strata, model.data
-    if model.population_priors is None or "p" not in model.parameters.estimated:
+    roles = model.setup.roles
+    p = model.estimated_in(Role.DETECTION)
+    if model.population_priors is None or p is None:
         return {}
-    p = model.parameters.estimated["p"]
     group_of = strata.group_of[strata.histories.stratum[strata.history_of]]
     apart = any(axis.rows is not None for axis in p.axes) and p.is_full_factorial
     # Only the fall in first captures informs N if no animal is released, or if recapture has a probability of its own.
     by_first_captures = "c" not in p.dims or (p.is_full_factorial or len(p.formula.variables) < 2)
-    is_depletion = by_first_captures and "time" not in p.dims and not {"beta", "r"} & set(model.setup.tables)
+    is_depletion = by_first_captures and "time" not in p.dims and not roles.names(Role.ARRIVAL, Role.RECRUITMENT)
     reasons = {}
     for group in (group for group, prior in enumerate(model.population_priors) if not prior.is_known):
         rows = group_of == group if apart else np.ones(len(group_of), bool)
@@ -47,11 +53,11 @@ def uninformed_groups(model: CompiledModel) -> dict[int, str]:
         if strata.seen[group] == 0:
             reasons[group] = "no animal was caught"
         elif not (model.removes or data.lost[rows].all() or "c" in p.dims):
-            if not counts[(codes > 0).sum(axis=1) > 1].any():
+            if not counts[n_encounters(codes) > 1].any():
                 reasons[group] = "no animal was caught twice"
         elif is_depletion:
             # With a constant p the likelihood has a maximum only if the mean removal comes before the middle visit.
-            visits = np.cumsum(codes >= 0, axis=1)
+            visits = np.cumsum(is_sampled(codes), axis=1)
             when = visits[np.arange(len(codes)), first_captures(codes)]
             if counts @ when >= counts @ (visits[:, -1] + 1) / 2:
                 reasons[group] = f"the {'first captures' if 'c' in p.dims else 'removals'} do not decline"
@@ -60,26 +66,28 @@ def uninformed_groups(model: CompiledModel) -> dict[int, str]:
 
 def data_warnings(model: CompiledModel, rank: Identifiability | None, *, has_priors: bool) -> list[str]:
     """What is wrong whatever the method of fitting."""
-    p = model.parameters.all["p"]
+    p = model.parameters.all.get(model.setup.roles.name(Role.DETECTION) or "")
     if not has_priors:
         consequence = "It has no estimate."
-    elif p.is_pooled and p.prior is None and any(axis.rows is not None for axis in p.axes):
-        consequence = "Any figure for it rests on the priors, and on p being like that of the other groups."
+    elif p is not None and p.is_pooled and p.prior is None and any(axis.rows is not None for axis in p.axes):
+        consequence = f"Any figure for it rests on the priors, and on {p.name} being like that of the other groups."
     else:
         consequence = "Any figure for it rests on the priors alone."
     found = [
         f"The data cannot inform N{model.strata.group_name(group)}: {reason}. {consequence}"
         for group, reason in uninformed_groups(model).items()
     ]
-    if not model.has_population and not model.data.counts[(model.data.codes > 0).sum(axis=1) > 1].any():
+    if not model.has_population and not model.data.counts[n_encounters(model.data.codes) > 1].any():
         found.append("No animal was caught twice, so the data cannot tell survival from capture.")
     if rank is not None and rank.is_redundant:
         found.append(f"The model is redundant. {rank} Only a prior separates these; simplify a formula, or fix a cell.")
     return found
 
 
-def swap_warnings(values: xr.Dataset, leading: Sequence[str] = ()) -> list[str]:
-    if "misclassification" not in values or is_swapped(values["misclassification"], leading).mean() < 0.025:
+def swap_warnings(model: CompiledModel, values: xr.Dataset, leading: Sequence[str] = ()) -> list[str]:
+    """If states are misread more often than not, each may have taken the meaning of another."""
+    name = model.setup.roles.name(Role.MISCLASSIFICATION)
+    if name not in values or is_swapped(values[name], leading).mean() < 0.025:
         return []
     return [
         "Some state may be recorded wrongly more often than rightly, so the states could have swapped their meanings. "
@@ -88,17 +96,19 @@ def swap_warnings(values: xr.Dataset, leading: Sequence[str] = ()) -> list[str]:
     ]
 
 
-def founder_warnings(values: xr.Dataset) -> list[str]:
+def founder_warnings(model: CompiledModel, values: xr.Dataset) -> list[str]:
     """Animals that are there at the start count as age 0. If they far outnumber any later recruits, most are older."""
-    if "s" not in values or "r" not in values or "age" not in values["s"].dims or "period" in values["s"].dims:
+    s = model.setup.roles.name(Role.SURVIVAL_BETWEEN_PERIODS)
+    r = model.setup.roles.name(Role.RECRUITMENT)
+    if s not in values or r not in values or "age" not in values[s].dims or "period" in values[s].dims:
         return []
-    recruited = values["r"].mean([dim for dim in values["r"].dims if dim != "period"]).values
+    recruited = values[r].mean([dim for dim in values[r].dims if dim != "period"]).values
     if len(recruited) < 3 or not recruited[0] > _MANY_FOUNDERS * recruited[1:].max():
         return []
     return [
-        f"s depends on age, but the {recruited[0]:.0%} of animals that were there in the first period all count as age "
-        "0. Unless they really were new, s at age 0 is biased. Give them a value of their own: add "
-        '"I(age == 0 and Period == 0)" to the formula for s, or, if it has Age, "Age * I(Age == Period)".'
+        f"{s} depends on age, but the {recruited[0]:.0%} of animals that were there in the first period all count as "
+        f"age 0. Unless they really were new, {s} at age 0 is biased. Give them a value of their own: add "
+        f'"I(age == 0 and Period == 0)" to the formula for {s}, or, if it has Age, "Age * I(Age == Period)".'
     ]
 
 
@@ -139,7 +149,7 @@ def underflow_warnings(parameters: Parameters, theta: np.ndarray) -> list[str]:
 
 def posterior_warnings(model: CompiledModel, posterior: xr.Dataset, statistics: xr.Dataset) -> list[str]:
     """What the draws themselves show."""
-    found = swap_warnings(posterior, DRAW_DIMS) + founder_warnings(posterior)
+    found = swap_warnings(model, posterior, DRAW_DIMS) + founder_warnings(model, posterior)
     if divergences := int(statistics["diverging"].sum()):
         found.append(
             f"{divergences:,} of {statistics['diverging'].size:,} draws ended in a divergence, so part of the "
@@ -194,5 +204,5 @@ def _modes(draws: np.ndarray, statistics: xr.Dataset) -> str | None:
         return None
     return (
         f"The chains are stuck in different modes: {'; '.join(modes)}. The summary mixes them in arbitrary shares. "
-        "Look at each with fit.values.sel(chain=...), and use fewer classes or fixed cells to tell them apart."
+        "Look at each with fit.posterior.sel(chain=...), and use fewer classes or fixed cells to tell them apart."
     )

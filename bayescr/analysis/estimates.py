@@ -14,6 +14,7 @@ from ..arguments import require_room
 from ..arrays import at_most
 from ..data.time_units import unit_notes
 from ..errors import ModelError, choices
+from ..hmm.roles import Role
 from ..inference.compiled import CompiledModel
 from ..inference.values import parameter_values
 from ..parallel.cores import each_draw
@@ -68,7 +69,10 @@ class Estimates:
     @property
     def unit_notes(self) -> list[str]:
         """What the survival rates are per, if the data were read with a unit of time."""
-        return unit_notes(self.model.data.notes, self.model.parameters.estimated)
+        roles = self.model.setup.roles
+        usual_names = {Role.SURVIVAL: "phi", Role.SURVIVAL_BETWEEN_PERIODS: "s"}  # as the notes have them
+        estimated = [name for role, name in usual_names.items() if roles.name(role) in self.model.parameters.estimated]
+        return unit_notes(self.model.data.notes, estimated)
 
     def _require_classes(self) -> None:
         if len(self.model.setup.mixture) == 1:
@@ -97,6 +101,10 @@ class Estimates:
             return self.values[name]
         return parameter_values(self.model, self.theta.reshape(*self.shape, -1), self.leading, name)[name]
 
+    def in_role(self, role: Role) -> xr.DataArray:
+        """The parameter that has a role."""
+        return self.parameter(self.model.setup.roles[role])
+
     def dynamics(self) -> xr.Dataset:
         """Comings and goings, from the same hidden paths as `abundance`."""
         self.model.require_population("arrivals")
@@ -112,9 +120,9 @@ class Estimates:
 
     def stable_distribution(self) -> xr.DataArray:
         """The shares by state at which psi would settle, for each of its matrices; NaN if there is no single one."""
-        if "leaving" in self.model.setup.tables or "previous" in self.model.parameters.all["psi"].dims:
+        if not self.model.moves_without_memory:
             raise ModelError("The stable distribution is for first-order movement, without dwell= or previous.")
-        return derived.stable_distribution(self.parameter("psi"))
+        return derived.stable_distribution(self.in_role(Role.MOVEMENT))
 
     def class_probabilities(self) -> pd.DataFrame:
         """For each row of the data, the probability of each latent class given its history, averaged over the draws."""
@@ -125,5 +133,5 @@ class Estimates:
         """The classes' shares of the population."""
         self._require_classes()
         if self.model.has_population:
-            return self.parameter("pi").rename("population_shares")
-        return derived.population_shares(self.model, self.parameter("pi"), self.parameter("p"))
+            return self.in_role(Role.CLASS_SHARES).rename("population_shares")
+        return derived.population_shares(self.model, self.in_role(Role.CLASS_SHARES), self.in_role(Role.DETECTION))

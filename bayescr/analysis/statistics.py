@@ -8,7 +8,11 @@ import numpy as np
 
 from ..arrays import distinct
 from ..data.calendar import Calendar
-from ..data.summaries import Events
+from ..data.events import (
+    is_encounter,
+    is_sampled,
+)
+from ..data.summaries import Encounters
 
 _FULL_M_ARRAY = 120  # occasions times states
 _M_ARRAY_BY_OCCASION = 150
@@ -49,45 +53,47 @@ STATISTICS = (
 )
 
 
-def count_tables(events: Events) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
+def count_tables(encounters: Encounters) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
     """Named tables with their dimensions. The m-array is summed over states, or left out, where it would be huge."""
-    cell, (n_occasions, n_states) = ("occasion", "state"), events.shape
-    before = np.flatnonzero(~events.is_last)
-    weight, (start, end) = events.weight[before], (events.occasion[before], events.occasion[before + 1])
-    moves = np.bincount(events.state[before].astype(int) * n_states + events.state[before + 1], weight, n_states**2)
+    cell, (n_occasions, n_states) = ("occasion", "state"), encounters.shape
+    before = np.flatnonzero(~encounters.is_last)
+    weight, (start, end) = encounters.weight[before], (encounters.occasion[before], encounters.occasion[before + 1])
+    moves = np.bincount(
+        encounters.kind[before].astype(int) * n_states + encounters.kind[before + 1], weight, n_states**2
+    )
     tables = {
-        "animals_seen": ((), events.weight[events.is_first].sum()),
-        "caught": (cell, events.table()),
-        "first_caught": (cell, events.table(events.is_first)),
-        "last_caught": (cell, events.table(events.is_last)),
-        "frequencies": (("times_caught",), events.frequencies()),
+        "animals_seen": ((), encounters.weight[encounters.is_first].sum()),
+        "caught": (cell, encounters.table()),
+        "first_caught": (cell, encounters.table(encounters.is_first)),
+        "last_caught": (cell, encounters.table(encounters.is_last)),
+        "frequencies": (("times_caught",), encounters.frequencies()),
         "gaps": (("gap",), np.bincount(end - start - 1, weight, n_occasions - 1)),
         "moves": (("state", "next_state"), moves.reshape(n_states, n_states)),
     }
-    if events.n_cells <= _FULL_M_ARRAY:
-        tables["m_array"] = (*cell, "next_occasion", "next_state"), events.pairs().reshape(events.shape * 2)
+    if encounters.n_cells <= _FULL_M_ARRAY:
+        tables["m_array"] = (*cell, "next_occasion", "next_state"), encounters.pairs().reshape(encounters.shape * 2)
     elif n_occasions <= _M_ARRAY_BY_OCCASION:
         pairs = np.bincount(start * n_occasions + end, weight, n_occasions**2)
         tables["m_array"] = ("occasion", "next_occasion"), pairs.reshape(n_occasions, -1)
     return {name: (dims, np.asarray(values).astype(np.int32)) for name, (dims, values) in tables.items()}
 
 
-def discrepancies(events: Events, pairs: np.ndarray, *, first_captures: bool) -> tuple[float, float]:
+def discrepancies(encounters: Encounters, pairs: np.ndarray, *, first_captures: bool) -> tuple[float, float]:
     """Pearson and Freeman-Tukey, on the sufficient statistics z, n and v.
 
     Each release is followed by one next capture or by none, and each animal seen has one first capture. So the counts
     are multinomial, with chances from the expected `pairs`, and the empty cells need not be visited.
     """
-    none = events.n_cells
-    released = events.is_released
-    start = events.cell[released]
-    end = np.where(events.is_last, none, np.roll(events.cell, -1))[released]
-    weight = events.weight[released]
+    none = encounters.n_cells
+    released = encounters.is_released
+    start = encounters.cell[released]
+    end = np.where(encounters.is_last, none, np.roll(encounters.cell, -1))[released]
+    weight = encounters.weight[released]
     if first_captures:
-        first = events.is_first
+        first = encounters.is_first
         start = np.append(start, np.full(first.sum(), none))
-        end = np.append(end, events.cell[first])
-        weight = np.append(weight, events.weight[first])
+        end = np.append(end, encounters.cell[first])
+        weight = np.append(weight, encounters.weight[first])
     one, kind = distinct([start, end], len(start))
     observed = np.bincount(kind, weight, len(one))
     start = start[one]
@@ -111,46 +117,51 @@ def _association(stratum: np.ndarray, exposed: np.ndarray, outcome: np.ndarray, 
     )
 
 
-def transience(events: Events) -> float:
+def transience(encounters: Encounters) -> float:
     """Among animals released together, whether the new ones are less often seen again (after TEST 3.SR)."""
-    released = events.is_released
+    released = encounters.is_released
     return _association(
-        events.cell[released], events.is_first[released], events.is_last[released], events.weight[released]
+        encounters.cell[released],
+        encounters.is_first[released],
+        encounters.is_last[released],
+        encounters.weight[released],
     )
 
 
 def trap_dependence(codes: np.ndarray, counts: np.ndarray, calendar: Calendar) -> float:
     """Among animals known to be there, whether those just caught are more often caught next (after TEST 2.CT)."""
-    caught = codes > 0
+    caught = is_encounter(codes)
     marked = np.logical_or.accumulate(caught, axis=1)
     seen_later = np.logical_or.accumulate(caught[:, ::-1], axis=1)[:, ::-1]
-    sampled = (codes[:, :-1] >= 0) & (codes[:, 1:] >= 0) & (np.diff(calendar.period_of) == 0)
+    sampled = is_sampled(codes[:, :-1]) & is_sampled(codes[:, 1:]) & (np.diff(calendar.period_of) == 0)
     row, occasion = np.nonzero(marked[:, :-1] & seen_later[:, 1:] & sampled)
     return _association(occasion, caught[row, occasion], caught[row, occasion + 1], counts[row])
 
 
-def memory(events: Events) -> float:
+def memory(encounters: Encounters) -> float:
     """Among animals caught together, whether they go next to where they were before (after the WBWA test)."""
-    middle = np.flatnonzero(~events.is_first & ~events.is_last)
-    before, after, n_states = events.state[middle - 1], events.state[middle + 1], events.shape[1]
+    middle = np.flatnonzero(~encounters.is_first & ~encounters.is_last)
+    before, after, n_states = encounters.kind[middle - 1], encounters.kind[middle + 1], encounters.shape[1]
     states = np.arange(n_states)[:, None]
-    stratum = (events.cell[middle] * n_states + states).ravel()
+    stratum = (encounters.cell[middle] * n_states + states).ravel()
     return _association(
-        stratum, (before == states).ravel(), (after == states).ravel(), np.tile(events.weight[middle], n_states)
+        stratum, (before == states).ravel(), (after == states).ravel(), np.tile(encounters.weight[middle], n_states)
     )
 
 
-def heterogeneity(events: Events) -> float:
+def heterogeneity(encounters: Encounters) -> float:
     """The variance of the times that an animal was caught, over the mean number of its recaptures."""
-    animals, recaptures = events.frequencies(), np.arange(events.shape[0])
+    animals, recaptures = encounters.frequencies(), np.arange(encounters.shape[0])
     if not animals[1:].any():
         return np.nan
     mean = np.average(recaptures, weights=animals)
     return float(np.average((recaptures - mean) ** 2, weights=animals) / mean)
 
 
-def mean_first_capture(events: Events) -> float:
-    first = events.is_first
+def mean_first_capture(encounters: Encounters) -> float:
+    first = encounters.is_first
     return (
-        float(np.average(events.occasion[first] + 1, weights=events.weight[first])) if events.weight.any() else np.nan
+        float(np.average(encounters.occasion[first] + 1, weights=encounters.weight[first]))
+        if encounters.weight.any()
+        else np.nan
     )

@@ -13,10 +13,16 @@ import pandas as pd
 
 from .. import limits
 from ..errors import listing
+from .events import (
+    NOT_SAMPLED,
+    NOT_SEEN,
+    encounter_code,
+    is_encounter,
+    look_up,
+)
 from .origin import Origin
 from .text import as_text, fold, merge_spellings, natural_order
 
-NOT_SAMPLED = -1
 _SEPARATORS = re.compile(r"\s*[,;|]\s*|\s+")
 
 
@@ -100,10 +106,10 @@ def _common_length(rows: Sequence[Any], origin: Origin) -> int:
 def encode(
     marks: Marks, origin: Origin, states: Sequence[object] | None, unknown: str | None
 ) -> tuple[np.ndarray, tuple[str, ...], list[str]]:
-    """Return the codes (0 missed, -1 not sampled, then 1, 2... by state), the states, and notes for the user."""
+    """Return the codes of the events, the states, and notes for the user."""
     if marks.is_encoded:
         return marks.index, tuple(marks.texts[1:-1]), []
-    fixed = {"0": 0, ".": NOT_SAMPLED}
+    fixed = {"0": NOT_SEEN, ".": NOT_SAMPLED}
     weights = np.bincount(marks.index.ravel(), minlength=len(marks.texts))
     present = [number for number in range(len(marks.texts)) if weights[number]]
 
@@ -137,15 +143,15 @@ def encode(
                 f"{text!r} is not one of the states ({listing(names)}). Correct it, or add it to states=.",
                 rows_with(number),
             )
-    code = {text: names.index(name) + 1 for text, name in spelling.items()} | fixed
+    code = {text: encounter_code(names.index(name)) for text, name in spelling.items()} | fixed
     if unknown is not None:
-        code[unknown] = len(names) + 1
+        code[unknown] = encounter_code(len(names))
     notes = [
         f"The state {text!r} was read as {name!r}. If they differ, list both in states=."
         for text, name in spelling.items()
         if text != name
     ]
-    lookup = np.array([code.get(text, 0) for text in marks.texts], np.int8)
+    lookup = np.array([code.get(text, NOT_SEEN) for text in marks.texts], np.int8)
     return lookup[marks.index], tuple(names), notes
 
 
@@ -171,7 +177,7 @@ def _check_states(names: Sequence[str], origin: Origin) -> None:
 
 def first_captures(codes: np.ndarray) -> np.ndarray:
     """The occasion of each row's first capture."""
-    return (codes > 0).argmax(axis=1)
+    return is_encounter(codes).argmax(axis=1)
 
 
 def last_captures(codes: np.ndarray) -> np.ndarray:
@@ -184,4 +190,4 @@ def history_texts(codes: np.ndarray, symbols: Sequence[str]) -> list[str]:
     longest = max(map(len, symbols))
     spaced = any(" " in symbol for symbol in symbols)
     separator = "" if longest == 1 else "|" if spaced else " "
-    return [separator.join(row) for row in np.array(["0", *symbols, "."], object)[codes].tolist()]
+    return [separator.join(row) for row in look_up(codes, symbols, "0", ".", object).tolist()]

@@ -7,15 +7,17 @@ import pandas as pd
 
 from .. import display
 from ..errors import listing
-from .codes import NOT_SAMPLED
+from .events import (
+    NOT_SAMPLED,
+)
 from .study import Study
-from .summaries import Events
+from .summaries import Encounters
 
 
-def _facts(data: Study, events: Events) -> list[tuple[str, str]]:
-    calendar, caught, frame = data.calendar, events.table(), data.covariates
+def _facts(data: Study, encounters: Encounters) -> list[tuple[str, str]]:
+    calendar, caught, frame = data.calendar, encounters.table(), data.covariates
     labels = calendar.occasion_labels
-    again = int(events.frequencies()[1:].sum())
+    again = int(encounters.frequencies()[1:].sum())
     lost = f", {data.n_lost:,} lost on capture" if data.n_lost else ""
     facts = [
         ("animals", f"{data.n_animals:,} ({caught.sum():,} captures, {again:,} animals caught again{lost})"),
@@ -26,7 +28,9 @@ def _facts(data: Study, events: Events) -> list[tuple[str, str]]:
         ),
     ]
     if data.unknown is not None:
-        facts.append(("state unknown", f"{data.unknown} ({caught[:, -1].sum():,})"))
+        facts.append(("state unknown", f"{data.unknown} ({caught[:, len(data.states)].sum():,})"))
+    for event in data.other_events:
+        facts.append((event.name, f"{event.symbol} ({caught[:, data.symbols.index(event.symbol)].sum():,})"))
     if len(data.periods) > 1:
         sizes = (f"{label} ({n})" for label, n in zip(calendar.period_labels, data.periods, strict=True))
         facts.append(("periods", f"{len(data.periods)}, with their occasions: {listing(sizes)}"))
@@ -48,10 +52,10 @@ def _facts(data: Study, events: Events) -> list[tuple[str, str]]:
     return facts
 
 
-def _suspicions(data: Study, events: Events) -> list[str]:
+def _suspicions(data: Study, encounters: Encounters) -> list[str]:
     if data.kind in ("design", "frequencies"):
         return []
-    caught, found = events.table(), []
+    caught, found = encounters.table(), []
     unsampled = (data.codes == NOT_SAMPLED).all(axis=0)
     for what, which in (("Not sampled", unsampled), ("Nothing was caught", (caught.sum(axis=1) == 0) & ~unsampled)):
         if which.any():
@@ -61,7 +65,7 @@ def _suspicions(data: Study, events: Events) -> list[str]:
             found.append(f"State {state} has only {n} captures. Is it a slip?")
         elif state in ("O", "o") and len(data.states) > 1:
             found.append("One state is the letter O. Is it meant as a zero?")
-    if events.is_first.all() and not data.lost.all():
+    if encounters.is_first.all() and not data.lost.all():
         found.append("No animal was caught twice.")
     if data.origin.ids is not None and (twice := pd.Index(data.origin.ids).duplicated()).any():
         found.append(
@@ -71,12 +75,12 @@ def _suspicions(data: Study, events: Events) -> list[str]:
 
 
 def _description(data: Study) -> tuple[str, list[tuple[str, str]], list[str]]:
-    events = Events.of_data(data)
+    encounters = Encounters.of_data(data)
     kind = {"histories": "captures", "design": "design of a study"}.get(data.kind, data.kind)
     title = f"Simulated {kind}" if data.simulated else kind.capitalize()
     if data.origin.file:
         title += f" from {data.origin.file}"
-    return title, _facts(data, events), [*_suspicions(data, events), *data.notes]
+    return title, _facts(data, encounters), [*_suspicions(data, encounters), *data.notes]
 
 
 def as_text(data: Study) -> str:

@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .calendar import Calendar
+from .events import (
+    Event,
+    Events,
+)
 from .origin import Origin
 from .study import Study
 
@@ -30,13 +35,14 @@ def describe_study(data: Study) -> dict[str, Any]:
     }
 
 
-def describe_surveys(data: Study) -> dict[str, Any]:
-    """The covariates of the occasions, as an entry to add to the study; nothing if there are none."""
+def describe_extras(data: Study) -> dict[str, Any]:
+    """Entries to add to the study for what few data have: covariates of the occasions, and a family's own events."""
     columns = {
         name: {"type": _column_type(values), "values": plain_values(values)}
         for name, values in data.occasion_covariates.items()
     }
-    return {"occasion_covariates": columns} if columns else {}
+    extras = {"occasion_covariates": columns, "events": [asdict(event) for event in data.other_events]}
+    return {key: entry for key, entry in extras.items() if entry}
 
 
 def _column_type(values: pd.Series) -> Any:
@@ -69,10 +75,10 @@ def rebuild(
     periods = dict(zip(study["period_labels"], study["periods"], strict=True))
     calendar = Calendar.build(codes.shape[1], periods, study["times"], study["intervals"])
     counts, lost = np.array(counts, np.int64), np.array(lost, bool)
-    n_symbols = len(study["states"]) + (study["unknown"] is not None)
+    others = tuple(Event(**event) for event in study.get("events", ()))
+    events = Events.of(study["states"], study["unknown"], others)
     if (
-        codes.min() < -1
-        or codes.max() > n_symbols
+        not events.are_known(codes)
         or counts.min() < 0
         or {counts.shape, lost.shape} != {codes.shape[:1]}
         or (stored and len(surveys) != codes.shape[1])
@@ -81,7 +87,7 @@ def rebuild(
     return Study(
         codes, counts, lost, tuple(study["states"]), calendar, pd.DataFrame(columns, index=range(len(codes))), origin,
         tuple(study["groups"]), study["unknown"], study["kind"], tuple(notes), study["simulated"],
-        _occasion_covariates=surveys if stored else None,
+        _occasion_covariates=surveys if stored else None, other_events=others,
     )  # fmt: skip
 
 
@@ -91,3 +97,6 @@ def _column(kind: Any, stored: Sequence[Any]) -> pd.Series:
         return pd.Series(pd.Categorical(values, categories=kind))
     complete_flags = kind == "flag" and None not in stored
     return pd.Series(values, dtype=bool if complete_flags else float if kind == "number" else object)
+
+
+describe_surveys = describe_extras

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ..arrays import frozen
-from ..errors import DataError, choices, listing
+from ..errors import DataError, ModelError, choices, listing
 from .calendar import Calendar
-from .codes import NOT_SAMPLED, history_texts, state_names
+from .codes import history_texts, state_names
+from .events import (
+    Event,
+    Events,
+    was_seen,
+)
 from .origin import Origin
 from .text import as_text
 from .time_units import unit_notes
@@ -23,7 +28,7 @@ from .time_units import unit_notes
 class Study:
     """What was seen, of whom and when. `Captures` is the one that users hold, and it documents the fields."""
 
-    codes: np.ndarray  # (rows, occasions): 0 missed, -1 not sampled, 1... the states, and then `unknown`
+    codes: np.ndarray  # (rows, occasions); `events` says what each means
     counts: np.ndarray
     lost: np.ndarray
     states: tuple[str, ...]
@@ -37,6 +42,7 @@ class Study:
     simulated: bool = False
     truth: xr.Dataset | None = None
     _occasion_covariates: pd.DataFrame | None = None
+    other_events: tuple[Event, ...] = ()  # those that a family adds, such as "found dead"
 
     def __post_init__(self) -> None:
         for array in (self.codes, self.counts, self.lost):
@@ -75,9 +81,14 @@ class Study:
         return self._occasion_covariates.set_axis(labels).copy()
 
     @property
+    def events(self) -> Events:
+        """What each code of a history means."""
+        return Events.of(self.states, self.unknown, self.other_events)
+
+    @property
     def symbols(self) -> tuple[str, ...]:
-        """How codes 1, 2... are written."""
-        return self.states if self.unknown is None else (*self.states, self.unknown)
+        """How the encounters are written."""
+        return self.events.symbols
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each row of the data: `id` if there are tags, `ch`, `freq`, `lost`, and the covariates."""
@@ -97,10 +108,11 @@ class Study:
         names = [renamed.get(state, state) for state in self.states]
         states = tuple(state_names(list(dict.fromkeys(names)), self.origin, self.unknown if into else None))
         unknown = self.unknown if len(states) > 1 else None
-        lookup = np.array(
-            [0, *(states.index(name) + 1 for name in names), len(states) + bool(unknown), NOT_SAMPLED], np.int8
-        )
-        return replace(self, codes=lookup[self.codes], states=states, unknown=unknown, truth=None)
+        if self.unknown is not None:
+            names.append(unknown or states[0])
+        names += [event.symbol for event in self.other_events]
+        codes = Events.of(states, unknown, self.other_events).recode(self.codes, names)
+        return replace(self, codes=codes, states=states, unknown=unknown, truth=None)
 
     def with_unknown(self, code: object) -> Self:
         """Reread one of the states as "seen, state not determined"."""
@@ -114,8 +126,8 @@ class Study:
         if text not in self.states and self.kind != "design":
             raise DataError(f"unknown={text!r} is in no history. {choices(text, self.states)}")
         states = tuple(state for state in self.states if state != text)
-        lookup = np.array([0, *((*states, text).index(state) + 1 for state in self.states), NOT_SAMPLED], np.int8)
-        return replace(self, codes=lookup[self.codes], states=states, unknown=text)
+        codes = Events.of(states, text, self.other_events).recode(self.codes, self.symbols)
+        return replace(self, codes=codes, states=states, unknown=text)
 
     def select(self, rows: Any = None, *, period: Any = None) -> Self:
         """Keep some rows, one primary period, or both.
@@ -138,8 +150,8 @@ class Study:
                 raise DataError(f"There is no period {period!r}. {choices(period, labels)}")
             number = labels.index(str(period))
             span = calendar.occasions(number)
-            codes, lost = codes[:, span], lost & ~(codes[:, span.stop :] > 0).any(axis=1)
-            keep &= (codes > 0).any(axis=1)
+            codes, lost = codes[:, span], lost & ~was_seen(codes[:, span.stop :])
+            keep &= was_seen(codes)
             surveys = None if surveys is None else surveys.iloc[span.start : span.stop].reset_index(drop=True)
             # Columns such as weight6, weight7... are found by their occasions' labels.
             calendar = calendar.of_period(number, renumber=not any(name[-1:].isdigit() for name in self._covariates))
@@ -164,10 +176,29 @@ class Study:
         """Equal in histories, counts, tags, covariates and occasions, wherever they came from."""
         if not isinstance(other, Study):
             return NotImplemented
-        mine, theirs = ((d.states, d.unknown, d.calendar, d.groups, d.kind) for d in (self, other))
+        mine, theirs = ((d.states, d.unknown, d.other_events, d.calendar, d.groups, d.kind) for d in (self, other))
         same_surveys = self.occasion_covariates.astype(object).equals(other.occasion_covariates.astype(object))
         return (
             mine == theirs and same_surveys and self.to_frame().astype(object).equals(other.to_frame().astype(object))
         )
 
     __hash__ = None  # type: ignore[assignment]
+
+
+AnyStudy = TypeVar("AnyStudy", bound=Study)
+
+
+def with_events(study: AnyStudy, others: Sequence[Event]) -> AnyStudy:
+    """Reread some symbols, which a reader takes for states, as the events of a family."""
+    if tuple(others) == study.other_events or not others:
+        return study
+    if not all(isinstance(event, Event) and event.is_encounter for event in others):
+        raise ModelError("A family's events are a tuple of bayescr.Event, none of them written as 0 or a dot.")
+    symbols = [event.symbol for event in others]
+    states = tuple(state for state in study.states if state not in symbols)
+    kept = tuple(event for event in study.other_events if event.symbol not in symbols)
+    if not states or len(set(symbols)) < len(symbols) or study.unknown in symbols:
+        raise ModelError(f"The events {listing(symbols)} must differ from each other, and leave the data some state.")
+    events = Events.of(states, study.unknown, (*others, *kept))
+    codes = events.recode(study.codes, study.symbols)
+    return replace(study, codes=codes, states=states, other_events=(*others, *kept))

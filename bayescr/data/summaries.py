@@ -11,28 +11,36 @@ import xarray as xr
 
 from .. import limits
 from ..errors import DataError
+from .events import (
+    Events,
+    encounter_number,
+    is_encounter,
+)
 from .study import Study
 
 
 @dataclass(frozen=True, eq=False)
-class Events:
-    """Every capture, sorted by row and then by occasion. A cell is an occasion and a state, flattened."""
+class Encounters:
+    """Every encounter, sorted by row and then by occasion. A cell is an occasion and a kind of encounter, flattened."""
 
     row: np.ndarray
     occasion: np.ndarray
-    state: np.ndarray
-    weight: np.ndarray
+    kind: np.ndarray  # which of the study's encounters it was; in most studies, the state
+    weight: np.ndarray  # the animals that the row stands for
     is_lost: np.ndarray  # whether the row was lost in the end
-    shape: tuple[int, int]
+    ends_history: np.ndarray
+    shape: tuple[int, int]  # occasions, and kinds of encounter
 
     @classmethod
-    def of(cls, codes: np.ndarray, counts: np.ndarray, lost: np.ndarray, n_states: int) -> Events:
-        row, occasion = np.nonzero(codes > 0)
-        return cls(row, occasion, codes[row, occasion] - 1, counts[row], lost[row], (codes.shape[1], n_states))
+    def of(cls, codes: np.ndarray, counts: np.ndarray, lost: np.ndarray, events: Events) -> Encounters:
+        row, occasion = np.nonzero(is_encounter(codes))
+        kind = encounter_number(codes[row, occasion])
+        ends_history = np.array([event.ends_history for event in events.encounters])[kind]
+        return cls(row, occasion, kind, counts[row], lost[row], ends_history, (codes.shape[1], len(events.encounters)))
 
     @classmethod
-    def of_data(cls, data: Study) -> Events:
-        return cls.of(data.codes, data.counts, data.lost, len(data.symbols))
+    def of_data(cls, data: Study) -> Encounters:
+        return cls.of(data.codes, data.counts, data.lost, data.events)
 
     @property
     def n_cells(self) -> int:
@@ -40,7 +48,7 @@ class Events:
 
     @cached_property
     def cell(self) -> np.ndarray:
-        return self.occasion * self.shape[1] + self.state
+        return self.occasion * self.shape[1] + self.kind
 
     @cached_property
     def is_first(self) -> np.ndarray:
@@ -52,7 +60,12 @@ class Events:
 
     @property
     def is_released(self) -> np.ndarray:
-        return ~(self.is_last & self.is_lost)
+        return ~self.is_loss & ~self.ends_history
+
+    @property
+    def is_loss(self) -> np.ndarray:
+        """Whether the animal was not let go after this capture."""
+        return self.is_last & self.is_lost
 
     def table(self, which: np.ndarray | slice = slice(None)) -> np.ndarray:
         """Animals by occasion and state."""
@@ -72,19 +85,19 @@ class Events:
         return np.bincount(times - 1, self.weight[self.is_last], self.shape[0]).astype(np.int64)
 
 
-def events(data: Study) -> Events:
+def timed_encounters(data: Study) -> Encounters:
     """The captures of a data set that knows when they were made."""
     if data.kind == "frequencies":
         raise DataError("These data are frequencies: they do not say on which occasions the animals were caught.")
-    return Events.of_data(data)
+    return Encounters.of_data(data)
 
 
 def sufficient_statistics(data: Study) -> xr.Dataset:
-    found, dims = events(data), ("occasion", "state")
+    found, dims = timed_encounters(data), ("occasion", "state")
     tables = {
         "z": (dims, found.table(found.is_first)),
         "n": ((*dims, "next_occasion", "next_state"), found.pairs().reshape(found.shape * 2)),
-        "v": (dims, found.table(found.is_last & ~found.is_lost)),
+        "v": (dims, found.table(found.is_last & found.is_released)),
         "lost": (dims, found.table(~found.is_released)),
     }
     labels = {
@@ -96,7 +109,7 @@ def sufficient_statistics(data: Study) -> xr.Dataset:
 
 
 def m_array(data: Study) -> pd.DataFrame:
-    found, n_states = events(data), len(data.symbols)
+    found, n_states = timed_encounters(data), len(data.symbols)
     released, pairs = found.table(found.is_released).ravel(), found.pairs()
     body = np.column_stack([released, pairs[:, n_states:], released - pairs.sum(axis=1)])[:-n_states]
     labels = data.calendar.occasion_labels

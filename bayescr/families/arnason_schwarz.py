@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 
 from ..captures import Captures
-from ..data.codes import first_captures
+from ..data.events import (
+    is_encounter,
+)
 from ..errors import ModelError
-from ..hmm.life import CAUGHT, WAITING, Life
-from ..hmm.setup import Setup
+from ..hmm.life import Life
+from ..hmm.roles import Role
+from ..hmm.setup import Setup, Spec
 from ..model import Model
 
 
@@ -35,46 +38,44 @@ class ArnasonSchwarz(Model):
     has_population = False
 
     def __init__(
-        self, data: Captures, *, phi: Any = None, p: Any = None, psi: Any = None, alpha: Any = None, **options: Any
+        self,
+        data: Captures,
+        *,
+        phi: Spec = None,
+        p: Spec = None,
+        psi: Spec = None,
+        alpha: Spec = None,
+        **options: object,
     ) -> None:
         super().__init__(data, {"phi": phi, "p": p, "psi": psi, "alpha": alpha}, options)
 
-    def declare(self, setup: Setup, *, phi: Any, p: Any, psi: Any, alpha: Any) -> None:  # type: ignore[override]
+    def declare(self, setup: Setup, *, phi: Spec, p: Spec, psi: Spec, alpha: Spec) -> None:  # type: ignore[override]
         n_occasions = setup.data.n_occasions
-        if not (setup.data.codes > 0).any() or n_occasions < 2:
+        if not is_encounter(setup.data.codes).any() or n_occasions < 2:
             raise ModelError(
                 f"{type(self).__name__} needs two occasions, and releases: Captures.design(..., releases=50)."
             )
         cohort = setup.cohorts()
         between = [setup.intervals(), cohort, setup.counter("age", n_occasions - 1)]
         setup.classes(by=[setup.occasions(), setup.state])
-        setup.probability("phi", phi, [*between, setup.mixture, setup.state])
+        setup.probability("phi", phi, [*between, setup.mixture, setup.state], role=Role.SURVIVAL)
         setup.movement(psi, between)
         recapture = [setup.occasions(start=1), cohort, setup.counter("age", n_occasions, start=1)]
         setup.capture(p, recapture, [setup.counter("just_caught", 2)])
-        if {"delta", "misclassification"} & set(setup.tables):
+        if setup.roles.names(Role.DETERMINATION, Role.MISCLASSIFICATION):
             never_caught = {f"state == {name!r}": 0.0 for name in np.array(setup.states)[~setup.observable].tolist()}
-            setup.shares("alpha", alpha, [setup.occasions(), setup.state], "~ state", rules=never_caught)
+            setup.shares(
+                "alpha", alpha, [setup.occasions(), setup.state], "~ state", rules=never_caught, role=Role.FIRST_STATE
+            )
         elif alpha is not None:
             raise ModelError(
                 "The state at first capture is given, so alpha is only for unknown= and misclassification=."
             )
 
     def live(self, life: Life) -> None:
-        codes = self.data.codes
-        first, new = first_captures(codes), {"status": CAUGHT}
         for is_last in life.occasions():
             life.observe()
-            released = np.unique(codes[first == life.occasion, life.occasion]).tolist()
-            if "alpha" in life.tables:
-                life.given({"status": WAITING, "symbol": 0}, [{}, new] if released else [{}])
-                life.choose("alpha", new)
-            else:
-                states = [code - 1 for code in released if life.setup.observable[code - 1]]
-                life.given({"status": WAITING, "symbol": 0}, [{}, *({**new, "state": state} for state in states)])
-            life.weigh("pi", new)
-            life.count_by_state("present", CAUGHT)
-            life.record({"cohort": life.occasion, "previous": -1, "ongoing": 1})
+            life.release()
             life.close_occasion()
             if not is_last:
                 life.survive()

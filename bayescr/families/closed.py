@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 from ..arguments import require_one_of
 from ..captures import Captures
@@ -12,7 +11,8 @@ from ..formulas.derived import beta_binomial
 from ..formulas.links import LOGIT
 from ..formulas.spec import as_parameter
 from ..hmm.life import Life
-from ..hmm.setup import Setup
+from ..hmm.roles import Role
+from ..hmm.setup import Setup, Spec
 from ..model import Model
 
 
@@ -40,13 +40,13 @@ class Closed(Model):
         self,
         data: Captures,
         *,
-        p: Any = None,
-        psi: Any = None,
-        alpha: Any = None,
+        p: Spec = None,
+        psi: Spec = None,
+        alpha: Spec = None,
         heterogeneity: str | None = None,
-        rho: Any = None,
-        N: Any = None,
-        **options: Any,
+        rho: Spec = None,
+        N: object = None,
+        **options: object,
     ) -> None:
         if heterogeneity == "binomial-beta" and options.get("mixtures") not in (None, 2):
             raise ModelError("heterogeneity='binomial-beta' has two classes of its own, so leave out mixtures=.")
@@ -54,9 +54,9 @@ class Closed(Model):
         arguments = {"p": p, "psi": psi, "alpha": alpha, "heterogeneity": heterogeneity, "rho": rho, "N": N}
         super().__init__(data, arguments, options)
 
-    def declare(self, setup: Setup, *, p: Any, psi: Any, alpha: Any, heterogeneity: str | None, rho: Any) -> None:  # type: ignore[override]
+    def declare(self, setup: Setup, *, p: Spec, psi: Spec, alpha: Spec, heterogeneity: str | None, rho: Spec) -> None:  # type: ignore[override]
         setup.classes()
-        setup.shares("alpha", alpha, [setup.mixture, setup.state], "~ state")
+        setup.shares("alpha", alpha, [setup.mixture, setup.state], "~ state", role=Role.FIRST_STATE)
         setup.movement(psi, [setup.intervals()])
         mean = setup.capture(p, [setup.occasions()], setup.trap_response())
         if heterogeneity is None:

@@ -13,7 +13,8 @@ from ..captures import Captures
 from ..errors import ModelError, choices
 from ..hmm.counting import STANDINGS
 from ..hmm.life import GONE, WAITING, Life
-from ..hmm.setup import Setup
+from ..hmm.roles import Role
+from ..hmm.setup import Setup, Spec
 from ..model import Model
 from .stopover import live_one_period
 
@@ -56,19 +57,19 @@ class MultiPeriodStopover(Model):
         self,
         data: Captures,
         *,
-        r: Any = None,
-        s: Any = None,
-        beta: Any = None,
-        phi: Any = None,
-        p: Any = None,
-        psi: Any = None,
-        alpha: Any = None,
-        gamma: Any = None,
+        r: Spec = None,
+        s: Spec = None,
+        beta: Spec = None,
+        phi: Spec = None,
+        p: Spec = None,
+        psi: Spec = None,
+        alpha: Spec = None,
+        gamma: Spec = None,
         max_stay: Any = None,
         max_periods: int | None = None,
-        state_periods: Mapping[Any, Any] | None = None,
-        N: Any = None,
-        **options: Any,
+        state_periods: Mapping[str, Any] | None = None,
+        N: object = None,
+        **options: object,
     ) -> None:
         within = {"beta": beta, "phi": phi, "p": p, "psi": psi, "alpha": alpha, "max_stay": max_stay}
         between = {"r": r, "s": s, "gamma": gamma, "max_periods": max_periods, "state_periods": state_periods}
@@ -101,21 +102,20 @@ class MultiPeriodStopover(Model):
         ]
         setup.classes()
         setup.recruitment(given["r"])
-        setup.probability("s", given["s"], [*gap, setup.mixture, last])
+        setup.probability("s", given["s"], [*gap, setup.mixture, last], role=Role.SURVIVAL_BETWEEN_PERIODS)
         if away:
-            setup.probability("gamma", given["gamma"], [*gap, setup.mixture, last])
+            setup.probability("gamma", given["gamma"], [*gap, setup.mixture, last], role=Role.ABSENCE)
 
         season = [period, setup.counter("tenure", n_tenures)]
         on, between = [*season, setup.occasions()], [*season, setup.intervals()]
         arriving = [*(on if self._is_open else season), setup.mixture, last, setup.state]
-        setup.shares(
-            "alpha", given["alpha"], arriving, "~ state", rules=_absent("state", given["state_periods"], setup)
-        )
+        closed_states = _absent("state", given["state_periods"], setup)
+        setup.shares("alpha", given["alpha"], arriving, "~ state", rules=closed_states, role=Role.FIRST_STATE)
         if self._is_open:
             on = [*on, setup.counter("age", n_ages)]
             between = [*between, setup.counter("age", n_ages - 1)]
             setup.arrival(given["beta"], season)
-            setup.probability("phi", given["phi"], [*between, setup.mixture, setup.state])
+            setup.probability("phi", given["phi"], [*between, setup.mixture, setup.state], role=Role.SURVIVAL)
         setup.movement(given["psi"], between, _absent("to", given["state_periods"], setup))
         setup.capture(given["p"], on, setup.trap_response())
 
@@ -127,7 +127,7 @@ class MultiPeriodStopover(Model):
                 if self._max_periods is not None:
                     life.set({**alive, "tenure": self._max_periods - 1}, **dead)
                 life.chance("s", alive, otherwise=dead, power=life.interval)
-                if "gamma" in life.tables:
+                if Role.ABSENCE in life.setup.roles:
                     life.chance("gamma", alive, then={"away": 1}, otherwise={"away": 0})
                 life.set(alive, tenure=life["tenure"] + 1)
             life.clock["period"] = period
@@ -150,7 +150,7 @@ class RobustDesign(MultiPeriodStopover):
     _is_open = False
 
 
-def _absent(variable: str, state_periods: Mapping[Any, Any] | None, setup: Setup) -> dict[str, float]:
+def _absent(variable: str, state_periods: Mapping[str, Any] | None, setup: Setup) -> dict[str, float]:
     """Conditions that close each state outside its periods."""
     rules = {}
     for state, periods in (state_periods or {}).items():

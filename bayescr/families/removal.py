@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from ..captures import Captures
 from ..hmm.life import DEPARTED, PRESENT, Life
-from ..hmm.setup import Setup
+from ..hmm.roles import Role
+from ..hmm.setup import Setup, Spec
 from ..model import Model
 
 
@@ -34,20 +33,20 @@ class Removal(Model):
         self,
         data: Captures,
         *,
-        p: Any = None,
-        psi: Any = None,
-        alpha: Any = None,
-        beta: Any = None,
-        N: Any = None,
-        **options: Any,
+        p: Spec = None,
+        psi: Spec = None,
+        alpha: Spec = None,
+        beta: Spec = None,
+        N: object = None,
+        **options: object,
     ) -> None:
         super().__init__(data, {"p": p, "psi": psi, "alpha": alpha, "beta": beta, "N": N}, options)
 
-    def declare(self, setup: Setup, *, p: Any, psi: Any, alpha: Any, beta: Any) -> None:  # type: ignore[override]
+    def declare(self, setup: Setup, *, p: Spec, psi: Spec, alpha: Spec, beta: Spec) -> None:  # type: ignore[override]
         setup.classes()
         if beta is not None:
             setup.arrival(beta, [])
-        setup.shares("alpha", alpha, [setup.mixture, setup.state], "~ state")
+        setup.shares("alpha", alpha, [setup.mixture, setup.state], "~ state", role=Role.FIRST_STATE)
         setup.movement(psi, [setup.intervals()])
         setup.capture(p, [setup.occasions()])
 

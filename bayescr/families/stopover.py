@@ -9,7 +9,8 @@ from ..captures import Captures
 from ..errors import ModelError
 from ..formulas.axes import Axis
 from ..hmm.life import DEPARTED, PRESENT, Life
-from ..hmm.setup import Setup
+from ..hmm.roles import Role
+from ..hmm.setup import Setup, Spec
 from ..model import Model
 
 
@@ -22,7 +23,7 @@ def live_one_period(life: Life, period: int, max_stay: int | None) -> None:
             life.set({"status": PRESENT}, **DEPARTED)
         life.close_occasion(cut=is_last)
         if not is_last:
-            if "phi" in life.tables:
+            if Role.SURVIVAL in life.setup.roles:
                 life.survive(max_stay)
             life.move()
 
@@ -55,19 +56,21 @@ class Stopover(Model):
         self,
         data: Captures,
         *,
-        beta: Any = None,
-        phi: Any = None,
-        p: Any = None,
-        psi: Any = None,
-        alpha: Any = None,
+        beta: Spec = None,
+        phi: Spec = None,
+        p: Spec = None,
+        psi: Spec = None,
+        alpha: Spec = None,
         max_stay: int | None = None,
-        N: Any = None,
-        **options: Any,
+        N: object = None,
+        **options: object,
     ) -> None:
         arguments = {"beta": beta, "phi": phi, "p": p, "psi": psi, "alpha": alpha, "max_stay": max_stay, "N": N}
         super().__init__(data, arguments, options)
 
-    def declare(self, setup: Setup, *, beta: Any, phi: Any, p: Any, psi: Any, alpha: Any, max_stay: Any) -> None:  # type: ignore[override]
+    def declare(  # type: ignore[override]
+        self, setup: Setup, *, beta: Spec, phi: Spec, p: Spec, psi: Spec, alpha: Spec, max_stay: int | None
+    ) -> None:
         self._max_stay = None if max_stay is None else require_count("max_stay", max_stay)
         self.remembers = () if max_stay is None else ("age",)
         n_ages = min(self._max_stay or setup.data.n_occasions, setup.data.n_occasions)
@@ -78,8 +81,8 @@ class Stopover(Model):
         between = [setup.intervals(), *age(n_ages - 1)]
         setup.classes()
         setup.arrival(beta, [])
-        setup.shares("alpha", alpha, [setup.occasions(), setup.mixture, setup.state], "~ state")
-        setup.probability("phi", phi, [*between, setup.mixture, setup.state])
+        setup.shares("alpha", alpha, [setup.occasions(), setup.mixture, setup.state], "~ state", role=Role.FIRST_STATE)
+        setup.probability("phi", phi, [*between, setup.mixture, setup.state], role=Role.SURVIVAL)
         setup.movement(psi, between)
         setup.capture(p, [setup.occasions(), *age(n_ages)], setup.trap_response())
 

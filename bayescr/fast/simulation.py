@@ -10,7 +10,14 @@ import xarray as xr
 
 from .. import limits
 from ..arrays import distinct
-from ..data.codes import NOT_SAMPLED, first_captures
+from ..data.codes import first_captures
+from ..data.events import (
+    NOT_SAMPLED,
+    NOT_SEEN,
+    is_after_the_last_encounter,
+    is_encounter,
+    was_seen,
+)
 from ..data.origin import Origin
 from ..data.study import Study
 from ..errors import DataError, ModelError
@@ -18,6 +25,7 @@ from ..hmm.blanks import Blanks
 from ..hmm.counting import Counting
 from ..hmm.hmm import Histories
 from ..hmm.losses import Losses
+from ..hmm.roles import Role
 from ..hmm.setup import Setup
 from ..hmm.strata import Strata
 from ..hmm.trellis import ANY, ANY_CAPTURE
@@ -37,7 +45,7 @@ class Simulated:
 
     @property
     def seen(self) -> np.ndarray:
-        return np.asarray((self.codes > 0).any(axis=1))
+        return np.asarray(was_seen(self.codes))
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +100,7 @@ class Simulator:
         sampled = data.codes != NOT_SAMPLED if keeps_dots else self._sampled_if_released()
         since_release = np.arange(data.n_occasions) - first_captures(codes)[:, None]
         patterns = np.where((since_release > 0) & sampled[strata.history_rows], ANY, codes)
-        if "alpha" in self._setup.tables:
+        if Role.FIRST_STATE in self._setup.roles:
             patterns[since_release == 0] = ANY_CAPTURE
         stratum = strata.histories.stratum
         first, kind = distinct([stratum, *patterns.T], len(codes))
@@ -105,7 +113,7 @@ class Simulator:
         sampled = data.codes != NOT_SAMPLED
         if not data.n_lost:
             return sampled
-        after_last = np.cumsum(data.codes[:, ::-1] > 0, axis=1)[:, ::-1] == 0
+        after_last = is_after_the_last_encounter(data.codes)
         sampled_for_group = np.zeros((self._strata.n_groups, data.n_occasions), bool)
         np.logical_or.at(sampled_for_group, self._group_of_row, sampled)
         return sampled | (data.lost[:, None] & after_last & sampled_for_group[self._group_of_row])
@@ -181,11 +189,11 @@ class Simulator:
         row, stratum = np.repeat(kinds.row, animals), np.repeat(kinds.stratum, animals)
         paths, lanes = self._likelihood.sample(factors, kinds.stratum, kinds.patterns, animals, rng)
         codes = trellis.symbol.astype(np.int8)[paths[:, trellis.occasion >= 0]]
-        lost = (codes > 0).any(axis=1) if self._removes else np.zeros(len(codes), bool)
+        lost = was_seen(codes) if self._removes else np.zeros(len(codes), bool)
         if self.losses.tables and not self._removes:
             fatal = rng.random(codes.shape) < self.losses.rates(codes, self._group_of_row[row])
             lost, when = fatal.any(axis=1), fatal.argmax(axis=1)
-            codes[lost[:, None] & (np.arange(codes.shape[1]) > when[:, None]) & (codes > 0)] = 0
+            codes[lost[:, None] & (np.arange(codes.shape[1]) > when[:, None]) & is_encounter(codes)] = NOT_SEEN
             paths[lost[:, None] & (np.arange(trellis.n_steps) > np.flatnonzero(trellis.occasion >= 0)[when, None])] = -1
         return Simulated(codes, lost, row, stratum, lanes, paths)
 
@@ -219,7 +227,7 @@ class Simulator:
         """
         known, old, seen = self._likelihood.histories, self._likelihood, study.seen
         symbols = old.trellis.symbols(study.codes[seen], None if self._removes else study.lost[seen])
-        shown = (known.symbols > 0).any(axis=1) & with_data
+        shown = was_seen(known.symbols) & with_data
         symbols = np.vstack([known.symbols[shown], symbols])
         stratum = np.append(known.stratum[shown], study.stratum[seen])
         first, kind = distinct([stratum, *symbols.T], len(stratum))

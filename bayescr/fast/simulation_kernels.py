@@ -7,8 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..data.events import (
+    encounter_number,
+    is_encounter,
+    is_sampled,
+)
 from ..hmm.trellis import ANY, ANY_CAPTURE
 from .jit import helper, kernel
+
+_is_encounter = helper(is_encounter)
+_is_sampled = helper(is_sampled)
+_encounter_number = helper(encounter_number)
 
 
 class Graph(NamedTuple):
@@ -26,6 +35,16 @@ class Graph(NamedTuple):
 
 
 @helper
+def _fits(symbol: int, wanted: int) -> bool:
+    """Whether an edge shows what a pattern asks for, which may be a wildcard."""
+    if wanted == ANY:
+        return _is_sampled(symbol)
+    if wanted == ANY_CAPTURE:
+        return _is_encounter(symbol)
+    return symbol == wanted
+
+
+@helper
 def _condition(graph: Graph, factors: np.ndarray, stratum: int, pattern: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Filter backwards. Returns each edge's probability given its source, shape (classes, edges), and each class's."""
     n_classes = len(graph.class_offsets)
@@ -39,7 +58,7 @@ def _condition(graph: Graph, factors: np.ndarray, stratum: int, pattern: np.ndar
                 total = 0.0
                 for e in range(graph.first_edge[state], graph.first_edge[state + 1]):
                     symbol = graph.symbol[e]
-                    shows = symbol >= 0 if wanted == ANY else symbol > 0 if wanted == ANY_CAPTURE else symbol == wanted
+                    shows = _fits(symbol, wanted)
                     weight = future[graph.target[e]] if shows else 0.0
                     for column in range(graph.edge_factors.shape[1]):
                         factor = graph.edge_factors[e, column]
@@ -121,7 +140,7 @@ def expect_captures(
 ) -> None:
     """Add up the expected animals by a capture and the one before.
 
-    Symbol s at a step is cell `first_cell[step] + s - 1`.
+    An encounter's cell is its number among the encounters, counted from `first_cell[step]`.
     """
     none, width = len(pairs) - 1, 1
     for step in range(len(graph.first_state) - 1):
@@ -141,8 +160,8 @@ def expect_captures(
                     here = now[state - start]
                     for e in range(graph.first_edge[state], graph.first_edge[state + 1]):
                         share, there = chance[lane, e], after[graph.target[e] - stop]
-                        if share > 0.0 and graph.symbol[e] > 0:
-                            cell, caught = first_cell[step] + graph.symbol[e] - 1, share * here[0]
+                        if share > 0.0 and _is_encounter(graph.symbol[e]):
+                            cell, caught = first_cell[step] + _encounter_number(graph.symbol[e]), share * here[0]
                             pairs[cell, none] += caught
                             for before in range(1, n_before):
                                 pairs[cell, before - 1] += share * here[before]

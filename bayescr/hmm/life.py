@@ -4,8 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from ..data.codes import NOT_SAMPLED
+import numpy as np
+
+from ..data.codes import first_captures
+from ..data.events import (
+    NOT_SAMPLED,
+    NOT_SEEN,
+    encounter_code,
+    encounter_number,
+    is_encounter,
+)
+from ..errors import ModelError, choices
 from .lives import Changes, Lives, Where
+from .roles import Role
 from .setup import Setup
 
 # `status`: where an animal is within a period. The last three last only part of a step.
@@ -16,11 +27,31 @@ DEPARTED: Changes = {"status": GONE, "last": "state", **dict.fromkeys(_VISIT, 0)
 
 
 class Life(Lives):
-    """One animal, at first `WAITING` to arrive."""
+    """What a family's `live` is given, to tell what can happen to one animal. docs/families.md lists its methods.
+
+    The animal's ``status`` is at first `WAITING` to arrive. It is `PRESENT` while it can be caught, and then `GONE`.
+
+    Examples
+    --------
+    >>> def live(self, life):
+    ...     life.arrive()
+    ...     for is_last in life.occasions():
+    ...         life.observe()
+    ...         life.close_occasion()
+    ...         if not is_last:
+    ...             life.survive()
+    """
+
+    WAITING, PRESENT, GONE = WAITING, PRESENT, GONE
+    DEPARTED = DEPARTED
 
     def __init__(self, setup: Setup, remember: Sequence[str] = (), *, losses: bool) -> None:
         super().__init__(setup.tables, ["status", "state", *remember], losses=losses)
-        self.setup, self.occasion = setup, 0
+        self.setup = setup
+        self.occasion = 0
+        self._roles = setup.roles
+        self._events = setup.data.events
+        self._own_statuses: list[str] = []
         dots = setup.data.codes == NOT_SAMPLED
         self._sampled_for_some = ~dots.all(axis=0)
         self._unsampled_for_some = dots.any(axis=0)
@@ -48,55 +79,104 @@ class Life(Lives):
     def arrive(self, *, last_chance: bool = True) -> None:
         """Arrive now with share beta, or at once if there is no beta, in a state drawn from alpha."""
         waiting, arriving = {"status": WAITING}, {"status": ARRIVING}
-        if "beta" in self.tables:
-            self.enter("beta", waiting, arriving, last_chance=last_chance)
+        has_arrivals = Role.ARRIVAL in self._roles
+        if has_arrivals:
+            self.enter(self._roles[Role.ARRIVAL], waiting, arriving, last_chance=last_chance)
         else:
             self.set(waiting, **arriving)
-        self.choose("alpha", arriving)
+        self.choose(self._roles[Role.FIRST_STATE], arriving)
         self.count_by_state("arrived", ARRIVING)
-        self.set(arriving, status=PRESENT, previous=-1, last=0, ongoing=int("beta" not in self.tables))
+        self.set(arriving, status=PRESENT, previous=-1, last=0, ongoing=int(not has_arrivals))
 
     def observe(self, then: Changes | None = None) -> None:
         """Be caught with probability p, and then change as `then` says."""
-        needed = {0: self._sampled_for_some, NOT_SAMPLED: self._unsampled_for_some}
+        needed = {NOT_SEEN: self._sampled_for_some, NOT_SAMPLED: self._unsampled_for_some}
         self.given({}, [{"symbol": symbol} for symbol, where in needed.items() if where[self.occasion]])
         self.count_by_state("present", PRESENT)
-        exposed = {"status": PRESENT, "symbol": 0, "state": lambda state: self.setup.observable[state]}
-        self.chance("p", exposed, then={"status": CAUGHT})
+        exposed = {"status": PRESENT, "symbol": NOT_SEEN, "state": lambda state: self.setup.observable[state]}
+        self.chance(self._roles[Role.DETECTION], exposed, then={"status": CAUGHT})
         self.set(exposed, misses=self["misses"] + 1)
         self.set(just_caught=0)
         self.record(then)
 
     def record(self, then: Changes | None = None) -> None:
         """Write down the state of a caught animal, rightly, wrongly or as unknown, and let it go."""
-        caught: Where = {"status": CAUGHT, "symbol": 0}
-        if "delta" in self.tables:
-            self.chance("delta", caught, otherwise={"symbol": len(self.setup.data.symbols)})
-        if "misclassification" in self.tables:
-            self.choose("misclassification", caught)
-            self.set(caught, symbol=self["observed"] + 1, observed=0)
-        self.set(caught, symbol=self["state"] + 1)
+        caught: Where = {"status": CAUGHT, "symbol": NOT_SEEN}
+        if self.setup.data.unknown is not None and Role.DETERMINATION in self._roles:
+            undetermined = {"symbol": self._events.code_of(self.setup.data.unknown)}
+            self.chance(self._roles[Role.DETERMINATION], caught, otherwise=undetermined)
+        if Role.MISCLASSIFICATION in self._roles:
+            self.choose(self._roles[Role.MISCLASSIFICATION], caught)
+            self.set(caught, symbol=encounter_code(self["observed"]), observed=0)
+        self.set(caught, symbol=encounter_code(self["state"]))
         self.set(
             {"status": CAUGHT},
             **{"status": PRESENT, "c": 1, "just_caught": 1, "hits": self["hits"] + 1, **(then or {})},
         )
 
+    def release(self) -> None:
+        """In a model that is conditional on first capture: be marked now, as some of the data's animals were.
+
+        It follows `observe`, so that a newly marked animal is not also exposed to recapture.
+        """
+        codes = self.setup.data.codes
+        first_codes = np.unique(codes[first_captures(codes) == self.occasion, self.occasion]).tolist()
+        unmarked, marked = {"status": WAITING, "symbol": NOT_SEEN}, {"status": CAUGHT}
+        if Role.FIRST_STATE in self._roles:  # the state that was written down may not be the true one
+            self.given(unmarked, [{}, marked] if first_codes else [{}])
+            self.choose(self._roles[Role.FIRST_STATE], marked)
+        else:
+            sightings = [encounter_number(code) for code in first_codes if is_encounter(code)]
+            states = [
+                state for state in sightings if state < len(self.setup.data.states) and self.setup.observable[state]
+            ]
+            self.given(unmarked, [{}, *({**marked, "state": state} for state in states)])
+        self.weigh(self._roles[Role.CLASS_SHARES], marked)
+        self.count_by_state("present", CAUGHT)
+        self.record({"cohort": self.occasion, "previous": -1, "ongoing": 1})
+
+    def status(self, name: str) -> Changes:
+        """A status of the family's own, such as "dying". It serves both as a change and as a condition."""
+        if name not in self._own_statuses:
+            self._own_statuses.append(name)
+        return {"status": CAUGHT + 1 + self._own_statuses.index(name)}
+
+    def show(self, symbol: str, where: Where, then: Changes | None = None) -> None:
+        """Write one of the family's own events in the history of the animals that meet a condition.
+
+        It follows `observe`. Nothing is written on an occasion that was not sampled, over another event, or in a state
+        that does not allow it. All those animals then change as `then` says, and depart if the event ends a history.
+        """
+        own = {event.symbol: event for event in self.setup.data.other_events}
+        if symbol not in own:
+            raise ModelError(f"The family has no event {symbol!r} in its `events`. {choices(symbol, own)}")
+        event = own[symbol]
+        for state in set(event.states or ()) - set(self.setup.states):
+            raise ModelError(
+                f"The event {symbol!r} names {state!r}, which is no state. {choices(state, self.setup.states)}"
+            )
+        allows = np.array([event.states is None or state in event.states for state in self.setup.states])
+        is_blank = self["symbol"] == NOT_SEEN
+        shown = np.where(is_blank & allows[self["state"]], self._events.code_of(symbol), self["symbol"])
+        self.set(where, symbol=shown, **{**(then or {}), **(DEPARTED if event.ends_history else {})})
+
     def close_occasion(self, *, cut: bool = False) -> None:
+        """End the occasion. Whatever was written for it stands, and what follows belongs to the next."""
         self.step(self.occasion, cut=cut)
 
-    def survive(self, max_stay: int | None = None) -> None:
-        """Stay until the next occasion with probability phi per unit of time, but no more than `max_stay` occasions."""
+    def survive(self, max_stay: int | None = None, *, otherwise: Changes = DEPARTED) -> None:
+        """Survive the interval to the next occasion, or change as `otherwise` says. `max_stay` counts occasions."""
         if max_stay is not None:
             self.set({"status": PRESENT, "age": max_stay - 1}, **DEPARTED)
-        self.chance("phi", {"status": PRESENT}, otherwise=DEPARTED, power=self.interval)
+        self.chance(self._roles[Role.SURVIVAL], {"status": PRESENT}, otherwise=otherwise, power=self.interval)
 
     def move(self) -> None:
         """Change state by psi, or first decide by the dwell time whether to; and grow one occasion older."""
         present, moving = {"status": PRESENT}, {"status": MOVING}
-        if "leaving" in self.tables:
-            self.chance("leaving", present, then={**moving, "dwelt": 0, "ongoing": 0})
+        if Role.LEAVING in self._roles:
+            self.chance(self._roles[Role.LEAVING], present, then={**moving, "dwelt": 0, "ongoing": 0})
             self.set(present, dwelt=self["dwelt"] + 1, previous="state")
         else:
             self.set(present, **moving)
-        self.choose("psi", moving, then={"previous": "state", "state": "to", "to": 0, **present})
+        self.choose(self._roles[Role.MOVEMENT], moving, then={"previous": "state", "state": "to", "to": 0, **present})
         self.set(present, age=self["age"] + 1)

@@ -16,8 +16,12 @@ from scipy import special
 
 from ..arrays import distinct
 from ..data.calendar import Calendar
+from ..data.events import (
+    encounter_number,
+    is_encounter,
+)
 from ..data.study import Study
-from ..data.summaries import Events
+from ..data.summaries import Encounters
 
 Features = dict[str, np.ndarray]  # whole numbers from 0, one for each capture
 
@@ -116,7 +120,7 @@ class Losses:
             if not len(lacking):
                 break
         by_cell = np.zeros(codes.shape)
-        by_cell[codes > 0] = found
+        by_cell[is_encounter(codes)] = found
         return by_cell
 
 
@@ -126,7 +130,7 @@ def _positions(columns: list[np.ndarray], shape: tuple[int, ...], length: int) -
 
 def _features(codes: np.ndarray, group_of_row: np.ndarray, calendar: Calendar) -> Features:
     """What was known at each capture, by row and then by occasion. Nothing here looks ahead."""
-    row, occasion = np.nonzero(codes > 0)
+    row, occasion = np.nonzero(is_encounter(codes))
     period = calendar.period_of[occasion]
     number = np.arange(len(row))
     starts_animal = np.diff(row, prepend=-1) != 0
@@ -143,7 +147,7 @@ def _features(codes: np.ndarray, group_of_row: np.ndarray, calendar: Calendar) -
         "period": period,
         "time": occasion - calendar.starts[period],
         "occasion": occasion,
-        "state": codes[row, occasion].astype(int) - 1,
+        "state": encounter_number(codes[row, occasion].astype(int)),
         "group": group_of_row[row],
     }
 
@@ -152,11 +156,11 @@ def _counted_captures(data: Study, group_of_row: np.ndarray) -> tuple[Features, 
     """The distinct rows of features in the data, with the animals caught, and those lost, in each."""
     present = data.counts > 0
     codes = data.codes[present]
-    events = Events.of(codes, data.counts[present], data.lost[present], len(data.symbols))
+    encounters = Encounters.of(codes, data.counts[present], data.lost[present], data.events)
     features = _features(codes, group_of_row[present], data.calendar)
-    first, kind = distinct(features.values(), len(events.row))
-    caught = np.bincount(kind, events.weight)
-    lost = np.bincount(kind, events.weight * ~events.is_released)
+    first, kind = distinct(features.values(), len(encounters.row))
+    caught = np.bincount(kind, encounters.weight)
+    lost = np.bincount(kind, encounters.weight * encounters.is_loss)
     return {name: values[first] for name, values in features.items()}, caught, lost
 
 

@@ -6,9 +6,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..data.codes import NOT_SAMPLED, first_captures
+from ..data.codes import first_captures
+from ..data.events import (
+    NOT_SAMPLED,
+    is_encounter,
+    n_encounters,
+)
 from ..data.study import Study
 from ..errors import ModelError, listing
+from .roles import Role
 from .setup import Setup
 from .strata import Strata
 from .trellis import Trellis
@@ -27,7 +33,7 @@ def refuse_beyond_frequencies(setup: Setup, *, removes: bool) -> None:
     if setup.data.kind != "frequencies":
         return
     read = {axis.variable for cells in setup.tables.values() for axis in cells.axes if len(axis) > 1}
-    if read - {None, "hits", "misses"} or {"phi", "beta"} & set(setup.tables) or removes:
+    if read - {None, "hits", "misses"} or setup.roles.names(Role.SURVIVAL, Role.ARRIVAL) or removes:
         raise ModelError(
             "These data are only frequencies of capture. They can inform Closed with one state and a p that depends "
             "on neither time nor earlier captures. This model needs the histories."
@@ -39,7 +45,7 @@ def refuse_without_releases(data: Study) -> None:
     present = data.counts > 0
     codes, lost = data.codes[present], data.lost[present]
     is_later = np.arange(data.n_occasions) > first_captures(codes)[:, None]
-    lost_at_once = lost & ((codes > 0).sum(axis=1) == 1)
+    lost_at_once = lost & (n_encounters(codes) == 1)
     looked_for = (is_later & (codes != NOT_SAMPLED)).any(axis=1)
     if (looked_for & ~lost_at_once).any():
         return
@@ -75,9 +81,12 @@ def refuse_impossible(
         step = survived[strata.history_of[rows[0]]]
         occasion = trellis.occasion[step:][trellis.occasion[step:] >= 0][0]
         code = data.codes[rows[0], occasion]
-        event = f"caught in state {data.symbols[code - 1]}" if code > 0 else "missed"
+        event = data.events[int(code)].name
         cure = "Correct the record, or free the fixed cell, unobservable state or greatest age that rules it out."
-        if removes and code > 0 and (data.codes[rows[0], :occasion] > 0).any():
+        earlier = [data.events[code] for code in data.codes[rows[0], :occasion].tolist()]
+        if final := next((event for event in earlier if event.ends_history), None):
+            cure = f"Nothing can follow once it was {final.name}. Correct the record."
+        if removes and is_encounter(code) and (data.codes[rows[0], :occasion] > 0).any():
             cure = "A removed animal cannot be caught again. Correct the record, or use Closed for recaptures."
         raise ModelError(
             f"{data.origin.rows(rows)}: the history {listing([data.to_frame()['ch'].iloc[rows[0]]])} is impossible "

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -24,6 +24,12 @@ from ..formulas.names import sd_name
 from ..formulas.shares import Shares
 from ..formulas.spec import Dwell, LogisticCurve, Parameter, as_parameter, from_table
 from ..formulas.variables import Variables
+from .roles import SURVIVALS, Role, Roles
+
+# What a user may give for a parameter: a formula, fixed values, a record, or the table of a model file.
+Spec: TypeAlias = (
+    str | float | Parameter | LogisticCurve | xr.DataArray | np.ndarray | Sequence[object] | Mapping[str, object] | None
+)
 
 
 @dataclass(frozen=True)
@@ -31,21 +37,42 @@ class Options:
     """The arguments that every family takes; `Model` documents them."""
 
     mixtures: int = 1
-    pi: Any = None
-    unobservable: Any = None
-    covariates: Any = None
-    groups: Any = None
-    unknown: Any = None
-    delta: Any = None
-    misclassification: Any = None
-    dwell: Any = None
+    pi: Spec = None
+    unobservable: str | Sequence[str] | None = None
+    covariates: object = None
+    groups: str | Sequence[str] | None = None
+    unknown: object = None
+    delta: Spec = None
+    misclassification: Spec = None
+    dwell: Dwell | str | Mapping[str, object] | None = None
     quadrature: int = 47
     engine: str = "fast"
     priors: str = "pooled"
 
 
+@dataclass(frozen=True)
+class Curve:
+    """The names of the parameters of an arrival curve. It has a midpoint or an intercept, as its prior suits."""
+
+    slope: str
+    midpoint: str
+    intercept: str
+
+
 class Setup:
-    """Collects a model's parameters, and the tables that its lives read under each role, such as "p"."""
+    """What a family's `declare` is given, to name the model's parameters. docs/families.md lists its methods.
+
+    Attributes
+    ----------
+    data : Captures
+    state, mixture, period : axes
+        What a parameter may vary over, beside the axes that `occasions`, `intervals` and `counter` make.
+
+    Examples
+    --------
+    >>> def declare(self, setup, *, S):
+    ...     setup.probability("S", S, [setup.intervals(), setup.state], role="survival")
+    """
 
     def __init__(self, data: Study, options: Options) -> None:
         require_one_of("engine", options.engine, ["fast", "scan"])
@@ -71,6 +98,8 @@ class Setup:
         self.estimated: dict[str, Estimated] = {}
         self.derived: list[Derived] = []
         self.tables: dict[str, Cells] = {}
+        self.roles = Roles()
+        self.curve: Curve | None = None
 
     def occasions(self, start: int = 0) -> Axis:
         """Time, for what happens on an occasion."""
@@ -93,11 +122,11 @@ class Setup:
         """A state remembered from before, which a newcomer does not have."""
         return Axis(name, ("none", *self.states), name, start=-1)
 
-    def number(self, name: str, spec: Any, link: Link, own: Sequence[Axis], default: str = "~ 1") -> Estimated:
+    def number(self, name: str, spec: Spec, link: Link, own: Sequence[Axis], default: str = "~ 1") -> Estimated:
         """Declare a parameter with one value for each cell."""
         return self._add(self._estimated(name, spec, link, own, default))
 
-    def _estimated(self, name: str, spec: Any, link: Link, own: Sequence[Axis], default: str = "~ 1") -> Estimated:
+    def _estimated(self, name: str, spec: Spec, link: Link, own: Sequence[Axis], default: str = "~ 1") -> Estimated:
         given, interval = as_parameter(spec, name), self._typical_interval(name)
         return Estimated(name, given, default, link, own, self.variables, is_pooled=self._is_pooled, interval=interval)
 
@@ -106,8 +135,9 @@ class Setup:
 
     def _typical_interval(self, name: str) -> float:
         """The median time over which a survival rate acts; 1 for any other parameter."""
-        intervals = self._intervals(between_periods=name == "s")
-        return float(np.median(intervals)) if name in ("phi", "s") and len(intervals) else 1.0
+        role = self.roles.of(name)
+        intervals = self._intervals(between_periods=role is Role.SURVIVAL_BETWEEN_PERIODS)
+        return float(np.median(intervals)) if role in SURVIVALS and len(intervals) else 1.0
 
     def _add(self, parameter: Estimated, *, by_animal: bool = False) -> Estimated:
         if parameter.formula.individual and not by_animal:
@@ -115,11 +145,36 @@ class Setup:
         self.estimated[parameter.name] = parameter
         return parameter
 
-    def probability(self, name: str, spec: Any, own: Sequence[Axis], default: str = "~ 1") -> Estimated:
-        """Declare a probability that lives read, perhaps with an effect of each animal's own."""
+    def probability(
+        self,
+        name: str,
+        spec: Spec,
+        own: Sequence[Axis],
+        default: str = "~ 1",
+        *,
+        role: str | None = None,
+        words: str | None = None,
+    ) -> Estimated:
+        """Declare a probability.
+
+        Parameters
+        ----------
+        name : str
+        spec : str, number or Parameter, optional
+            What the user gave for it.
+        own : list of axes
+            What its formula may depend on, besides the data's columns: ``[setup.intervals(), setup.state]``, say.
+        default : str
+            The formula, if the user gave none.
+        role : str, optional
+            "survival", "detection", "survival between periods", "absence" or "other".
+        words : str, optional
+            Its name in words, for plots and the report.
+        """
+        declared = self.roles.declare(name, role, words)
         parameter = self._estimated(name, spec, LOGIT, own, default)
-        self.tables[name] = self._add(parameter, by_animal=name in ("p", "phi", "s"))
-        if name == "p":
+        self.tables[name] = self._add(parameter, by_animal=declared in (Role.DETECTION, *SURVIVALS))
+        if declared is Role.DETECTION:
             parameter.fix_along(self.state, ~self.observable, 0.0)
         if parameter.formula.individual:
             prior = parameter.prior.get("sd") if isinstance(parameter.prior, Mapping) else None
@@ -132,8 +187,19 @@ class Setup:
             self.tables[name] = derived.logit_normal(parameter, sd, nodes.axes[0])
         return parameter
 
-    def shares(self, name: str, spec: Any, own: Sequence[Axis], default: str, **how: Any) -> Shares:
-        """Declare shares over the last of their axes."""
+    def shares(
+        self,
+        name: str,
+        spec: Spec,
+        own: Sequence[Axis],
+        default: str,
+        *,
+        role: str | None = None,
+        words: str | None = None,
+        **how: Any,
+    ) -> Shares:
+        """Declare shares that sum to 1 over the last of their axes. The arguments are those of `probability`."""
+        self.roles.declare(name, role, words)
         given = as_parameter(spec, name)
         how |= {"over": own[-1].name, "is_pooled": self._is_pooled}
         parameter = Shares(name, given, default, MULTINOMIAL_LOGIT, own, self.variables, **how)
@@ -142,12 +208,12 @@ class Setup:
 
     def classes(self, by: Sequence[Axis] = ()) -> None:
         """Declare pi, the shares of the latent classes."""
-        self.shares("pi", self.options.pi, [*by, self.mixture], "~ mixture")
+        self.shares("pi", self.options.pi, [*by, self.mixture], "~ mixture", role=Role.CLASS_SHARES)
 
-    def recruitment(self, spec: Any) -> None:
+    def recruitment(self, spec: Spec) -> None:
         """Declare r, the shares that join the population in each period."""
         waits = xr.DataArray([1.0, *self._intervals(between_periods=True)], dims="period")
-        self.shares("r", spec, [self.mixture, self.period], "~ period", waits=waits)
+        self.shares("r", spec, [self.mixture, self.period], "~ period", role=Role.RECRUITMENT, waits=waits)
 
     def _waits(self) -> xr.DataArray:
         """By period and time, the time since the occasion before. A period's first occasion has 1."""
@@ -158,7 +224,7 @@ class Setup:
             waits[period, :length] = [1.0, *calendar.intervals[start : start + length - 1]]
         return xr.DataArray(waits, dims=("period", "time"))
 
-    def arrival(self, spec: Any, by: Sequence[Axis]) -> None:
+    def arrival(self, spec: Spec, by: Sequence[Axis]) -> None:
         """Declare beta, the shares arriving on each occasion of a period."""
         periods = [axis for axis in by if axis.name == "period"]
         ragged = len(set(self.calendar.periods)) > 1
@@ -167,9 +233,13 @@ class Setup:
         if not isinstance(spec, LogisticCurve):
             own = [*by, self.mixture, self.occasions()]
             default = "~ period:time" if periods else "~ time"
-            self.shares("beta", spec, own, default, waits=self._waits(), needs=["period"] if ragged else [])
+            self.shares(
+                "beta", spec, own, default, role=Role.ARRIVAL, waits=self._waits(), needs=["period"] if ragged else []
+            )
             return
         own, length = [*by, self.mixture], max(self.calendar.periods)
+        self.roles.declare("beta", Role.ARRIVAL)
+        self.curve = Curve("beta_slope", "beta_midpoint", "beta_intercept")
         slope = self.number("beta_slope", spec.slope, LOG, own)
         given = as_parameter(spec.intercept, "beta_intercept")
         intercept: Any = self._estimated("beta_intercept", given, Link("identity", length, length / 2), own)
@@ -190,7 +260,7 @@ class Setup:
         self.tables["beta"] = curve
         self.derived.append(curve)
 
-    def movement(self, psi: Any, by: Sequence[Axis], closed_states: Mapping[str, float] | None = None) -> None:
+    def movement(self, psi: Spec, by: Sequence[Axis], closed_states: Mapping[str, float] | None = None) -> None:
         """Declare psi, and the dwell times if movement is semi-Markov."""
         dwell, rules = self.options.dwell, dict(closed_states or {})
         if dwell is not None:
@@ -201,23 +271,24 @@ class Setup:
             own = [*(axis for axis in by if axis.name == "period"), self.mixture, self.state]
             mean = self.number("dwell_mean", dwell.mean, Link("log", 1.5, 1.0), own)
             size = None if dwell.distribution == "poisson" else self.number("dwell_size", dwell.size, LOG, own)
+            self.roles.declare("leaving", Role.LEAVING)
             self.tables["leaving"] = derived.leaving(mean, size, max(self.calendar.periods))
             rules["state == to"] = 0.0
         own = [*by, self.mixture, self.earlier_state("previous"), self.state, self.to]
-        self.shares("psi", psi, own, "~ state:to", stay="state", rules=rules)
+        self.shares("psi", psi, own, "~ state:to", role=Role.MOVEMENT, stay="state", rules=rules)
 
-    def capture(self, p: Any, by: Sequence[Axis], history: Sequence[Axis] = ()) -> Estimated:
+    def capture(self, p: Spec, by: Sequence[Axis], history: Sequence[Axis] = ()) -> Estimated:
         """Declare p, and how the state of a caught animal is recorded."""
         options = self.options
         default = "~ mixture" if len(self.mixture) > 1 and p is None and not self._uses("mixture") else "~ 1"
-        parameter = self.probability("p", p, [*by, *history, self.mixture, self.state], default)
+        parameter = self.probability("p", p, [*by, *history, self.mixture, self.state], default, role=Role.DETECTION)
         # A state is recorded at first capture too, where a p that is conditional on it has no time or age.
         when = [
             self.occasions() if axis.name == "time" else axis for axis in by if axis.name != "age" or not axis.start
         ]
         own = [*when, self.mixture, self.state]
         if self.data.unknown is not None:
-            self.probability("delta", options.delta, own)
+            self.probability("delta", options.delta, own, role=Role.DETERMINATION)
         elif options.delta is not None:
             raise ModelError(
                 "delta is the chance that a state is determined, so it needs unknown=, the code for one that is not."
@@ -225,7 +296,14 @@ class Setup:
         if options.misclassification is not None and options.misclassification is not False:
             spec = None if options.misclassification is True else options.misclassification
             observed = Axis("observed", self.data.states, "observed")
-            self.shares("misclassification", spec, [*own, observed], "~ state:observed", stay="state")
+            self.shares(
+                "misclassification",
+                spec,
+                [*own, observed],
+                "~ state:observed",
+                role=Role.MISCLASSIFICATION,
+                stay="state",
+            )
         return parameter
 
     def trap_response(self) -> list[Axis]:
@@ -234,4 +312,6 @@ class Setup:
 
     def _uses(self, dim: str) -> bool:
         """Whether any parameter so far, other than pi, varies over a dimension."""
-        return any(dim in cells.dims for name, cells in self.estimated.items() if name != "pi")
+        return any(
+            dim in cells.dims for name, cells in self.estimated.items() if self.roles.of(name) is not Role.CLASS_SHARES
+        )

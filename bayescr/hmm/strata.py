@@ -9,7 +9,11 @@ import numpy as np
 import xarray as xr
 
 from ..arrays import distinct
-from ..data.codes import NOT_SAMPLED
+from ..data.events import (
+    NOT_SAMPLED,
+    NOT_SEEN,
+    is_after_the_last_encounter,
+)
 from ..errors import ModelError, choices, listing
 from ..formulas.axes import Axis
 from ..formulas.cells import Cells
@@ -129,7 +133,7 @@ def _unsampled(setup: Setup, group_of: np.ndarray, n_groups: int) -> np.ndarray:
     """Each group's history of a missed animal. Its dots must be common to the group, or L0 has no meaning."""
     data = setup.data
     dots = data.codes == NOT_SAMPLED
-    after_last = np.cumsum(data.codes[:, ::-1] > 0, axis=1)[:, ::-1] == 0
+    after_last = is_after_the_last_encounter(data.codes)
     in_study = ~(data.lost[:, None] & after_last)
     some_dot, some_sampled = np.zeros((2, n_groups, data.n_occasions), bool)
     np.logical_or.at(some_dot, group_of, dots & in_study)
@@ -143,4 +147,4 @@ def _unsampled(setup: Setup, group_of: np.ndarray, n_groups: int) -> np.ndarray:
     # Once every animal of a group is lost, only what was written after the losses can say.
     written = np.zeros_like(some_dot)
     np.logical_or.at(written, group_of, ~dots)
-    return never_seen(np.where(some_dot | ~written, NOT_SAMPLED, 0))
+    return never_seen(np.where(some_dot | ~written, NOT_SAMPLED, NOT_SEEN))

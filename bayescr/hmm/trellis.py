@@ -13,10 +13,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..data.codes import NOT_SAMPLED, last_captures
+from ..data.codes import last_captures
+from ..data.events import (
+    NOT_SAMPLED,
+    NOT_SEEN,
+    is_encounter,
+    is_sampled,
+)
 from ..formulas.cells import Cells
 
-# Symbols are the data's codes, and these:
+# Symbols are the codes of the data's events, and these:
 STOP = -2  # the animal was lost on an earlier capture, so nothing more is known of it
 ANY = -3  # to simulate: whatever happens
 ANY_CAPTURE = -4  # to simulate: caught, in whatever state
@@ -82,7 +88,7 @@ class Trellis:
 
     def symbols(self, codes: np.ndarray, lost: np.ndarray | None = None) -> np.ndarray:
         """What histories of shape (rows, occasions) show at each step, shape (rows, steps)."""
-        symbols = np.where(self.occasion >= 0, codes[:, self.occasion], 0).astype(np.int8)
+        symbols = np.where(self.occasion >= 0, codes[:, self.occasion], NOT_SEEN).astype(np.int8)
         if lost is not None and lost.any():
             last = last_captures(symbols)
             symbols[lost[:, None] & (np.arange(self.n_steps) > last[:, None])] = STOP
@@ -109,7 +115,11 @@ class Trellis:
         for step in range(self.n_steps):
             edges, wanted = self.edges(step), symbols[:, step, None]
             symbol = self.symbol[edges]
-            shows = (symbol == wanted) | ((wanted == ANY) & (symbol >= 0)) | ((wanted == ANY_CAPTURE) & (symbol > 0))
+            shows = (
+                (symbol == wanted)
+                | ((wanted == ANY) & is_sampled(symbol))
+                | ((wanted == ANY_CAPTURE) & is_encounter(symbol))
+            )
             taken.append(shows & is_open[edges] & reached[:, self.source[edges]])
             reached = _touched(taken[step], self.target[edges, None], self.widths[step + 1])
         read = np.zeros((len(symbols), len(zero)), bool)
@@ -152,4 +162,4 @@ def _touched(taken: np.ndarray, places: np.ndarray, n_places: int) -> np.ndarray
 
 def never_seen(codes: np.ndarray) -> np.ndarray:
     """The history of a missed animal on the same occasions."""
-    return np.where(codes == NOT_SAMPLED, NOT_SAMPLED, 0).astype(np.int8)
+    return np.where(codes == NOT_SAMPLED, NOT_SAMPLED, NOT_SEEN).astype(np.int8)

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-from typing import Any
+from dataclasses import astuple
 
 import numpy as np
 
 from ..data.codes import first_captures
+from ..data.events import (
+    was_seen,
+)
 from ..fast.tape_kernels import run
-from ..formulas.collection import Parameters
 from ..formulas.estimated import Estimated
 from ..formulas.own_values import OwnShares
 from ..formulas.tape import Tape
+from ..hmm.roles import Role
+from ..hmm.setup import Curve
 from .ascent import Density, climb
 from .compiled import CompiledModel
 from .labels import Relabeller, is_swapped
@@ -27,8 +31,8 @@ def may_have_modes(model: CompiledModel) -> bool:
     """Whether the model has any of the parts that are known for minor modes and hard geometry."""
     setup = model.setup
     hidden = len(setup.mixture) > 1 or not setup.observable.all()
-    uncertain = "misclassification" in setup.tables or "delta" in setup.tables
-    return hidden or uncertain or "beta" in model.parameters.derived
+    uncertain = bool(setup.roles.names(Role.MISCLASSIFICATION, Role.DETERMINATION))
+    return hidden or uncertain or setup.curve is not None
 
 
 def find_peaks(
@@ -42,24 +46,25 @@ def find_peaks(
         heights.append(np.nan_to_num(density(peaks[-1])[0], nan=-np.inf, neginf=-np.inf))
 
     if n_starts is None:
-        needs_many = len(model.setup.mixture) > 1 or "delta" in model.setup.tables
+        needs_many = len(model.setup.mixture) > 1 or Role.DETERMINATION in model.setup.roles
         n_starts = 20 if needs_many else 6 if may_have_modes(model) else 3
     for number in range(n_starts):
         climb_from(
             _mostly_right(model, parameters.centre + (scatter if number else 0.1) * rng.normal(size=parameters.size))
         )
-    for start in _unknowns_in_each_state(parameters):
+    for start in _unknowns_in_each_state(model):
         climb_from(_mostly_right(model, start))
-    if "beta" in parameters.derived:
-        curves = _Curves(model)
+    if model.setup.curve is not None:
+        curves = _Curves(model, model.setup.curve)
         for slope in _SLOPES:
             climb_from(curves.reshaped(peaks[np.argmax(heights)], slope))
         # Each period's curve has modes of its own, so random starts would rarely get them all right at once.
         for period in range(len(model.data.periods)) if "period" in curves.dims else ():
             for slope in _SLOPES[::2]:
                 climb_from(curves.reshaped(peaks[np.argmax(heights)], slope, period))
-    if "misclassification" in parameters.estimated:
-        tables = parameter_values(model, np.array(peaks), ["peak"], "misclassification")["misclassification"]
+    misreading = model.estimated_in(Role.MISCLASSIFICATION)
+    if misreading is not None:
+        tables = parameter_values(model, np.array(peaks), ["peak"], misreading.name)[misreading.name]
         heights = (heights - _SWAPPED * is_swapped(tables, ["peak"])).tolist()
     order = np.argsort(heights)[::-1]
     return np.array(peaks)[order], np.array(heights)[order]
@@ -83,14 +88,15 @@ def distinct_peaks(model: CompiledModel, peaks: np.ndarray, heights: np.ndarray)
 class _Curves:
     """Makes arrival curves pass through the median first capture, as nearly as their formulas allow."""
 
-    def __init__(self, model: CompiledModel) -> None:
+    def __init__(self, model: CompiledModel, curve: Curve) -> None:
+        self._curve = curve
         self._parameters, data = model.parameters, model.data
-        self._cells = [cells for name, cells in model.parameters.estimated.items() if name.startswith("beta_")]
+        self._cells = [cells for name, cells in model.parameters.estimated.items() if name in astuple(curve)]
         self.dims = {dim for cells in self._cells for dim in cells.dims}
         self._midpoints = np.ones(len(data.periods))
         for period in range(len(data.periods)):
             codes = data.codes[:, data.calendar.occasions(period)]
-            caught = np.bincount(first_captures(codes), data.counts * (codes > 0).any(axis=1))
+            caught = np.bincount(first_captures(codes), data.counts * was_seen(codes))
             self._midpoints[period] = np.searchsorted(np.cumsum(caught), caught.sum() / 2) + 0.5
 
     def reshaped(self, theta: np.ndarray, slope: float, period: int | None = None) -> np.ndarray:
@@ -101,14 +107,20 @@ class _Curves:
             if "period" in cells.dims:
                 of_cell = np.broadcast_to(cells.positions("period"), cells.shape).flat[cells.free]
             midpoint = self._midpoints.mean() if of_cell is None else self._midpoints[of_cell]
-            wanted = {"beta_slope": np.log(slope), "beta_midpoint": midpoint, "beta_intercept": -slope * midpoint}
+            wanted = {
+                self._curve.slope: np.log(slope),
+                self._curve.midpoint: midpoint,
+                self._curve.intercept: -slope * midpoint,
+            }
             place = self._parameters.slices[cells.name]
             chosen = True if period is None else of_cell == period
             theta[place] = _aimed(cells, theta[place], wanted[cells.name], chosen)
         return theta
 
 
-def _aimed(cells: Estimated, theta: np.ndarray, wanted: Any, chosen: Any = True) -> np.ndarray:
+def _aimed(
+    cells: Estimated, theta: np.ndarray, wanted: np.ndarray | float, chosen: np.ndarray | bool = True
+) -> np.ndarray:
     """Coefficients that bring some cells' link values as near as they can to `wanted`, and leave the rest."""
     tape = Tape(cells.size)
     predictor = tape.finish(cells.scheme.predictor(tape.inputs))  # type: ignore[union-attr]
@@ -117,13 +129,14 @@ def _aimed(cells: Estimated, theta: np.ndarray, wanted: Any, chosen: Any = True)
     return theta + np.linalg.lstsq(slopes.T, np.where(chosen, wanted - now, 0))[0]
 
 
-def _unknowns_in_each_state(parameters: Parameters) -> list[np.ndarray]:
+def _unknowns_in_each_state(model: CompiledModel) -> list[np.ndarray]:
     """Starts that each put the animals of unknown state in one state. Each such reading may have its own maximum."""
-    cells = parameters.estimated.get("delta")
+    parameters = model.parameters
+    cells = model.estimated_in(Role.DETERMINATION)
     if cells is None or "state" not in cells.dims:
         return []
     state_of = np.broadcast_to(cells.positions("state"), cells.shape).flat[cells.free]
-    place, starts = parameters.slices["delta"], []
+    place, starts = parameters.slices[cells.name], []
     for state in np.unique(state_of):
         start = parameters.centre
         start[place] = _aimed(cells, start[place], np.where(state_of == state, -1.0, 4.0))
@@ -133,7 +146,7 @@ def _unknowns_in_each_state(parameters: Parameters) -> list[np.ndarray]:
 
 def _mostly_right(model: CompiledModel, theta: np.ndarray) -> np.ndarray:
     """The same start, but with states seldom misread. Swapping the meanings of the states would fit as well."""
-    cells = model.parameters.estimated.get("misclassification")
+    cells = model.estimated_in(Role.MISCLASSIFICATION)
     if cells is not None:
         place, is_right = model.parameters.slices[cells.name], cells.free_cells.design_row < 0
         if isinstance(cells.scheme, OwnShares):

@@ -10,11 +10,12 @@ import numpy as np
 
 from .. import display
 from ..data.study import Study
-from ..data.summaries import Events
+from ..data.summaries import Encounters
 from ..errors import ModelError, listing
 from ..fast.likelihood import Likelihood
 from ..fast.simulation import Simulator
 from ..formulas.collection import Parameters
+from ..formulas.estimated import Estimated
 from ..formulas.population import PopulationPrior
 from ..hmm.blanks import Blanks
 from ..hmm.counting import Counting
@@ -26,6 +27,7 @@ from ..hmm.refusals import (
     refuse_reserved_names,
     refuse_without_releases,
 )
+from ..hmm.roles import Role
 from ..hmm.setup import Setup
 from ..hmm.strata import Strata
 from .lazy_graph import LazyGraph
@@ -40,6 +42,7 @@ class Declaration:
     family: str
     is_users_own: bool  # whether the family is defined outside the package
     arguments: Mapping[str, Any]  # as the user gave them
+    accepts: Sequence[str]  # the names of all the family's own arguments
     setup: Setup  # the data and the parameters
     live: Callable[[Life], None]  # tells one animal's life
     has_population: bool
@@ -55,7 +58,7 @@ class CompiledModel:
 
     Attributes
     ----------
-    family, is_users_own, arguments, setup, has_population, has_periods, removes
+    family, is_users_own, arguments, accepts, setup, has_population, has_periods, removes
         As they were declared.
     parameters : Parameters
         From a vector of coefficients to every probability.
@@ -74,6 +77,7 @@ class CompiledModel:
     family: str
     is_users_own: bool
     arguments: Mapping[str, Any]
+    accepts: Sequence[str]
     setup: Setup
     has_population: bool
     has_periods: bool
@@ -94,6 +98,16 @@ class CompiledModel:
     def data(self) -> Study:
         return self.setup.data
 
+    def estimated_in(self, role: Role) -> Estimated | None:
+        """The parameter in a role, if the model has one and it is not fixed throughout."""
+        return self.parameters.estimated.get(self.setup.roles.name(role) or "")
+
+    @property
+    def moves_without_memory(self) -> bool:
+        """Whether a move depends only on the present state, and not on the one before or the time spent in it."""
+        roles = self.setup.roles
+        return Role.LEAVING not in roles and "previous" not in self.parameters.all[roles[Role.MOVEMENT]].dims
+
     def require_population(self, what: str) -> None:
         if not self.has_population:
             raise ModelError(
@@ -110,9 +124,9 @@ class CompiledModel:
         if not self.has_population:
             refuse_without_releases(self.data)
 
-    def events(self, codes: np.ndarray, counts: np.ndarray, lost: np.ndarray) -> Events:
-        """The captures in some histories, as this model sees them: a removed animal is never released."""
-        return Events.of(codes, counts, lost | self.removes, len(self.data.symbols))
+    def encounters(self, codes: np.ndarray, counts: np.ndarray, lost: np.ndarray) -> Encounters:
+        """The encounters in some histories, as this model sees them: a removed animal is never released."""
+        return Encounters.of(codes, counts, lost | self.removes, self.data.events)
 
     def require_simulable(self, N: Any) -> None:
         """Refuse at once what `simulate` would refuse every time."""
@@ -182,6 +196,7 @@ def compile_model(declaration: Declaration) -> CompiledModel:
         family=declaration.family,
         is_users_own=declaration.is_users_own,
         arguments=declaration.arguments,
+        accepts=declaration.accepts,
         setup=setup,
         has_population=declaration.has_population,
         has_periods=declaration.has_periods,

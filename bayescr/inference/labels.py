@@ -17,9 +17,10 @@ from ..formulas.own_values import OwnShares, OwnValues
 from ..formulas.regression import Regression
 from ..formulas.shares import Shares
 from ..formulas.tape import Program, Tape
+from ..hmm.roles import SURVIVALS, Role
 from .compiled import CompiledModel
 
-_ORDER_BY = ("p", "phi", "s", "psi")  # the first of these that differs by class
+_ORDER_BY = (Role.DETECTION, *SURVIVALS, Role.MOVEMENT)  # the first of these that differs by class
 _MOST_CELLS = 500  # of one parameter, for telling classes apart
 
 
@@ -31,9 +32,10 @@ class Relabeller:
         self.n_classes = len(model.setup.mixture)
         self._edited = model.graph.was_edited
         self._by_class = [cells for cells in self._parameters.all.values() if "mixture" in cells.dims]
-        rank = {name: number for number, name in enumerate(_ORDER_BY)} | {"pi": len(_ORDER_BY) + 1}
+        rank = {role: number for number, role in enumerate(_ORDER_BY)} | {Role.CLASS_SHARES: len(_ORDER_BY) + 1}
         self._estimated = sorted(
-            (c for c in self._by_class if c.scheme), key=lambda c: rank.get(c.name, len(_ORDER_BY))
+            (c for c in self._by_class if c.scheme),
+            key=lambda c: rank.get(model.setup.roles.of(c.name), len(_ORDER_BY)),
         )
 
     def _program(self, cells: Estimated, which: np.ndarray) -> Program:

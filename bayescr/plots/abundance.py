@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from ..analysis.posterior.posterior import Posterior
 from ..arguments import require_one_of
+from ..data.events import (
+    is_encounter,
+)
 from ..data.study import Study
-from ..data.summaries import events
+from ..data.summaries import timed_encounters
 from . import style
 
 
-def plot_population(fit: Posterior, ax: Any) -> Any:
+def plot_population(fit: Posterior, ax: Axes | None) -> Axes:
     fit.model.require_population("N")
     draws, seen = fit.total.values.ravel(), fit.model.data.n_animals
     (ax,) = style.panels(ax, size=(7, 3.2))
@@ -31,7 +35,7 @@ def plot_population(fit: Posterior, ax: Any) -> Any:
     return ax
 
 
-def plot_abundance(fit: Posterior, by: str, axes: Any) -> Any:
+def plot_abundance(fit: Posterior, by: str, axes: Axes | Sequence[Axes] | np.ndarray | None) -> Axes | np.ndarray:
     require_one_of("by", by, ["occasion", "period"])
     data, abundance = fit.model.data, fit.abundance(by)
     bands = np.quantile(abundance.values, style.QUANTILES, axis=(0, 1))
@@ -41,10 +45,12 @@ def plot_abundance(fit: Posterior, by: str, axes: Any) -> Any:
     return _by_occasion(data, abundance["state"].values, bands, label, axes)
 
 
-def _by_period(data: Study, bands: np.ndarray, label: str, axes: Any) -> Any:
+def _by_period(
+    data: Study, bands: np.ndarray, label: str, axes: Axes | Sequence[Axes] | np.ndarray | None
+) -> Axes | np.ndarray:
     (ax,) = style.panels(axes)
     x = np.arange(len(data.periods))
-    caught = data.counts @ np.logical_or.reduceat(data.codes > 0, data.calendar.starts, axis=1)
+    caught = data.counts @ np.logical_or.reduceat(is_encounter(data.codes), data.calendar.starts, axis=1)
     ax.bar(x, caught, 0.5, color="0.8", label="caught")
     style.points_with_intervals(ax, x, bands, style.BLUE, "present, 95%")
     style.label_ticks(ax, data.calendar.period_labels)
@@ -54,8 +60,10 @@ def _by_period(data: Study, bands: np.ndarray, label: str, axes: Any) -> Any:
     return ax
 
 
-def _by_occasion(data: Study, states: np.ndarray, bands: np.ndarray, label: str, axes: Any) -> Any:
-    calendar, caught = data.calendar, events(data).table()
+def _by_occasion(
+    data: Study, states: np.ndarray, bands: np.ndarray, label: str, axes: Axes | Sequence[Axes] | np.ndarray | None
+) -> Axes | np.ndarray:
+    calendar, caught = data.calendar, timed_encounters(data).table()
     is_long = min(data.periods) > 2 and data.n_occasions > 30
     draw = style.line_with_band if is_long else style.points_with_intervals
     columns = 1 if len(states) < 4 else 2 if len(states) < 7 else 3

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from ..analysis.checks.checks import CheckResult
 from ..data.calendar import Calendar
@@ -17,7 +18,7 @@ _BY_NUMBER = {
 }
 
 
-def plot_check(check: CheckResult, axes: Any) -> Any:
+def plot_check(check: CheckResult, axes: Axes | Sequence[Axes] | np.ndarray | None) -> Axes | np.ndarray:
     names = [name for name in ("animals_seen", *_BY_OCCASION, *_BY_NUMBER) if name in check.observed]
     if "gaps" in names and not (check.observed["gaps"].any() or check.replicated["gaps"].any()):
         names = names[:2]  # without recaptures, as in removals, the rest would repeat these or be empty
@@ -40,23 +41,31 @@ def plot_check(check: CheckResult, axes: Any) -> Any:
     return grid
 
 
-def _animals_seen(ax: Any, observed: int, draws: np.ndarray) -> None:
+def _animals_seen(ax: Axes, observed: int, draws: np.ndarray) -> None:
     width = np.ptp(draws) // 25 + 1
-    ax.hist(draws, np.arange(draws.min() - 0.5, draws.max() + width, width), color=style.SKY)
+    edges = np.arange(draws.min() - 0.5, draws.max() + width, width)
+    ax.hist(draws, edges.tolist(), color=style.SKY)
     ax.axvline(observed, color=style.BLACK)
     ax.set(xlabel="animals", ylabel="replicates")
     title = "Animals seen" if np.ptp(draws) else "Animals seen (given by the design)"
     ax.set_title(title, loc="left", fontsize="medium")
 
 
-def _counts(ax: Any, observed: np.ndarray, replicated: np.ndarray, title: str) -> None:
+def _counts(ax: Axes, observed: np.ndarray, replicated: np.ndarray, title: str) -> None:
     _, lower, upper = np.quantile(replicated, style.QUANTILES, axis=(0, 1))
     x, size = np.arange(len(observed)), 4 if len(observed) < 40 else 2
     outside = (observed < lower) | (observed > upper)
     ax.bar(x, upper - lower, 0.8, lower, color=style.SKY, label="replicates, 95%")
     ax.plot(x[~outside], observed[~outside], "o", color=style.BLACK, markersize=size, label="observed")
-    cross = {"color": style.VERMILION, "markersize": size + 2, "markeredgewidth": 0}
-    ax.plot(x[outside], observed[outside], "X", label="observed, outside", **cross)
+    ax.plot(
+        x[outside],
+        observed[outside],
+        "X",
+        color=style.VERMILION,
+        markersize=size + 2,
+        markeredgewidth=0,
+        label="observed, outside",
+    )
     ax.use_sticky_edges = False
     ax.autoscale(axis="y")
     style.count_axis(ax, "animals")

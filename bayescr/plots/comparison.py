@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
 from . import style
 
 
-def plot_comparison(table: pd.DataFrame, ax: Any = None) -> Any:
+def plot_comparison(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """Draw how far each model is behind the best, with two standard errors of that gap for LOO and WAIC.
 
     Parameters

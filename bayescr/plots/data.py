@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
+from matplotlib.axes import Axes
 
 from ..data.codes import first_captures, last_captures
 from ..data.study import Study
-from ..data.summaries import events
+from ..data.summaries import timed_encounters
 from . import style
 
 _MOST_ANIMALS = 300
 
 
-def plot_histories(data: Study, ax: Any) -> Any:
-    found, (ax,) = events(data), style.panels(ax, size=(8, 5))
+def plot_histories(data: Study, ax: Axes | None) -> Axes:
+    found, (ax,) = timed_encounters(data), style.panels(ax, size=(8, 5))
     first, last = found.occasion[found.is_first], found.occasion[found.is_last]
     rows = found.row[found.is_first][np.lexsort((last, first))]
     # Evenly spaced animals, so that a large study keeps its proportions.
@@ -25,9 +24,9 @@ def plot_histories(data: Study, ax: Any) -> Any:
     ends = first_captures(codes), last_captures(codes)
     ax.hlines(y, *ends, color="0.8", linewidth=0.5, zorder=1)
     size = np.clip(2500 / max(len(rows), 1), 7, 30)
-    for code, (symbol, colour) in enumerate(zip(data.symbols, style.colours(len(data.symbols)), strict=True), 1):
-        animal, occasion = np.nonzero(codes == code)
-        marker = style.MARKERS[(code - 1) % len(style.MARKERS)]
+    for number, (symbol, colour) in enumerate(zip(data.symbols, style.colours(len(data.symbols)), strict=True)):
+        animal, occasion = np.nonzero(codes == data.events.code_of(symbol))
+        marker = style.MARKERS[number % len(style.MARKERS)]
         ax.scatter(
             occasion,
             y[animal],
@@ -53,7 +52,7 @@ def plot_histories(data: Study, ax: Any) -> Any:
     ax.yaxis.set_inverted(True)
     shown = f" ({len(rows)} of {data.n_animals:,} shown)" if len(rows) < data.n_animals else ""
     ax.set_ylabel(f"{'simulated animals' if data.simulated else 'animals'}, by first capture{shown}")
-    style.legend(ax, "state" if len(data.symbols) > 1 else None, 20)
+    style.legend(ax, "event" if data.other_events else "state" if len(data.symbols) > 1 else None, 20)
     for handle in ax.get_legend().legend_handles if ax.get_legend() else []:
         handle.set_sizes([30])
     return ax

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 
 from ..analysis.posterior.posterior import Posterior
 from ..arrays import at_most
 from ..data.expressions import Factor
 from ..errors import ModelError, choices, listing
+from ..formulas.estimated import Estimated
+from ..hmm.roles import Role
 from ..inference.values import DRAW_DIMS, parameter_values
 from . import style
 
@@ -48,7 +50,7 @@ def _others(values: xr.DataArray, along: str) -> str:
     return ", ".join(_AXIS_LABELS.get(str(dim), str(dim)) for dim in values.dims if dim not in ("draw", along))
 
 
-def plot_parameter(fit: Posterior, name: str, against: str | None, ax: Any) -> Any:
+def plot_parameter(fit: Posterior, name: str, against: str | None, ax: Axes | None) -> Axes:
     values, cells = _draws(fit, name), fit.model.parameters.all.get(name)
     dims = [str(dim) for dim in values.dims if dim != "draw"]
     covariates = [v for v in (cells.formula.variables if cells else ()) if v.lower() not in dims and v not in dims]
@@ -60,7 +62,7 @@ def plot_parameter(fit: Posterior, name: str, against: str | None, ax: Any) -> A
     if against is not None and against not in (*dims, *covariates):
         raise ModelError(f"{name} does not vary with {against!r}. {choices(against, [*dims, *covariates])}")
     (ax,) = style.panels(ax)
-    if against in covariates:
+    if cells is not None and against in covariates:
         _against_covariate(ax, values, cells, str(against))
     else:
         values, against = (values.expand_dims({"": [name]}, 1), "") if against is None else (values, against)
@@ -78,13 +80,17 @@ def plot_parameter(fit: Posterior, name: str, against: str | None, ax: Any) -> A
             style.label_ticks(ax, labels)
             ax.set_xlim(-0.6, len(labels) - 0.4)
         style.legend(ax, _others(values, against))
-    ax.set(xlabel=style.literal(_AXIS_LABELS.get(str(against), against)), ylabel=f"{name} (median, 95%)")
+    words = fit.model.setup.roles.words(name)
+    named = name if words == name else f"{name}: {words}"
+    ax.set(
+        xlabel=style.literal(_AXIS_LABELS.get(str(against), against)), ylabel=f"{style.literal(named)}\n(median, 95%)"
+    )
     if cells is not None and cells.link.name.endswith("logit"):
         ax.set_ylim(0, min(1.0, 1.15 * ax.get_ylim()[1]))
     return ax
 
 
-def _against_covariate(ax: Any, values: xr.DataArray, cells: Any, name: str) -> None:
+def _against_covariate(ax: Axes, values: xr.DataArray, cells: Estimated, name: str) -> None:
     """One point for each cell that the formula models; so for psi, not for staying."""
     modelled = cells.free[cells.free_cells.design_row >= 0]
     modelled = modelled[at_most(_MOST_POINTS, len(modelled))]
@@ -95,7 +101,7 @@ def _against_covariate(ax: Any, values: xr.DataArray, cells: Any, name: str) -> 
         style.label_ticks(ax, x.labels)
 
 
-def _curves(ax: Any, values: xr.DataArray, along: str, x: np.ndarray) -> None:
+def _curves(ax: Axes, values: xr.DataArray, along: str, x: np.ndarray) -> None:
     series = list(_series(values, along))
     for number, ((label, draws), colour) in enumerate(zip(series, style.colours(len(series)), strict=True)):
         style.line_with_band(
@@ -110,22 +116,23 @@ def _curves(ax: Any, values: xr.DataArray, along: str, x: np.ndarray) -> None:
     style.legend(ax, _others(values, along))
 
 
-def plot_arrival(fit: Posterior, ax: Any) -> Any:
-    if "beta" not in fit.model.setup.tables:
+def plot_arrival(fit: Posterior, ax: Axes | None) -> Axes:
+    if Role.ARRIVAL not in fit.model.setup.roles:
         raise ModelError("This model has no beta: all its animals are there from the start.")
-    beta, (ax,) = _draws(fit, "beta"), style.panels(ax)
+    beta, (ax,) = _draws(fit, fit.model.setup.roles[Role.ARRIVAL]), style.panels(ax)
     _curves(ax, beta.cumsum("time", skipna=False), "time", np.arange(beta.sizes["time"]))
     style.label_ticks(ax, beta["time"].values.tolist())
     ax.set(xlabel="occasion", ylabel="share arrived (median, 95%)")
     return ax
 
 
-def plot_retention(fit: Posterior, ax: Any) -> Any:
+def plot_retention(fit: Posterior, ax: Axes | None) -> Axes:
     """For an animal that arrives on the first occasion, and stays in its state."""
     model = fit.model
-    if "phi" not in model.setup.tables:
+    name = model.setup.roles.name(Role.SURVIVAL)
+    if name is None:
         raise ModelError("This model has no phi: its animals stay throughout.")
-    phi, calendar = _draws(fit, "phi"), model.data.calendar
+    phi, calendar = _draws(fit, name), model.data.calendar
     phi = phi.isel({"cohort": 0} if "cohort" in phi.dims else {}, drop=True)
     longest = int(np.argmax(calendar.periods))
     n_steps = min([calendar.periods[longest] - 1, *(phi.sizes[dim] for dim in ("time", "age") if dim in phi.dims)])
@@ -146,7 +153,7 @@ def plot_retention(fit: Posterior, ax: Any) -> Any:
     (ax,) = style.panels(ax)
     _curves(ax, staying, "step", np.arange(n_steps + 1))
     style.label_ticks(ax, list(range(n_steps + 1)))
-    start = " on the first" if "time" in model.parameters.all["phi"].dims else ""
+    start = " on the first" if "time" in model.parameters.all[name].dims else ""
     ax.set(
         xlabel=f"occasions since {'arrival' if model.has_population else 'release'}{start}",
         ylabel="share still present (median, 95%)",
@@ -154,14 +161,15 @@ def plot_retention(fit: Posterior, ax: Any) -> Any:
     return ax
 
 
-def plot_transitions(fit: Posterior, ax: Any, where: Mapping[str, Any]) -> Any:
+def plot_transitions(fit: Posterior, ax: Axes | None, where: Mapping[str, object]) -> Axes:
     if len(fit.model.setup.states) < 2:
         raise ModelError("There is one state, so there are no transitions.")
-    psi = _draws(fit, "psi").mean("draw", skipna=False)
+    name = fit.model.setup.roles[Role.MOVEMENT]
+    psi = _draws(fit, name).mean("draw", skipna=False)
     for dim, label in where.items():
         options = [str(item) for item in psi[dim].values] if dim in psi.dims[:-2] else []
         if str(label) not in options:
-            raise ModelError(f"psi has no matrix with {dim}={label!r}. {choices(label, options or psi.dims[:-2])}")
+            raise ModelError(f"{name} has no matrix with {dim}={label!r}. {choices(label, options or psi.dims[:-2])}")
         psi = psi.isel({dim: options.index(str(label))})
     averaged = list(psi.dims[:-2])
     states = [style.literal(state) for state in psi["state"].values]
@@ -186,6 +194,6 @@ def plot_transitions(fit: Posterior, ax: Any, where: Mapping[str, Any]) -> Any:
     chosen = [f"{dim} {label}" for dim, label in where.items()]
     if averaged:
         chosen.append(f"averaged over {listing(averaged)}")
-    ax.set(xlabel="to", ylabel="from", title=style.literal(", ".join(["psi", *chosen])))
+    ax.set(xlabel="to", ylabel="from", title=style.literal(", ".join([name, *chosen])))
     ax.figure.colorbar(image, ax=ax, shrink=0.7, label="posterior mean")
     return ax

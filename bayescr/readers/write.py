@@ -17,7 +17,10 @@ import numpy as np
 import pandas as pd
 
 from ..data.codes import Marks, encode, history_texts, marks_from_cells, marks_from_histories
-from ..data.exact import describe_study, describe_surveys, plain_values, rebuild
+from ..data.events import (
+    is_encounter,
+)
+from ..data.exact import describe_extras, describe_study, plain_values, rebuild
 from ..data.from_rows import Rows, assemble, whole_counts
 from ..data.origin import Origin
 from ..data.study import Study
@@ -38,8 +41,8 @@ def _json(value: Any) -> str:
 
 
 def _comment(study: dict[str, Any]) -> str:
-    """Format 2 only adds the covariates of the occasions, so data without any stay readable by earlier releases."""
-    return f"bayescr {FORMAT if 'occasion_covariates' in study else 1} {_json(study)}"
+    """Data that need nothing of format 2 are written in format 1, which earlier releases can read."""
+    return f"bayescr {FORMAT if {'occasion_covariates', 'events'} & set(study) else 1} {_json(study)}"
 
 
 def write(data: Study, path: Path) -> None:
@@ -72,7 +75,7 @@ def _inp(data: Study) -> str:
         columns.append(
             [str(number[value]) if name in levels else "." if value is None else repr(value) for value in values]
         )
-    study = describe_study(data) | describe_surveys(data)
+    study = describe_study(data) | describe_extras(data)
     study |= {"letters": letters, "levels": levels, "count_columns": counts.shape[1]}
     study["lost_rows"] = np.flatnonzero(data.lost & (data.counts == 0)).tolist()
     tags = [""] * len(signed) if data.origin.ids is None else [f" /* id {_json(tag)} */" for tag in data.origin.ids]
@@ -102,10 +105,12 @@ def _csv(data: Study) -> str:
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
     writer.writerow(map(as_cell, frame.columns))
     writer.writerows(zip(*([as_cell(value) for value in plain_values(frame[name])] for name in frame), strict=True))
-    study = describe_study(data) | describe_surveys(data)
+    study = describe_study(data) | describe_extras(data)
     ordinary = describe_study(_plain_study(data.n_occasions)) | {"states": natural_order(data.states)}
     all_seen = (
-        len(np.unique(data.codes[data.codes > 0])) == len(data.states) == len({state.lower() for state in data.states})
+        len(np.unique(data.codes[is_encounter(data.codes)]))
+        == len(data.states)
+        == len({state.lower() for state in data.states})
     )
     if study == ordinary and all_seen and plain and data.origin.ids is None:
         return text.getvalue()

@@ -9,6 +9,7 @@ import pandas as pd
 from ..analysis.checks.checks import CheckResult, posterior_check
 from ..analysis.posterior.posterior import Posterior
 from ..analysis.tables import chosen, tidy
+from ..hmm.roles import Role
 from ..output import write_table
 from .page import no_check, write_report
 
@@ -35,7 +36,7 @@ def write_results(
         tables["checks"] = check.table
     tables = {name: table.reset_index() for name, table in tables.items()}
     for name, array in chosen(fit.values, None).data_vars.items():
-        if name in (*fit.model.parameters.all, "beta", "N"):
+        if name in (*fit.model.parameters.all, *fit.model.setup.roles.names(Role.ARRIVAL), "N"):
             tables[f"parameter_{name}"] = tidy(array)
     tables |= {f"abundance_by_{words.replace(' ', '_')}": table for words, table in abundance.items()}
     for name, table in tables.items():

@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import io
 from collections.abc import Callable
+from dataclasses import astuple
 from functools import partial
 from html import escape
 from pathlib import Path
@@ -21,6 +22,7 @@ from ..analysis.tables import chosen, tidy
 from ..data import describe
 from ..errors import quietly
 from ..formulas.names import split_name
+from ..hmm.roles import Role
 from ..output import write_text
 from ..plots.abundance import plot_abundance, plot_population
 from ..plots.checks import plot_check
@@ -90,19 +92,17 @@ def _estimates(fit: Posterior, summary: pd.DataFrame) -> str:
             "<h3>Coefficients, on the link scale</h3>",
             _table(fit.summary(list(map(str, slopes))), "Coefficients"),
         ]
+    setup = fit.model.setup
+    plotted_otherwise = setup.roles.names(Role.MOVEMENT, Role.ARRIVAL, Role.MISCLASSIFICATION)
+    plotted_otherwise += astuple(setup.curve) if setup.curve else ()
     for name, cells in parameters.estimated.items():
-        if (
-            cells.dims
-            and name not in ("psi", "beta", "misclassification")
-            and not name.startswith("beta_")
-            and "animal" not in cells.dims
-        ):
-            parts.append(_image(partial(plot_parameter, fit, name, None, None), name))
-    if "psi" in parameters.estimated:
+        if cells.dims and name not in plotted_otherwise and "animal" not in cells.dims:
+            parts.append(_image(partial(plot_parameter, fit, name, None, None), setup.roles.words(name)))
+    if fit.model.estimated_in(Role.MOVEMENT):
         parts.append(_image(partial(plot_transitions, fit, None, {}), "Transition probabilities"))
-    if "beta" in fit.model.setup.tables:
+    if Role.ARRIVAL in setup.roles:
         parts.append(_image(partial(plot_arrival, fit, None), "Arrival"))
-        if "phi" in parameters.estimated:
+        if fit.model.estimated_in(Role.SURVIVAL):
             parts.append(_image(partial(plot_retention, fit, None), "Retention"))
     return "".join(parts)
 
@@ -145,7 +145,7 @@ def write_report(
             if model.data.kind != "frequencies"
             else ""
         ),
-        "CompiledModel and priors": model.as_html(),
+        "Model and priors": model.as_html(),
         "Diagnostics": _diagnostics(fit, summary),
         "Estimates": _estimates(fit, summary),
         "Abundance": _abundance(fit) if model.has_population else "",

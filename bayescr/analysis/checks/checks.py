@@ -14,8 +14,9 @@ import xarray as xr
 from ... import display, limits
 from ...analysis.posterior.posterior import Posterior
 from ...arguments import require_count, require_room, seed_from
-from ...data.summaries import Events
+from ...data.summaries import Encounters
 from ...errors import ModelError, warn
+from ...hmm.roles import Role
 from ...inference.compiled import CompiledModel
 from ...inference.prior_draws import draw_prior
 from ...inference.values import DRAW_DIMS
@@ -84,32 +85,34 @@ class _Measurer:
     def __init__(self, model: CompiledModel) -> None:
         self._model, self._timed = model, model.data.kind != "frequencies"
 
-    def tables(self, events: Events) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
+    def tables(self, encounters: Encounters) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
         return {
             name: table
-            for name, table in statistics.count_tables(events).items()
+            for name, table in statistics.count_tables(encounters).items()
             if self._timed or name in ("animals_seen", "frequencies")
         }
 
-    def numbers(self, events: Events, codes: np.ndarray, counts: np.ndarray) -> dict[str, float]:
-        found = {"heterogeneity": statistics.heterogeneity(events)}
+    def numbers(self, encounters: Encounters, codes: np.ndarray, counts: np.ndarray) -> dict[str, float]:
+        found = {"heterogeneity": statistics.heterogeneity(encounters)}
         if self._model.has_population:
             found["animals seen"] = float(counts.sum())
         if self._timed:
-            found["transience"] = statistics.transience(events)
-            found["memory"] = statistics.memory(events)
+            found["transience"] = statistics.transience(encounters)
+            found["memory"] = statistics.memory(encounters)
             found["trap dependence"] = statistics.trap_dependence(codes, counts, self._model.data.calendar)
             if self._model.has_population:
-                found["late first captures"] = statistics.mean_first_capture(events)
+                found["late first captures"] = statistics.mean_first_capture(encounters)
         return found
 
     def discrepancies(
-        self, factors: np.ndarray, animals: np.ndarray | None, *data_sets: Events
+        self, factors: np.ndarray, animals: np.ndarray | None, *data_sets: Encounters
     ) -> list[dict[str, float]]:
         if not self._timed or data_sets[0].n_cells > _MOST_CELLS:
             return [{} for _ in data_sets]
         pairs = self._model.simulator.expected_pairs(factors, animals)
-        found = [statistics.discrepancies(events, pairs, first_captures=animals is not None) for events in data_sets]
+        found = [
+            statistics.discrepancies(encounters, pairs, first_captures=animals is not None) for encounters in data_sets
+        ]
         return [dict(zip(["Pearson", "Freeman-Tukey"], pair, strict=True)) for pair in found]
 
 
@@ -126,7 +129,7 @@ def _replicate(
     simulator = model.simulator
     measure = _Measurer(model)
     present, seed = data.counts > 0, seed_from(random_seed)
-    real = model.events(data.codes[present], data.counts[present], data.lost[present])
+    real = model.encounters(data.codes[present], data.counts[present], data.lost[present])
     real_numbers = measure.numbers(real, data.codes[present], data.counts[present])
     real_tables = measure.tables(real)
     n_counts = sum(np.size(values) for _, values in real_tables.values())
@@ -144,10 +147,10 @@ def _replicate(
         study = simulator.run(factors, animals, rng)
         seen = study.seen
         codes, counts = study.codes[seen], np.ones(seen.sum(), np.int64)
-        events = model.events(codes, counts, study.lost[seen])
-        of_real, of_replicate = measure.discrepancies(factors, animals, real, events)
-        numbers = measure.numbers(events, codes, counts) | of_replicate
-        return real_numbers | of_real, numbers, measure.tables(events), simulator.tallies(study), excess > 1
+        encounters = model.encounters(codes, counts, study.lost[seen])
+        of_real, of_replicate = measure.discrepancies(factors, animals, real, encounters)
+        numbers = measure.numbers(encounters, codes, counts) | of_replicate
+        return real_numbers | of_real, numbers, measure.tables(encounters), simulator.tallies(study), excess > 1
 
     observed, replicated, tables, tallies, capped = map(list, zip(*each_draw(one, len(theta)), strict=True))
     n_capped = sum(capped)
@@ -180,11 +183,16 @@ def outline(model: CompiledModel) -> advice.Outline:
         family=model.family,
         data=model.data,
         arguments=model.arguments,
-        parameters=setup.estimated,
+        accepts=model.accepts,
+        parameters={
+            name if setup.roles.of(name) is Role.OTHER else setup.roles.of(name): cells
+            for name, cells in setup.estimated.items()
+        },
         groups=tuple(setup.groups),
         n_classes=len(setup.mixture),
         has_population=model.has_population,
         removes=model.removes,
+        has_arrival_curve=setup.curve is not None,
     )
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Literal
 
 from ...errors import listing
+from ...hmm.roles import Role
 from ..statistics import STATISTICS
 from .causes import (
     Cause,
@@ -70,10 +71,10 @@ _CAUSES: dict[tuple[str, Side], tuple[Cause, ...]] = {
 }  # fmt: skip
 _UNAIMED = ("Pearson", "Freeman-Tukey")
 _BY_PRIOR = {
-    "animals seen": ("N", "p"),
-    "transience": ("phi", "s", "p"),
-    "memory": ("psi", "alpha"),
-    "trap dependence": ("p", "gamma"),
+    "animals seen": ("N", Role.DETECTION),
+    "transience": (Role.SURVIVAL, Role.SURVIVAL_BETWEEN_PERIODS, Role.DETECTION),
+    "memory": (Role.MOVEMENT, Role.FIRST_STATE),
+    "trap dependence": (Role.DETECTION, Role.ABSENCE),
 }  # the parameters whose priors move a statistic; any may move the others
 
 
@@ -120,13 +121,18 @@ def on_model(model: Outline, misfits: Misfits) -> dict[str, str]:
 
 def on_priors(model: Outline, misfits: Misfits) -> dict[str, str]:
     """Advice for each misfit to the prior: which of the user's own priors to reconsider."""
-    own = [name for name in model.parameters if name in model.arguments and model.spec(name).prior is not None]
+    own = [
+        key
+        for key, cells in model.parameters.items()
+        if cells.name in model.arguments and model.spec(key).prior is not None
+    ]
     advice = {}
     for statistic, side in misfits.items():
         suspects = _BY_PRIOR.get(statistic, ("N", *own))
         cures = [prior_on_N(model)] if "N" in suspects else []
-        for name in (name for name in suspects if name in own):
-            default = replace(model.spec(name), prior=None)
+        for key in (key for key in suspects if key in own):
+            name = model.parameters[key].name
+            default = replace(model.spec(key), prior=None)
             cures.append(Cure(f"If your prior on {name} is narrower than you meant", arguments={name: default}))
         lines = [as_sentence(model, cure) for cure in cures if cure]
         lines.append("If the priors say what you know, keep them: fit the model, and see whether its check agrees.")
@@ -139,7 +145,7 @@ def _data_allow(model: Outline, cure: Cure) -> bool:
     """Frequencies of capture say nothing of when an animal was caught."""
     if model.data.kind != "frequencies":
         return True
-    return cure.family is None and set(cure.terms.get("p", ())) <= {"mixture", "(1|id)"}
+    return cure.family is None and set(cure.terms.get(Role.DETECTION, ())) <= {"mixture", "(1|id)"}
 
 
 def _last_resort(model: Outline) -> str:

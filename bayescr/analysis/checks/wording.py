@@ -5,13 +5,13 @@ from __future__ import annotations
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
-from typing import Any
 
 import numpy as np
 
 from ...formulas.formula import Formula
 from ...formulas.priors import Prior
 from ...formulas.spec import Dwell, LogisticCurve, Parameter
+from ...hmm.roles import Role
 from .outline import Cure, Outline, term_labels
 
 
@@ -31,19 +31,19 @@ def as_sentence(model: Outline, cure: Cure) -> str:
 
 def _without_beta_heterogeneity(model: Outline, cure: Cure) -> Cure:
     """It is only for a closed model whose p never changes. Elsewhere the nearest thing takes its place."""
-    changes_p = cure.family is not None or bool(set(cure.terms.get("p", ())) - {"mixture", *model.groups})
+    changes_p = cure.family is not None or bool(set(cure.terms.get(Role.DETECTION, ())) - {"mixture", *model.groups})
     if "heterogeneity" not in model.arguments or not changes_p:
         return cure
-    arguments: dict[str, Any] = {name: None for name in ("heterogeneity", "rho") if name in model.arguments}
+    arguments: dict[str, object] = {name: None for name in ("heterogeneity", "rho") if name in model.arguments}
     if model.n_classes > 1:
         arguments["mixtures"] = model.n_classes
-    stand_in = model.lacking("p", "mixture" if model.n_classes > 1 else "(1|id)")
-    terms = {**cure.terms, "p": [*cure.terms.get("p", ()), *stand_in]}
+    stand_in = model.lacking(Role.DETECTION, "mixture" if model.n_classes > 1 else "(1|id)")
+    terms = {**cure.terms, Role.DETECTION: [*cure.terms.get(Role.DETECTION, ()), *stand_in]}
     return replace(cure, terms=terms, arguments={**cure.arguments, **arguments})
 
 
 def _code(model: Outline, cure: Cure) -> str:
-    changes = {name: _extended(model, name, terms) for name, terms in cure.terms.items() if terms}
+    changes = {model.parameters[key].name: _extended(model, key, terms) for key, terms in cure.terms.items() if terms}
     changes |= cure.arguments
     if cure.family is None:
         return f"model.update({_keywords(changes)})"
@@ -53,9 +53,10 @@ def _code(model: Outline, cure: Cure) -> str:
 
 def _in_words(model: Outline, cure: Cure) -> str:
     steps = [f"use cr.{cure.family} with the same arguments"] if cure.family else []
-    for name, terms in cure.terms.items():
+    for key, terms in cure.terms.items():
         if terms:
-            prior = "" if _prior_still_fits(model, name, terms) else ", with a prior that suits the new formula"
+            name = model.parameters[key].name
+            prior = "" if _prior_still_fits(model, key, terms) else ", with a prior that suits the new formula"
             steps.append(f'add "{" + ".join(terms).replace("`", "")}" to the formula for {name}{prior}')
     for name, value in cure.arguments.items():
         if isinstance(value, Parameter):
@@ -65,11 +66,11 @@ def _in_words(model: Outline, cure: Cure) -> str:
     return ", and ".join(steps)
 
 
-def _extended(model: Outline, name: str, terms: Sequence[str]) -> Parameter:
+def _extended(model: Outline, key: str, terms: Sequence[str]) -> Parameter:
     """The user's parameter, with more terms in its formula."""
-    if not _prior_still_fits(model, name, terms):
+    if not _prior_still_fits(model, key, terms):
         raise _UnprintableError
-    spec, formula = model.spec(name), model.parameters[name].formula
+    spec, formula = model.spec(key), model.parameters[key].formula
     kept = [] if _is_absorbed(formula, terms) else [formula.text.removeprefix("~ ")]
     return replace(spec, formula=f"~ {' + '.join([*kept, *terms])}")
 
@@ -80,8 +81,8 @@ def _is_absorbed(formula: Formula, terms: Sequence[str]) -> bool:
     return not formula.random and not formula.individual and all(term_labels(term) <= crossed for term in formula.terms)
 
 
-def _prior_still_fits(model: Outline, name: str, terms: Sequence[str]) -> bool:
-    prior, parameter = model.spec(name).prior, model.parameters[name]
+def _prior_still_fits(model: Outline, key: str, terms: Sequence[str]) -> bool:
+    prior, parameter = model.spec(key).prior, model.parameters[key]
     added = Formula.parse(" + ".join(terms))
     if prior is None or not added.variables:
         return True
@@ -94,11 +95,11 @@ def _prior_still_fits(model: Outline, name: str, terms: Sequence[str]) -> bool:
     return "[" not in str(prior)  # a list has one entry for each of the present coefficients
 
 
-def _keywords(arguments: Mapping[str, Any]) -> str:
+def _keywords(arguments: Mapping[str, object]) -> str:
     return ", ".join(f"{name}={_literal(value)}" for name, value in arguments.items())
 
 
-def _literal(value: Any) -> str:
+def _literal(value: object) -> str:
     """Python that gives the value again."""
     if isinstance(value, np.generic):
         value = value.item()

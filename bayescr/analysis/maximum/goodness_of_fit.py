@@ -40,8 +40,8 @@ def _chi_squared(
     model = objective.model
     animals = objective.seen + objective.missed(theta) if model.has_population else None
     pairs = model.simulator.expected_pairs(model.likelihood.factors_at(theta), animals)
-    events = model.events(codes, counts, lost)
-    return discrepancies(events, pairs, first_captures=model.has_population)[0]
+    encounters = model.encounters(codes, counts, lost)
+    return discrepancies(encounters, pairs, first_captures=model.has_population)[0]
 
 
 def _refit_replicate(number: int, mle: Maximum, seed: int) -> float | None:

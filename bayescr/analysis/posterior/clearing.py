@@ -7,6 +7,7 @@ import xarray as xr
 
 from ...analysis.posterior.posterior import Posterior
 from ...errors import ModelError
+from ...hmm.roles import Role
 from ...inference.values import DRAW_DIMS
 
 _MOST_VISITS = 10_000
@@ -16,11 +17,11 @@ def visits_needed(fit: Posterior, share: float, random_seed: int) -> xr.DataArra
     model, axis = fit.model, fit.model.strata.group_axis
     if not 0 < share <= 1:
         raise ModelError(f"share must be above 0 and at most 1, like 0.95, not {share!r}.")
-    plain = len(model.setup.class_axes) == 1 and "leaving" not in model.setup.tables and not model.strata.by_animal
-    if not plain or "previous" in model.parameters.all["psi"].dims:
+    plain = len(model.setup.class_axes) == 1 and not model.strata.by_animal
+    if not plain or not model.moves_without_memory:
         raise ModelError("Further visits cannot be simulated with individual covariates, (1|id), dwell= or previous.")
     left = fit.left(["state", "mixture"])
-    parameters = [fit.parameter("p"), fit.parameter("psi")]
+    parameters = [fit.in_role(Role.DETECTION), fit.in_role(Role.MOVEMENT)]
     rng = np.random.default_rng(random_seed)
     needed = []
     for group in range(model.strata.n_groups):
@@ -36,16 +37,17 @@ def visits_needed(fit: Posterior, share: float, random_seed: int) -> xr.DataArra
 def _by_visit(fit: Posterior, values: xr.DataArray, row: int, group: int, like: xr.DataArray) -> np.ndarray:
     """One group's p or psi on its past visits, shape (draws, visits, classes, states[, states])."""
     setup = fit.model.setup
+    role = setup.roles.of(str(values.name))
     cells = fit.model.parameters.all[str(values.name)]
     values = values.isel({axis.name: axis.rows[row] for axis in cells.axes if axis.rows is not None}, drop=True)
     if "time" not in values.dims:
         values = values.expand_dims("time")
-    elif values.name == "p":
+    elif role is Role.DETECTION:
         values = values.isel(time=fit.model.strata.unsampled[group] == 0)
-    order = [*DRAW_DIMS, "time", "mixture", "state", *(["to"] if values.name == "psi" else [])]
+    order = [*DRAW_DIMS, "time", "mixture", "state", *(["to"] if role is Role.MOVEMENT else [])]
     table = values.broadcast_like(like.drop_vars(set(like.coords) - set(like.dims))).transpose(*order).values
     table = np.nan_to_num(table.reshape(-1, *table.shape[2:]))
-    return table * setup.observable if values.name == "p" else table
+    return table * setup.observable if role is Role.DETECTION else table
 
 
 def _simulate(

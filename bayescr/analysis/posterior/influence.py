@@ -17,8 +17,9 @@ import xarray as xr
 
 from ...arrays import at_most
 from ...errors import listing
-from ...formulas.collection import Parameters
 from ...formulas.names import coefficient_name
+from ...hmm.roles import SURVIVALS, Role
+from ...inference.compiled import CompiledModel
 from ...inference.values import DRAW_DIMS
 from ..tables import flatten
 
@@ -59,18 +60,20 @@ class Headline:
         return cls(names[some], draws.reshape(-1, len(names))[:, some], slice(None) if numbers is None else numbers)
 
 
-def parameter_headlines(parameters: Parameters, posterior: xr.Dataset) -> Iterator[Headline]:
+def parameter_headlines(model: CompiledModel, posterior: xr.Dataset) -> Iterator[Headline]:
     """N, survival over the typical interval, and the chance of staying in each state."""
     for name in ("N", "N_total"):
         if name in posterior:
             yield Headline.of(np.log(np.maximum(posterior[name], 1)))  # type: ignore[arg-type]
-    for name in ("phi", "s"):
+    roles, parameters = model.setup.roles, model.parameters
+    for name in roles.names(*SURVIVALS):
         if name in posterior:
             yield Headline.of(posterior[name] ** parameters.estimated[name].interval.length)
         elif coefficient_name(name) in posterior:  # it has too many animals' values to be stored
             yield Headline.of(posterior[coefficient_name(name)])
-    if "psi" in posterior:
-        yield Headline.of(posterior["psi"].where(posterior["psi"]["state"] == posterior["psi"]["to"]))
+    if roles.name(Role.MOVEMENT) in posterior:
+        movement = posterior[roles[Role.MOVEMENT]]
+        yield Headline.of(movement.where(movement["state"] == movement["to"]))
 
 
 def abundance_headlines(abundance: xr.DataArray, numbers: np.ndarray) -> Iterator[Headline]:

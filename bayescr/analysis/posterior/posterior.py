@@ -119,7 +119,7 @@ class Posterior(Estimates):
         if len(self.theta) < influence.LEAST_DRAWS:
             raise ModelError(f"prior_influence needs at least {influence.LEAST_DRAWS} draws. Fit again with more.")
         model, log_densities = self.model, self._log_prior
-        headlines = list(influence.parameter_headlines(model.parameters, self.values))
+        headlines = list(influence.parameter_headlines(model, self.values))
         if not model.has_population or not (model.has_periods or "beta" in model.setup.tables):
             return influence.influence_table(headlines, log_densities)
         for most in (_DRAWS_OF_ABUNDANCE, len(self.theta)):

@@ -11,7 +11,12 @@ import math
 import numpy as np
 
 from ...arrays import distinct
-from ...data.codes import NOT_SAMPLED
+from ...data.events import (
+    NOT_SAMPLED,
+    NOT_SEEN,
+    is_encounter,
+    was_seen,
+)
 from ...fast.likelihood import Likelihood
 from ...fast.simulation import Simulator
 from ...fast.slopes import weighted_gradient
@@ -57,8 +62,8 @@ def generic_point(likelihood: Likelihood, rng: np.random.Generator) -> np.ndarra
 def _capture_factors(likelihood: Likelihood, n_factors: int) -> np.ndarray:
     """Which factors are chances of capture: read only at a capture, from a table that is also read at a miss."""
     trellis, lanes = likelihood.trellis, likelihood.lanes
-    at_capture = np.unique(trellis.edge_factors[trellis.symbol > 0])
-    at_miss = np.unique(trellis.edge_factors[trellis.symbol == 0])
+    at_capture = np.unique(trellis.edge_factors[is_encounter(trellis.symbol)])
+    at_miss = np.unique(trellis.edge_factors[trellis.symbol == NOT_SEEN])
     only_at_capture = np.setdiff1d(at_capture[at_capture >= 0], at_miss)
     is_capture = np.zeros(n_factors, bool)
     for table in np.unique(lanes.table[at_miss[at_miss >= 0]]):
@@ -83,7 +88,7 @@ def _with_fewest_losses(
     Losses at the data's rate would cut short nearly all the long lives that the design allows.
     """
     known = likelihood.histories.symbols
-    is_caught, is_next_stop = known > 0, np.roll(known == STOP, -1, axis=1)
+    is_caught, is_next_stop = is_encounter(known), np.roll(known == STOP, -1, axis=1)
     is_fatal = is_caught.any(axis=0) & ~(is_caught & ~is_next_stop).any(axis=0)
 
     def after_first(events: np.ndarray) -> np.ndarray:
@@ -91,10 +96,10 @@ def _with_fewest_losses(
 
     is_whole = (drawn.symbols != STOP).all(axis=1)
     whole, stratum = drawn.symbols[is_whole], drawn.stratum[is_whole]
-    patterns = np.where(after_first(whole > 0) & (whole != NOT_SAMPLED), ANY, whole).astype(whole.dtype)
+    patterns = np.where(after_first(is_encounter(whole)) & (whole != NOT_SAMPLED), ANY, whole).astype(whole.dtype)
     paths, _ = likelihood.sample(factors, stratum, patterns, np.full(len(patterns), _LIVES_FROM_EACH), rng)
     symbols = likelihood.trellis.symbol.astype(whole.dtype)[paths]
-    symbols[after_first((symbols > 0) & is_fatal)] = STOP
+    symbols[after_first(is_encounter(symbols) & is_fatal)] = STOP
     return Histories(symbols, np.repeat(stratum, _LIVES_FROM_EACH), drawn.missed)
 
 
@@ -116,7 +121,7 @@ def with_more_histories(
                 parts.append(_with_fewest_losses(likelihood, parts[-1], factors, rng))
     symbols = np.vstack([part.symbols for part in parts])
     stratum = np.concatenate([part.stratum for part in parts])
-    usable = (symbols > 0).any(axis=1) & ~simulator.blanks.are_read(stratum, symbols)
+    usable = was_seen(symbols) & ~simulator.blanks.are_read(stratum, symbols)
     symbols, stratum = symbols[usable], stratum[usable]
     first, _ = distinct([stratum, *symbols.T], len(stratum))
     histories = Histories(symbols[first], stratum[first], likelihood.histories.missed)

@@ -5,6 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ...data.codes import first_captures, last_captures
+from ...data.events import (
+    is_encounter,
+)
 from ...data.study import Study
 
 NOT_YET = "No model here takes deaths yet, and as live histories these would give wrong results. Analyse them in MARK."
@@ -18,7 +21,7 @@ def pairs_doubt(data: Study) -> str | None:
     """The warning, if the histories may have a character for capture and one for death in each year."""
     if data.n_occasions % 2 or data.n_animals < _FEWEST_ANIMALS.get(data.n_occasions, _FEWEST_IN_LONG_HISTORIES):
         return None
-    if data.n_occasions == 2 and not (data.codes[:, 1] > 0).any():
+    if data.n_occasions == 2 and not is_encounter(data.codes[:, 1]).any():
         return None
     first = first_captures(data.codes)
     if data.counts[first % 2 == 1].sum() > _SLIPS * data.n_animals:
@@ -37,9 +40,9 @@ def pairs_doubt(data: Study) -> str | None:
 
 
 def _deaths_are_final(data: Study) -> bool:
-    dead = data.codes[:, 1::2] > 0
+    dead = is_encounter(data.codes[:, 1::2])
     if "2" in data.symbols:
-        resighted = data.codes == data.symbols.index("2") + 1
+        resighted = data.codes == data.events.code_of("2")
         if not resighted[:, 0::2].any():  # in Barker's model, a 2 there is a resighting alive
             dead &= ~resighted[:, 1::2]
     died = dead.any(axis=1)
