@@ -45,7 +45,7 @@ def _ranks(name: str, number: int) -> pd.Series:
     """Ties, which counts have, are broken at random."""
     truth = MODELS[name]()
     rng = np.random.default_rng([list(MODELS).index(name), number])
-    values = parameter_values(truth, draw_prior(truth, 1, rng)[0])
+    values = parameter_values(truth.compiled, draw_prior(truth.compiled, 1, rng)[0])
     if truth.compiled.population_priors:
         values["N"] = truth.compiled.population_priors[0].draw(rng)
     data = truth.simulate(values, random_seed=rng)

@@ -136,7 +136,7 @@ def load(source: str, folder: Path | None) -> cr.Captures:
 
 def estimate(result: Any, name: str) -> np.ndarray:
     if name.startswith("lower"):
-        return np.ravel(result._estimates._rival[0 if name == "lower N" else 1])
+        return np.ravel(result._estimates.rival[0 if name == "lower N" else 1])
     return np.ravel(result.estimates[name] if name in result.estimates else getattr(result, name))
 
 

@@ -83,7 +83,7 @@ MODELS = {
 
 
 def advised(model, statistic, side="high", adviser=advice.on_model):
-    return adviser(outline(model), {statistic: side})[statistic]
+    return adviser(outline(model.compiled), {statistic: side})[statistic]
 
 
 def n_lacking(model):

@@ -158,7 +158,7 @@ def test_too_few_quadrature_nodes_are_noticed():
 def test_two_integrals_are_checked_too(nodes, is_too_few):
     data = cr.Captures.from_histories(["11111111", "10000001", "11010000"])
     model = cr.CJS(data, phi="~ (1|id)", p="~ (1|id)", quadrature=nodes)
-    assert bool(diagnostics.quadrature_warnings(model, np.full((1, 4), 0.5))) == is_too_few
+    assert bool(diagnostics.quadrature_warnings(model.compiled, np.full((1, 4), 0.5))) == is_too_few
 
 
 def test_a_known_N_needs_no_recaptures():
@@ -193,7 +193,7 @@ def test_overlapping_classes_converge_by_default():
 )
 def test_only_classes_alike_a_priori_are_exchanged(closed, arguments, alike):
     model = cr.Closed(closed.model.data, mixtures=3, **arguments)
-    relabeller, likelihood = Relabeller(model), model.compiled.likelihood
+    relabeller, likelihood = Relabeller(model.compiled), model.compiled.likelihood
     assert relabeller.alike.tolist() == alike
     theta = np.random.default_rng(0).normal(size=(30, model.compiled.parameters.size))
     for before, after in zip(theta, relabeller.relabel(theta), strict=True):
@@ -219,7 +219,7 @@ def test_misread_states_keep_their_meanings():
 
 def test_drifting_chains_are_not_called_modes(closed):
     drifting = xr.Dataset({"p": (("chain", "draw"), np.random.default_rng(0).normal(size=(2, 500)).cumsum(axis=1))})
-    text = " ".join(diagnostics.posterior_warnings(closed.model, drifting, closed._estimates.groups["sample_stats"]))
+    text = " ".join(diagnostics.posterior_warnings(closed.model.compiled, drifting, closed._estimates.groups["sample_stats"]))
     assert "have not mixed" in text and "modes" not in text
 
 

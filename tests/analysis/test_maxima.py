@@ -42,15 +42,15 @@ def test_a_fit_shows_both_too(mirrored, seed):
 
 
 def alarms(model, peaks):
-    density = Objective(model, conditional=False)
-    return rival_warnings(model, density, np.array(peaks), np.array([density(peak)[0] for peak in peaks]))
+    density = Objective(model.compiled, conditional=False)
+    return rival_warnings(model.compiled, density, np.array(peaks), np.array([density(peak)[0] for peak in peaks]))
 
 
 def test_a_ridge_and_exchanged_labels_raise_no_alarm():
     ridge = simulated(cr.CJS(cr.Captures.design(4, releases=80), phi="~ time", p="~ time"), {"phi": 0.6, "p": 0.5})
     classes = cr.Closed(cr.datasets.load("hares"), mixtures=2)
     for model in (ridge, classes):
-        peaks, _ = find_peaks(model, Objective(model, conditional=False), 10, np.random.default_rng(0))
+        peaks, _ = find_peaks(model.compiled, Objective(model.compiled, conditional=False), 10, np.random.default_rng(0))
         assert np.ptp(peaks, axis=0).max() > 1 and alarms(model, peaks) == []
 
 

@@ -23,7 +23,7 @@ RAGGED = cr.Captures.design(periods={2014: 2, 2015: 4, 2016: 3}, states=3)
 
 
 def prior_draws(model, n=20_000):
-    return parameter_values(model, draw_prior(model, n, np.random.default_rng(0)), ["draw"])
+    return parameter_values(model.compiled, draw_prior(model.compiled, n, np.random.default_rng(0)), ["draw"])
 
 
 @pytest.mark.parametrize(
@@ -54,7 +54,7 @@ def test_empty_and_aliased_columns_are_dropped(formula, size, dims):
 def test_standardising_never_changes_the_model(formula, shift):
     table = pd.DataFrame({"time": [1, 2, 3, 4], "x": np.array([1.0, 4, 2, 8]) + shift, "y": [5.0, 3, 9, 4]})
     model = cr.Closed(THREE, p=formula, covariates=table)
-    p = parameter_values(model, 0.3 * random_theta(model, 1))["p"].to_dataframe().reset_index().merge(table)
+    p = parameter_values(model.compiled, 0.3 * random_theta(model, 1))["p"].to_dataframe().reset_index().merge(table)
     matrix = np.asarray(formulaic.model_matrix(formula, p))
     matrix = matrix / np.linalg.norm(matrix, axis=0)
     fitted = matrix @ np.linalg.lstsq(matrix, special.logit(p["p"]))[0]
@@ -64,7 +64,7 @@ def test_standardising_never_changes_the_model(formula, shift):
 
 def test_coefficients_are_in_the_covariates_own_units():
     model = cr.Closed(THREE, p="~ state + year", covariates={"time": [1, 2, 3, 4], "year": [2001, 2002, 2004, 2008]})
-    values = parameter_values(model, random_theta(model, 0))
+    values = parameter_values(model.compiled, random_theta(model, 0))
     assert values["p_term"].values.tolist() == ["Intercept", "state[B]", "state[C]", "year"]
     assert special.logit(values["p"].sel(time=4, state="C")) == pytest.approx(values["p_coef"].values @ [1, 0, 1, 2008])
 
@@ -73,7 +73,7 @@ def test_cells_that_do_not_exist_are_nan_and_free_shares_divide_the_rest():
     model = cr.MultiPeriodStopover(
         RAGGED, beta="~ time", phi="~ period:time", alpha=cr.Parameter(fixed={"period == 2015 and state == 1": 0.5})
     )
-    values = parameter_values(model, random_theta(model, 0))
+    values = parameter_values(model.compiled, random_theta(model, 0))
     assert values["beta"].notnull().sum("time").values.tolist() == [2, 4, 3]
     assert values["phi"].notnull().sum("time").values.tolist() == [1, 3, 2]
     np.testing.assert_allclose([values["beta"].sum("time"), values["alpha"].sum("state")], 1)
@@ -83,7 +83,7 @@ def test_cells_that_do_not_exist_are_nan_and_free_shares_divide_the_rest():
 
 def test_the_logistic_curve_is_the_paper_s():
     model = cr.MultiPeriodStopover(RAGGED, beta=cr.LogisticCurve("~ period"))
-    values = parameter_values(model, random_theta(model, 0)).sel(period=2016)
+    values = parameter_values(model.compiled, random_theta(model, 0)).sel(period=2016)
     arrived = special.expit(values["beta_intercept"].item() + values["beta_slope"].item() * np.arange(1, 4))
     np.testing.assert_allclose(values["beta"][:3], np.diff(arrived, prepend=0) / arrived[-1])
 
@@ -103,7 +103,7 @@ def test_uniform_priors_are_uniform():
 
 def test_standard_logistic_coefficients_give_a_flat_dirichlet():
     model = cr.Closed(cr.Captures.design(2, states=5), p=0.5, psi=np.eye(5))
-    alpha = parameter_values(model, np.random.default_rng(0).logistic(size=(20_000, 4)), ["draw"])["alpha"]
+    alpha = parameter_values(model.compiled, np.random.default_rng(0).logistic(size=(20_000, 4)), ["draw"])["alpha"]
     assert all(stats.kstest(column, stats.beta(1, 4).cdf).pvalue > 1e-3 for column in alpha.T)
 
 

@@ -16,7 +16,7 @@ design = cr.Captures.design
 
 
 def prior_draws(model, n=10_000, seed=0):
-    return parameter_values(model, draw_prior(model, n, np.random.default_rng(seed)), ["draw"])
+    return parameter_values(model.compiled, draw_prior(model.compiled, n, np.random.default_rng(seed)), ["draw"])
 
 
 def is_uniform(draws):
@@ -65,7 +65,7 @@ def test_survival_over_an_interval_has_the_same_prior_in_any_unit(unit, formula)
     def log_survival(length):
         model = cr.ArnasonSchwarz(design(6, states=2, releases=1, intervals=[length] * 5), phi=formula)
         return special.log_expit(
-            draw_prior(model, 50, np.random.default_rng(0))[:, model.compiled.parameters.slices["phi"]]
+            draw_prior(model.compiled, 50, np.random.default_rng(0))[:, model.compiled.parameters.slices["phi"]]
         )
 
     np.testing.assert_allclose(log_survival(unit) * unit, log_survival(2) * 2, rtol=1e-8)
@@ -132,7 +132,7 @@ ODD = {
 def test_the_prior_rules_out_no_value_that_the_formulas_allow(name):
     model = ODD[name]() if name in ODD else design_model(CASES[name])
     prior, theta = model.compiled.parameters.prior, random_theta(model, 0)
-    draws = draw_prior(model, 3 * len(theta) + 10, np.random.default_rng(0))
+    draws = draw_prior(model.compiled, 3 * len(theta) + 10, np.random.default_rng(0))
     assert np.linalg.matrix_rank(draws - draws.mean(axis=0), 1e-6) == len(theta)
     np.testing.assert_allclose(run(prior.to_coefficients, prior.nearest(theta)), theta, atol=0.05)
 

@@ -241,7 +241,7 @@ class Maximum(Estimates):
         )
 
     @cached_property
-    def _rival(self) -> tuple[float, float] | None:
+    def rival(self) -> tuple[float, float] | None:
         """The total N and log-likelihood where another climb ended, if that fits almost as well with another N."""
         if not self.model.has_population or not np.isfinite(self.total):
             return None
@@ -262,10 +262,10 @@ class Maximum(Estimates):
         notes = [*self.warnings, *self.unit_notes]
         if skipped:
             notes.append(f"The profile intervals of {listing(skipped, 3)} take a while. For them, see summary().")
-        if self._rival is not None:
+        if self.rival is not None:
             notes.append(
-                f"Some starts ended at N = {display.number(self._rival[0])}, with the lower log-likelihood "
-                f"{self._rival[1]:.3f}. Another program may report that."
+                f"Some starts ended at N = {display.number(self.rival[0])}, with the lower log-likelihood "
+                f"{self.rival[1]:.3f}. Another program may report that."
             )
         if len(wald) > _MOST_SHOWN:
             notes.append(f"For the other {len(wald) - _MOST_SHOWN:,} rows, see summary().")
