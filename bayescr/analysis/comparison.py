@@ -12,9 +12,7 @@ from scipy import optimize, special
 from ..analysis.posterior.posterior import Posterior
 from ..arguments import require_one_of
 from ..arrays import distinct
-from ..data.events import (
-    is_encounter,
-)
+from ..data.events import is_encounter
 from ..errors import ModelError
 from ..hmm.roles import Role
 from ..inference.compiled import CompiledModel

@@ -12,10 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from .. import limits
 from ..arrays import at_most
 from ..data.codes import first_captures
-from ..data.events import (
-    is_sampled,
-    n_encounters,
-)
+from ..data.events import is_sampled, n_encounters
 from ..errors import listing
 from ..formulas.collection import Parameters
 from ..formulas.names import split_name

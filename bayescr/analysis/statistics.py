@@ -8,10 +8,7 @@ import numpy as np
 
 from ..arrays import distinct
 from ..data.calendar import Calendar
-from ..data.events import (
-    is_encounter,
-    is_sampled,
-)
+from ..data.events import is_encounter, is_sampled
 from ..data.summaries import Encounters
 
 _FULL_M_ARRAY = 120  # occasions times states

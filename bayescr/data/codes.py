@@ -13,13 +13,7 @@ import pandas as pd
 
 from .. import limits
 from ..errors import listing
-from .events import (
-    NOT_SAMPLED,
-    NOT_SEEN,
-    encounter_code,
-    is_encounter,
-    look_up,
-)
+from .events import NOT_SAMPLED, NOT_SEEN, encounter_code, is_encounter, look_up
 from .origin import Origin
 from .text import as_text, fold, merge_spellings, natural_order
 

@@ -7,9 +7,7 @@ import pandas as pd
 
 from .. import display
 from ..errors import listing
-from .events import (
-    NOT_SAMPLED,
-)
+from .events import NOT_SAMPLED
 from .study import Study
 from .summaries import Encounters
 

@@ -127,6 +127,10 @@ class Events:
         """The code of an encounter."""
         return encounter_code(self.symbols.index(symbol))
 
+    def end_history(self, codes: np.ndarray) -> np.ndarray:
+        """For each code, whether nothing can be seen of the animal afterwards."""
+        return look_up(codes, [event.ends_history for event in self.encounters], False, False, bool)
+
     def are_known(self, codes: np.ndarray) -> bool:
         """Whether every code stands for one of these events."""
         return bool(codes.min() >= NOT_SAMPLED and encounter_number(int(codes.max())) < len(self.encounters))

@@ -10,10 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .calendar import Calendar
-from .events import (
-    Event,
-    Events,
-)
+from .events import Event, Events
 from .origin import Origin
 from .study import Study
 

@@ -14,11 +14,7 @@ from ..arrays import frozen
 from ..errors import DataError, ModelError, choices, listing
 from .calendar import Calendar
 from .codes import history_texts, state_names
-from .events import (
-    Event,
-    Events,
-    was_seen,
-)
+from .events import Event, Events, was_seen
 from .origin import Origin
 from .text import as_text
 from .time_units import unit_notes

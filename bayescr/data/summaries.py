@@ -11,11 +11,7 @@ import xarray as xr
 
 from .. import limits
 from ..errors import DataError
-from .events import (
-    Events,
-    encounter_number,
-    is_encounter,
-)
+from .events import Events, encounter_number, is_encounter
 from .study import Study
 
 

@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..captures import Captures
-from ..data.events import (
-    is_encounter,
-)
+from ..data.events import is_encounter
 from ..errors import ModelError
 from ..hmm.life import Life
 from ..hmm.roles import Role

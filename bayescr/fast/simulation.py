@@ -11,13 +11,7 @@ import xarray as xr
 from .. import limits
 from ..arrays import distinct
 from ..data.codes import first_captures
-from ..data.events import (
-    NOT_SAMPLED,
-    NOT_SEEN,
-    is_after_the_last_encounter,
-    is_encounter,
-    was_seen,
-)
+from ..data.events import NOT_SAMPLED, NOT_SEEN, is_after_the_last_encounter, is_encounter, was_seen
 from ..data.origin import Origin
 from ..data.study import Study
 from ..errors import DataError, ModelError
@@ -192,6 +186,7 @@ class Simulator:
         lost = was_seen(codes) if self._removes else np.zeros(len(codes), bool)
         if self.losses.tables and not self._removes:
             fatal = rng.random(codes.shape) < self.losses.rates(codes, self._group_of_row[row])
+            fatal &= ~self._data.events.end_history(codes)
             lost, when = fatal.any(axis=1), fatal.argmax(axis=1)
             codes[lost[:, None] & (np.arange(codes.shape[1]) > when[:, None]) & is_encounter(codes)] = NOT_SEEN
             paths[lost[:, None] & (np.arange(trellis.n_steps) > np.flatnonzero(trellis.occasion >= 0)[when, None])] = -1

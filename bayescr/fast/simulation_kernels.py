@@ -7,11 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data.events import (
-    encounter_number,
-    is_encounter,
-    is_sampled,
-)
+from ..data.events import encounter_number, is_encounter, is_sampled
 from ..hmm.trellis import ANY, ANY_CAPTURE
 from .jit import helper, kernel
 

@@ -7,13 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..data.codes import first_captures
-from ..data.events import (
-    NOT_SAMPLED,
-    NOT_SEEN,
-    encounter_code,
-    encounter_number,
-    is_encounter,
-)
+from ..data.events import NOT_SAMPLED, NOT_SEEN, encounter_code, encounter_number, is_encounter
 from ..errors import ModelError, choices
 from .lives import Changes, Lives, Where
 from .roles import Role

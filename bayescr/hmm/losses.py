@@ -16,10 +16,7 @@ from scipy import special
 
 from ..arrays import distinct
 from ..data.calendar import Calendar
-from ..data.events import (
-    encounter_number,
-    is_encounter,
-)
+from ..data.events import encounter_number, is_encounter
 from ..data.study import Study
 from ..data.summaries import Encounters
 
@@ -158,9 +155,12 @@ def _counted_captures(data: Study, group_of_row: np.ndarray) -> tuple[Features, 
     codes = data.codes[present]
     encounters = Encounters.of(codes, data.counts[present], data.lost[present], data.events)
     features = _features(codes, group_of_row[present], data.calendar)
-    first, kind = distinct(features.values(), len(encounters.row))
-    caught = np.bincount(kind, encounters.weight)
-    lost = np.bincount(kind, encounters.weight * encounters.is_loss)
+    could_be_lost = ~encounters.ends_history
+    features = {name: values[could_be_lost] for name, values in features.items()}
+    weight = encounters.weight[could_be_lost]
+    first, kind = distinct(features.values(), len(weight))
+    caught = np.bincount(kind, weight)
+    lost = np.bincount(kind, weight * encounters.is_loss[could_be_lost])
     return {name: values[first] for name, values in features.items()}, caught, lost
 
 

@@ -7,11 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..data.codes import first_captures
-from ..data.events import (
-    NOT_SAMPLED,
-    is_encounter,
-    n_encounters,
-)
+from ..data.events import NOT_SAMPLED, is_encounter, n_encounters
 from ..data.study import Study
 from ..errors import ModelError, listing
 from .roles import Role
@@ -86,7 +82,9 @@ def refuse_impossible(
         earlier = [data.events[code] for code in data.codes[rows[0], :occasion].tolist()]
         if final := next((event for event in earlier if event.ends_history), None):
             cure = f"Nothing can follow once it was {final.name}. Correct the record."
-        if removes and is_encounter(code) and (data.codes[rows[0], :occasion] > 0).any():
+        if data.events[int(code)] in data.other_events and code not in trellis.symbol:
+            cure = "This family has no such event. Use the one that these data were made for."
+        if removes and is_encounter(code) and any(event.is_encounter for event in earlier):
             cure = "A removed animal cannot be caught again. Correct the record, or use Closed for recaptures."
         raise ModelError(
             f"{data.origin.rows(rows)}: the history {listing([data.to_frame()['ch'].iloc[rows[0]]])} is impossible "

@@ -9,11 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ..arrays import distinct
-from ..data.events import (
-    NOT_SAMPLED,
-    NOT_SEEN,
-    is_after_the_last_encounter,
-)
+from ..data.events import NOT_SAMPLED, NOT_SEEN, is_after_the_last_encounter
 from ..errors import ModelError, choices, listing
 from ..formulas.axes import Axis
 from ..formulas.cells import Cells

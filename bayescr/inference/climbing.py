@@ -7,9 +7,7 @@ from dataclasses import astuple
 import numpy as np
 
 from ..data.codes import first_captures
-from ..data.events import (
-    was_seen,
-)
+from ..data.events import was_seen
 from ..fast.tape_kernels import run
 from ..formulas.estimated import Estimated
 from ..formulas.own_values import OwnShares

@@ -9,9 +9,7 @@ from matplotlib.axes import Axes
 
 from ..analysis.posterior.posterior import Posterior
 from ..arguments import require_one_of
-from ..data.events import (
-    is_encounter,
-)
+from ..data.events import is_encounter
 from ..data.study import Study
 from ..data.summaries import timed_encounters
 from . import style

@@ -17,9 +17,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.codes import Marks, encode, history_texts, marks_from_cells, marks_from_histories
-from ..data.events import (
-    is_encounter,
-)
+from ..data.events import is_encounter
 from ..data.exact import describe_extras, describe_study, plain_values, rebuild
 from ..data.from_rows import Rows, assemble, whole_counts
 from ..data.origin import Origin

@@ -70,9 +70,9 @@ def test_a_large_table_on_disk_gives_the_same_score(fits, monkeypatch):
     monkeypatch.setattr(criteria, "_IN_MEMORY", 10)
     monkeypatch.setattr(criteria, "_BLOCK", 9000)
     result = fits["M0"]
-    assert criteria.score(result.model.compiled, result._estimates.theta, result.posterior, "loo").elpd == pytest.approx(
-        result.loo().elpd
-    )
+    assert criteria.score(
+        result.model.compiled, result._estimates.theta, result.posterior, "loo"
+    ).elpd == pytest.approx(result.loo().elpd)
 
 
 def test_an_influential_animal_is_named():

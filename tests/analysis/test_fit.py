@@ -219,7 +219,9 @@ def test_misread_states_keep_their_meanings():
 
 def test_drifting_chains_are_not_called_modes(closed):
     drifting = xr.Dataset({"p": (("chain", "draw"), np.random.default_rng(0).normal(size=(2, 500)).cumsum(axis=1))})
-    text = " ".join(diagnostics.posterior_warnings(closed.model.compiled, drifting, closed._estimates.groups["sample_stats"]))
+    text = " ".join(
+        diagnostics.posterior_warnings(closed.model.compiled, drifting, closed._estimates.groups["sample_stats"])
+    )
     assert "have not mixed" in text and "modes" not in text
 
 

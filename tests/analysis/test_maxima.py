@@ -50,7 +50,9 @@ def test_a_ridge_and_exchanged_labels_raise_no_alarm():
     ridge = simulated(cr.CJS(cr.Captures.design(4, releases=80), phi="~ time", p="~ time"), {"phi": 0.6, "p": 0.5})
     classes = cr.Closed(cr.datasets.load("hares"), mixtures=2)
     for model in (ridge, classes):
-        peaks, _ = find_peaks(model.compiled, Objective(model.compiled, conditional=False), 10, np.random.default_rng(0))
+        peaks, _ = find_peaks(
+            model.compiled, Objective(model.compiled, conditional=False), 10, np.random.default_rng(0)
+        )
         assert np.ptp(peaks, axis=0).max() > 1 and alarms(model, peaks) == []
 
 

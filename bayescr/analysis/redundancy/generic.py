@@ -11,12 +11,7 @@ import math
 import numpy as np
 
 from ...arrays import distinct
-from ...data.events import (
-    NOT_SAMPLED,
-    NOT_SEEN,
-    is_encounter,
-    was_seen,
-)
+from ...data.events import NOT_SAMPLED, NOT_SEEN, is_encounter, was_seen
 from ...fast.likelihood import Likelihood
 from ...fast.simulation import Simulator
 from ...fast.slopes import weighted_gradient

@@ -5,9 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...data.codes import first_captures, last_captures
-from ...data.events import (
-    is_encounter,
-)
+from ...data.events import is_encounter
 from ...data.study import Study
 
 NOT_YET = "No model here takes deaths yet, and as live histories these would give wrong results. Analyse them in MARK."
