@@ -20,23 +20,31 @@ def distinct(columns: Iterable[np.ndarray], length: int) -> tuple[np.ndarray, np
 
     Returns the first row of each kind, shape (kinds,), and the kind of each row, shape (length,).
     """
-    kind, n_kinds = np.zeros(length, np.int64), 1
+    # Each row becomes one integer, whose digits are its codes in the columns.
+    kind = np.zeros(length, np.int64)
+    n_kinds = 1
     for column in columns:
         if length == 0:
             break
-        if column.dtype.kind in "ib" and int(column.max()) - int(column.min()) < 2**20:
-            codes = column.astype(np.int64) - int(column.min())
-        else:
-            codes = pd.factorize(column, sort=True, use_na_sentinel=False)[0]
+        codes = _sorted_codes(column)
         width = int(codes.max()) + 1
-        if n_kinds * width >= 2**62:
+        if n_kinds * width >= 2**62:  # close the gaps, or the next digit would overflow
             kind = np.unique(kind, return_inverse=True)[1]
             n_kinds = int(kind.max()) + 1
-        kind, n_kinds = kind * width + codes, n_kinds * width
+        kind = kind * width + codes
+        n_kinds *= width
     if n_kinds > 4 * length:
         return np.unique(kind, return_index=True, return_inverse=True)[1:]
     first = first_of_each(kind, n_kinds)  # no sorting needed
-    return first[first >= 0], (np.cumsum(first >= 0) - 1)[kind]
+    occurs = first >= 0
+    return first[occurs], (np.cumsum(occurs) - 1)[kind]
+
+
+def _sorted_codes(column: np.ndarray) -> np.ndarray:
+    """Small integers from 0 that sort as the column does. They may have gaps."""
+    if column.dtype.kind in "ib" and int(column.max()) - int(column.min()) < 2**20:
+        return column.astype(np.int64) - int(column.min())
+    return pd.factorize(column, sort=True, use_na_sentinel=False)[0]
 
 
 def first_of_each(kind: np.ndarray, n_kinds: int) -> np.ndarray:
@@ -57,6 +65,16 @@ def pack(sections: Iterable[np.ndarray]) -> np.ndarray:
     flat = [np.asarray(section).ravel() for section in sections]
     bounds = np.cumsum([len(flat) + 1, *map(len, flat)])
     return np.concatenate([bounds, *flat], dtype=np.uint32, casting="unsafe")
+
+
+def consecutive_slices(sizes: Iterable[int]) -> list[slice]:
+    """Where parts of these sizes stand when they are laid end to end."""
+    slices = []
+    start = 0
+    for size in sizes:
+        slices.append(slice(start, start + int(size)))
+        start += int(size)
+    return slices
 
 
 def at_most(most: int, length: int) -> slice:

@@ -18,7 +18,7 @@ class Axis:
     """
 
     name: str
-    labels: tuple[Any, ...]
+    labels: tuple[Any, ...]  # text or numbers, as the data have them
     variable: str | None = None
     start: int = 0
     rows: np.ndarray | None = None
@@ -29,14 +29,19 @@ class Axis:
 
 
 def spread(values: np.ndarray, axes: Sequence[Axis], target: Sequence[Axis]) -> np.ndarray:
-    """Lay an array out so that it broadcasts over more axes."""
+    """Lay out an array over `axes` so that it broadcasts over `target`, which includes them.
+
+    The result has the dimensions of `target`, in their order, with length 1 for those that the array lacks.
+    """
     names = [axis.name for axis in axes]
-    wanted = [axis.name for axis in target]
-    ordered = values.transpose([names.index(name) for name in wanted if name in names])
-    return ordered.reshape([len(axis) if axis.name in names else 1 for axis in target])
+    order = [names.index(axis.name) for axis in target if axis.name in names]
+    shape = [len(axis) if axis.name in names else 1 for axis in target]
+    return values.transpose(order).reshape(shape)
 
 
 def cell_name(axes: Sequence[Axis], cell: int) -> str:
-    """A cell for a message, as in "time 3, state A"."""
-    position = np.unravel_index(cell, [len(axis) for axis in axes]) if axes else ()
-    return ", ".join(f"{axis.name} {axis.labels[i]}" for axis, i in zip(axes, position, strict=True)) or "every cell"
+    """Name the cell at a flat index for a message, as in "time 3, state A"."""
+    if not axes:
+        return "every cell"
+    position = np.unravel_index(cell, [len(axis) for axis in axes])
+    return ", ".join(f"{axis.name} {axis.labels[i]}" for axis, i in zip(axes, position, strict=True))

@@ -1,10 +1,13 @@
-"""Tables of values over named axes: the common ground of estimated and derived parameters."""
+"""Tables of values over named axes: the common ground of estimated and derived parameters.
+
+A *cell* is one entry of such a table, such as phi for females at time 3. Cells are often given by their flat index.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -15,12 +18,21 @@ from ..errors import ModelError, listing
 from .axes import Axis, spread
 from .tape import Vector
 
+Position: TypeAlias = Mapping[str, int | np.integer]  # one cell, by its place along each dimension
+
 
 @dataclass(frozen=True, eq=False)
 class Value:
-    """A table on the tape, beside its complement, which is kept apart so that 1 - p stays exact near p = 1.
+    """A table on the tape.
 
-    A probability may have its log too. Survival over a long unit of time can be too small for a float.
+    Attributes
+    ----------
+    yes : Vector
+        The values.
+    no : Vector
+        One minus the values. It is computed apart so that 1 - p stays exact near p = 1.
+    log : Vector, optional
+        The log of a probability. Survival over a long unit of time can be too small for a float.
     """
 
     yes: Vector
@@ -29,11 +41,12 @@ class Value:
 
     @classmethod
     def of(cls, yes: Vector) -> Value:
+        """A table whose complement is found by subtraction."""
         return cls(yes, 1.0 - yes)
 
 
 class Cells:
-    """A named table.
+    """A named table. The arrays below have its shape, with one dimension for each axis.
 
     Attributes
     ----------
@@ -46,22 +59,35 @@ class Cells:
     """
 
     def __init__(self, name: str, axes: Sequence[Axis]) -> None:
-        self.name, self.axes = name, list(axes)
+        self.name = name
+        self.axes = list(axes)
         self.dims = tuple(axis.name for axis in axes)
         self.shape = tuple(len(axis) for axis in axes)
-        size = np.prod(self.shape, dtype=float)
-        if size > limits.PARAMETER_CELLS * (10 if any(axis.name.endswith("_node") for axis in axes) else 1):
-            raise ModelError(
-                f"{name} would have {size:,.0f} cells ({listing((f'{len(a):,} {a.name}' for a in axes), 9, ' x ')}), "
-                f"and the limit is {limits.PARAMETER_CELLS:,}. Let it depend on fewer variables."
-            )
-        self.valid = np.ones(self.shape, bool)
-        by_name = {axis.name: axis for axis in axes}
-        if "period" in by_name and "time" in by_name and by_name["time"].lengths:
-            within = np.arange(len(by_name["time"])) < np.array(by_name["time"].lengths)[:, None]
-            self.valid &= spread(within, [by_name["period"], by_name["time"]], axes)
+        self._require_room()
+        self.valid = self._within_periods()
         self.fixed = np.full(self.shape, np.nan)
         self.used = np.zeros(self.shape, bool)
+
+    def _require_room(self) -> None:
+        size = np.prod(self.shape, dtype=float)
+        has_quadrature = any(dim.endswith("_node") for dim in self.dims)
+        if size > limits.PARAMETER_CELLS * (10 if has_quadrature else 1):
+            sides = listing((f"{len(axis):,} {axis.name}" for axis in self.axes), 9, " x ")
+            raise ModelError(
+                f"{self.name} would have {size:,.0f} cells ({sides}), "
+                f"and the limit is {limits.PARAMETER_CELLS:,}. Let it depend on fewer variables."
+            )
+
+    def _within_periods(self) -> np.ndarray:
+        """False where the time lies past the end of the period."""
+        valid = np.ones(self.shape, bool)
+        by_name = {axis.name: axis for axis in self.axes}
+        period = by_name.get("period")
+        time = by_name.get("time")
+        if period is not None and time is not None and time.lengths:
+            within = np.arange(len(time)) < np.array(time.lengths)[:, None]
+            valid &= spread(within, [period, time], self.axes)
+        return valid
 
     @property
     def impossible(self) -> np.ndarray:
@@ -78,42 +104,55 @@ class Cells:
         """Cells that can have no value, because a covariate that changes is missing there."""
         return np.zeros(self.shape, bool)
 
-    def describe_blank(self, position: Mapping[str, Any]) -> str:
+    def describe_blank(self, position: Position) -> str:
         """What a blank cell lacks, given its place along each dimension."""
         raise NotImplementedError
 
     def mark_used(self, used: np.ndarray) -> None:
+        """Note that some life can read these cells."""
         self.used |= used
 
-    def lay_out(self, given: Any, what: str) -> np.ndarray:
-        """Broadcast a user's number, nested list or labelled array over the cells. What it lacks is NaN."""
-        if not isinstance(given, xr.DataArray):
-            array = as_numbers(given, what)
-            if array.ndim > len(self.dims):
-                raise ModelError(
-                    f"{what} has {array.ndim} dimensions, but {self.name} varies over {self._dims_text()}."
-                )
-            given = xr.DataArray(array, dims=self.dims[len(self.dims) - array.ndim :])
-        axes = {axis.name: axis for axis in self.axes}
-        values = as_numbers(given.values, what)
-        for number, dim in enumerate(map(str, given.dims)):
-            if dim not in axes:
+    def lay_out(self, given: object, what: str) -> np.ndarray:
+        """Broadcast a user's number, nested list or labelled array over the cells. What it lacks is NaN.
+
+        `what` names the values in an error.
+        """
+        array = given if isinstance(given, xr.DataArray) else self._over_last_dims(given, what)
+        values = as_numbers(array.values, what)
+        its_axes = []
+        for number, dim in enumerate(map(str, array.dims)):
+            if dim not in self.dims:
                 raise ModelError(
                     f"{what} runs over {dim!r}, but {self.name} varies over {self._dims_text()}. "
                     "Add it to the formula, or give values without it."
                 )
-            labels = [label_text(label) for label in axes[dim].labels]
-            if dim in given.coords:
-                place = {label_text(label): i for i, label in enumerate(given[dim].values.tolist())}
+            axis = self.axes[self.dims.index(dim)]
+            its_axes.append(axis)
+            labels = [label_text(label) for label in axis.labels]
+            if dim in array.coords:
+                place = {label_text(label): i for i, label in enumerate(array[dim].values.tolist())}
                 if labels and not set(place) & set(labels):
                     raise ModelError(f"{what} has {dim} {listing(place)}, where {self.name} has {listing(labels)}.")
+                # A label that the array lacks reads a NaN that is added at the end.
                 padded = np.insert(values, values.shape[number], np.nan, axis=number)
-                values = np.take(padded, np.array([place.get(label, -1) for label in labels], int), axis=number)
-            elif given.sizes[dim] != len(labels):
+                places = np.array([place.get(label, -1) for label in labels], int)
+                values = np.take(padded, places, axis=number)
+            elif array.sizes[dim] != len(labels):
                 raise ModelError(
-                    f"{what} has {given.sizes[dim]} entries for {dim}, which has {len(labels)}: {listing(labels)}."
+                    f"{what} has {array.sizes[dim]} entries for {dim}, which has {len(labels)}: {listing(labels)}."
                 )
-        return np.array(np.broadcast_to(spread(values, [axes[str(dim)] for dim in given.dims], self.axes), self.shape))
+        return np.array(self.broadcast(values, its_axes))
+
+    def _over_last_dims(self, given: object, what: str) -> xr.DataArray:
+        """Take a number or a nested list to run over the table's last dimensions."""
+        array = as_numbers(given, what)
+        if array.ndim > len(self.dims):
+            raise ModelError(f"{what} has {array.ndim} dimensions, but {self.name} varies over {self._dims_text()}.")
+        return xr.DataArray(array, dims=self.dims[len(self.dims) - array.ndim :])
+
+    def broadcast(self, values: np.ndarray, axes: Sequence[Axis]) -> np.ndarray:
+        """Repeat an array over some of the table's axes to the table's whole shape. The result is read-only."""
+        return np.broadcast_to(spread(values, axes, self.axes), self.shape)
 
     def labelled(self, values: np.ndarray) -> xr.DataArray:
         """An array over the cells, with their labels, and NaN where they have no value."""
@@ -129,7 +168,7 @@ class Cells:
         return f"({listing(self.dims)})" if self.dims else "nothing"
 
 
-def as_numbers(given: Any, what: str) -> np.ndarray:
+def as_numbers(given: object, what: str) -> np.ndarray:
     """An array of floats, or the package's own error."""
     try:
         return np.array(given, dtype=float)
@@ -142,7 +181,8 @@ class Derived(Cells):
 
     def __init__(self, name: str, axes: Sequence[Axis], inputs: Sequence[Cells], rule: Callable[..., Value]) -> None:
         super().__init__(name, axes)
-        self.inputs, self._rule = list(inputs), rule
+        self.inputs = list(inputs)
+        self._rule = rule
         self.stands_for = self.inputs  # the inputs that need no value when a user gives one for this
 
     @property
@@ -152,7 +192,7 @@ class Derived(Cells):
             blank |= spread(cells.blank, cells.axes, self.axes)
         return blank
 
-    def describe_blank(self, position: Mapping[str, Any]) -> str:
+    def describe_blank(self, position: Position) -> str:
         source = next(cells for cells in self.inputs if cells.blank[tuple(position[dim] for dim in cells.dims)])
         return source.describe_blank(position)
 
@@ -164,8 +204,11 @@ class Derived(Cells):
             cells.mark_used(spread(np.asarray(used.any(axis=extra)), kept, cells.axes))
 
     def compute(self, inputs: Sequence[Value]) -> Value:
-        def wide(vector: Vector, axes: Sequence[Axis]) -> Vector:
-            return Vector(vector.tape, np.broadcast_to(spread(vector.registers, axes, self.axes), self.shape))
-
-        pairs = zip(inputs, self.inputs, strict=True)
-        return self._rule(*(Value(wide(value.yes, cells.axes), wide(value.no, cells.axes)) for value, cells in pairs))
+        """The table, from the values of its inputs."""
+        widened = []
+        for value, cells in zip(inputs, self.inputs, strict=True):
+            tape = value.yes.tape
+            yes = Vector(tape, self.broadcast(value.yes.registers, cells.axes))
+            no = Vector(tape, self.broadcast(value.no.registers, cells.axes))
+            widened.append(Value(yes, no))
+        return self._rule(*widened)

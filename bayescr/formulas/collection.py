@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from ..errors import ModelError, choices, listing
 from .axes import cell_name
-from .cells import Value
+from .cells import Derived, Value
 from .estimated import Estimated
 from .joint_prior import JointPrior
 from .layout import Layout
@@ -20,13 +19,27 @@ from .spec import array_from_table
 from .tape import Tape, Vector
 
 
+def _read_derived(cells: Derived, given: object) -> np.ndarray:
+    """Check the values that a user gave for a derived table, and lay them out over its cells."""
+    what = f"values[{cells.name!r}]"
+    table = np.where(cells.shown, cells.lay_out(given, what), 0)
+    is_finite = np.isfinite(table)
+    if not is_finite.all():
+        raise ModelError(f"{what} lacks a value for {cell_name(cells.axes, int(is_finite.argmin()))}.")
+    if "time" in cells.dims:
+        has_wrong_sum = np.abs(table.sum(-1) - 1) > 1e-6
+        if (table < 0).any() or has_wrong_sum[cells.shown.any(-1)].any():
+            raise ModelError(f"{what} must be shares that sum to 1 over time.")
+    return table
+
+
 class Parameters(ParameterSet):
     """A set of parameters with their prior, their layout in a posterior, and the reading of values that users give."""
 
     @cached_property
     def prior(self) -> JointPrior:
         """The prior of them all."""
-        return JointPrior(self.estimated)
+        return JointPrior(self.estimated, self.slices)
 
     def log_search_prior(self, tape: Tape) -> Vector:
         """A log density of the coefficients, under which to search for the peaks of the posterior.
@@ -38,7 +51,10 @@ class Parameters(ParameterSet):
         for name, cells in self.estimated.items():
             assert cells.scheme is not None
             theta = tape.inputs[self.slices[name]]
-            parts.append((theta * theta).total(-0.02) if cells.scheme.needs_pymc else cells.scheme.log_prior(theta))
+            if cells.scheme.needs_pymc:
+                parts.append((theta * theta).total(-0.02))  # Normal(0, 5)
+            else:
+                parts.append(cells.scheme.log_prior(theta))
         return tape.join(parts).total()
 
     @cached_property
@@ -46,7 +62,7 @@ class Parameters(ParameterSet):
         """The variables of a posterior."""
         return Layout(self)
 
-    def needed(self, given: Mapping[str, Any]) -> dict[str, Estimated]:
+    def needed(self, given: Mapping[str, object]) -> dict[str, Estimated]:
         """The parameters that `given` must have values for.
 
         A curve's shares can stand in for its intercept and slope.
@@ -57,6 +73,7 @@ class Parameters(ParameterSet):
                 raise ModelError(f"values has {name!r}, which is not a parameter of this model. {choices(name, known)}")
         replaced = {source.name for name, cells in self.derived.items() if name in given for source in cells.stands_for}
         needed = {name: cells for name, cells in self.estimated.items() if name not in replaced}
+        # Ask for the intercept, which users know, and not for the midpoint behind it.
         other_names = {
             cells.stands_for[0].name: name for name, cells in self.derived.items() if len(cells.stands_for) == 1
         }
@@ -65,26 +82,19 @@ class Parameters(ParameterSet):
             raise ModelError(f"values needs {listing(lacking)} too.")
         return needed
 
-    def known(self, tape: Tape, values: Mapping[str, Any]) -> dict[str, Value]:
+    def known(self, tape: Tape, values: Mapping[str, object]) -> dict[str, Value]:
         """Check the values that a user gave, and put them on the tape as constants."""
         if not isinstance(values, Mapping):
             raise ModelError("values maps the names of parameters to numbers or DataArrays, like {'p': 0.3}.")
-        given = {
-            name: array_from_table(v) if isinstance(v, Mapping) and "dims" in v else v for name, v in values.items()
-        }
-        known = {
-            name: cells.from_free(tape.constant(cells.read(given[name]))) for name, cells in self.needed(given).items()
-        }
+        given = dict(values)
+        for name, value in values.items():
+            if isinstance(value, Mapping) and "dims" in value:
+                given[name] = array_from_table(value)
+        known = {}
+        for name, cells in self.needed(given).items():
+            free_values = cells.read(given[name])
+            known[name] = cells.from_free(tape.constant(free_values))
         for name in set(self.derived) & set(given):
-            cells = self.derived[name]
-            table = np.where(cells.shown, cells.lay_out(given[name], f"values[{name!r}]"), 0)
-            if not np.isfinite(table).all():
-                raise ModelError(
-                    f"values[{name!r}] lacks a value for {cell_name(cells.axes, int(np.isfinite(table).argmin()))}."
-                )
-            if "time" in cells.dims and (
-                (table < 0).any() or (np.abs(table.sum(-1) - 1) > 1e-6)[cells.shown.any(-1)].any()
-            ):
-                raise ModelError(f"values[{name!r}] must be shares that sum to 1 over time.")
+            table = _read_derived(self.derived[name], given[name])
             known[name] = Value.of(tape.constant(table))
         return known

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
 
 import pandas as pd
 import xarray as xr
@@ -13,7 +12,7 @@ from ..data.expressions import ALIASES
 from ..errors import ModelError
 
 
-def covariate_tables(covariates: Any) -> list[pd.DataFrame]:
+def covariate_tables(covariates: object) -> list[pd.DataFrame]:
     """Bring `covariates=` to a list of tables whose columns are keys and covariates."""
     if covariates is None:
         return []
@@ -34,7 +33,8 @@ def covariate_tables(covariates: Any) -> list[pd.DataFrame]:
             raise ModelError(f"covariates= is not a table: {error}.") from None
     if not isinstance(covariates, pd.DataFrame):
         raise ModelError("covariates= takes a table, or a list of them, like {'time': [1, 2], 'flood': [0, 1]}.")
-    table = covariates.reset_index(drop=not any(covariates.index.names))
+    index_holds_keys = any(covariates.index.names)
+    table = covariates.reset_index(drop=not index_holds_keys)
     return [table.rename(columns=lambda name: ALIASES.get(name, str(name))).copy()]
 
 
@@ -49,6 +49,8 @@ def survey_table(values: pd.Series, calendar: Calendar) -> tuple[pd.DataFrame, l
     return table, ["period", "time"]
 
 
-def _with_levels(column: Any) -> Any:
+def _with_levels(column: object) -> object:
     """A model file writes a factor whose levels have an order as ``{values = [...], levels = [...]}``."""
-    return pd.Categorical(column["values"], column["levels"]) if isinstance(column, Mapping) else column
+    if isinstance(column, Mapping):
+        return pd.Categorical(column["values"], column["levels"])
+    return column

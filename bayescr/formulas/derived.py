@@ -7,16 +7,19 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from .axes import Axis, spread
+from .axes import Axis
 from .cells import Cells, Derived, Value
+from .tape import Vector
 
 _NODE_RANGE = 7.0  # standard deviations
 _DWELL_TAIL = 60  # occasions past the study over which a dwell time is summed term by term
 
 
-def _axes_of(inputs: Sequence[Cells], *more: Axis) -> list[Axis]:
-    names = {axis.name for axis in more}
-    return [*{axis.name: axis for cells in inputs for axis in cells.axes if axis.name not in names}.values(), *more]
+def _axes_of(inputs: Sequence[Cells], *last: Axis) -> list[Axis]:
+    """Each axis of the inputs once, and then the `last` ones."""
+    last_names = {axis.name for axis in last}
+    by_name = {axis.name: axis for cells in inputs for axis in cells.axes if axis.name not in last_names}
+    return [*by_name.values(), *last]
 
 
 def intercept_from_midpoint(name: str, midpoint: Cells, slope: Cells) -> Derived:
@@ -30,11 +33,14 @@ def logistic_arrival(name: str, intercept: Cells, slope: Cells, last_axes: Seque
     """Shares arriving, from the cumulative curve logit B(k) = intercept + slope * k. Time is the last axis."""
 
     def rule(a: Value, b: Value) -> Value:
-        tape, k = a.yes.tape, table.positions("time") + 1.0
+        tape = a.yes.tape
+        k = table.positions("time") + 1.0
         arrived = (a.yes + b.yes * k).sigmoid()
         # B(k) - B(k - 1) as a product, which keeps its digits when both are close to 1.
-        rise = arrived * (-(a.yes + b.yes * (k - 1))).sigmoid() * -(-b.yes).expm1()
-        return Value.of(tape.where(table.valid, tape.where(k == 1, arrived, rise), 0.0).normalised())
+        logit_before = a.yes + b.yes * (k - 1)
+        rise = arrived * (-logit_before).sigmoid() * -(-b.yes).expm1()
+        arriving = tape.where(k == 1, arrived, rise)
+        return Value.of(tape.where(table.valid, arriving, 0.0).normalised())
 
     table = Derived(name, _axes_of([intercept, slope], *last_axes), [intercept, slope], rule)
     table.stands_for = [*getattr(intercept, "stands_for", [intercept]), slope]
@@ -56,14 +62,18 @@ def normal_nodes(name: str, n_nodes: int) -> Cells:
 def logit_normal(median: Cells, sd: Cells, node: Axis) -> Derived:
     """A probability at each node of an animal's own normal effect on the logit. Fixed cells stay as they are."""
 
-    def rule(middle: Value, spread_: Value) -> Value:
-        tape, free = middle.yes.tape, np.isnan(table.fixed)
-        tilted = middle.yes * (spread_.yes * np.array(node.labels)).exp()
+    def rule(middle: Value, sigma: Value) -> Value:
+        tape = middle.yes.tape
+        is_free = np.isnan(table.fixed)
+        odds_ratio = (sigma.yes * np.array(node.labels)).exp()
+        tilted = middle.yes * odds_ratio
         total = tilted + middle.no
-        return Value(tape.where(free, tilted / total, middle.yes), tape.where(free, middle.no / total, middle.no))
+        yes = tape.where(is_free, tilted / total, middle.yes)
+        no = tape.where(is_free, middle.no / total, middle.no)
+        return Value(yes, no)
 
     table = Derived(f"{median.name} of one animal", _axes_of([median, sd], node), [median, sd], rule)
-    table.fixed = np.array(np.broadcast_to(spread(median.fixed, median.axes, table.axes), table.shape))
+    table.fixed = np.array(table.broadcast(median.fixed, median.axes))
     return table
 
 
@@ -72,14 +82,46 @@ def beta_binomial(mean: Cells, rho: Cells, n_occasions: int) -> Derived:
     counts = tuple(range(n_occasions))
 
     def rule(p: Value, correlation: Value) -> Value:
-        hits, misses = table.positions("hits"), table.positions("misses")
+        hits = table.positions("hits")
+        misses = table.positions("misses")
         total = correlation.no + correlation.yes * (hits + misses)
-        yes, no = p.yes * correlation.no + correlation.yes * hits, p.no * correlation.no + correlation.yes * misses
-        return Value(yes / total, no / total)
+        caught = p.yes * correlation.no + correlation.yes * hits
+        missed = p.no * correlation.no + correlation.yes * misses
+        return Value(caught / total, missed / total)
 
     axes = _axes_of([mean, rho], Axis("hits", counts, "hits"), Axis("misses", counts, "misses"))
     table = Derived("p given earlier captures", axes, [mean, rho], rule)
     return table
+
+
+def _log_dwell_mass(mu: Vector, k: Vector | None, length: int) -> Vector:
+    """The log chance of 0, 1, 2... further occasions: Poisson with mean `mu`, or negative binomial with size `k`."""
+    j = np.arange(length)
+    log_factorial = special.gammaln(j + 1)
+    if k is None:
+        return mu.log() * j - mu - log_factorial
+    log_rising = (k + j).log().along_last(np.tri(length, k=-1))  # of k (k + 1) ... (k + j - 1)
+    return log_rising - log_factorial + k * (k / (k + mu)).log() + (mu / (k + mu)).log() * j
+
+
+def _tail_sums(mass: Vector) -> Vector:
+    """The chance of each count or more, along the last axis.
+
+    Tails are summed from the far end, so that small ones keep their digits. What lies beyond that end is added on.
+    """
+    length = mass.registers.shape[-1]
+    beyond = 1.0 - mass.along_last(np.ones((1, length)))
+    within = mass.along_last(np.tri(length).T)
+    size_of_beyond = ((beyond * beyond + 1e-32).log() * 0.5).exp()  # a smooth absolute value
+    return within + size_of_beyond
+
+
+def _hazard(mass: Vector, tail: Vector, n_occasions: int) -> Value:
+    """The chance that a spell ends at each count, given that it has lasted so long."""
+    still_there = tail[..., :n_occasions]
+    leaves = mass[..., :n_occasions] / still_there
+    stays = tail[..., 1 : n_occasions + 1] / still_there
+    return Value(leaves, stays)
 
 
 def leaving(mean: Cells, size: Cells | None, n_occasions: int) -> Derived:
@@ -90,25 +132,17 @@ def leaving(mean: Cells, size: Cells | None, n_occasions: int) -> Derived:
     """
     inputs = [mean] if size is None else [mean, size]
 
-    def rule(mean_: Value, size_: Value | None = None) -> Value:
-        tape, mu = mean_.yes.tape, mean_.yes[..., :1, :1]
-        j = np.arange(n_occasions + _DWELL_TAIL)
-        if size_ is None:
-            log_mass = mu.log() * j - mu - special.gammaln(j + 1)
-        else:
-            k = size_.yes[..., :1, :1]
-            rising = (k + j).log().along_last(np.tri(len(j), k=-1))
-            log_mass = rising - special.gammaln(j + 1) + k * (k / (k + mu)).log() + (mu / (k + mu)).log() * j
-        mass, hazards = log_mass.exp(), []
-        for _ in ("fresh", "ongoing"):
-            # Tails are summed from the far end, so that small ones keep their digits; what lies beyond is added on.
-            beyond = 1.0 - mass.along_last(np.ones((1, len(j))))
-            tail = mass.along_last(np.tri(len(j)).T) + ((beyond * beyond + 1e-32).log() * 0.5).exp()
-            still_there = tail[..., :n_occasions]
-            hazards.append((mass[..., :n_occasions] / still_there, tail[..., 1 : n_occasions + 1] / still_there))
-            mass = tail / (mu + 1.0)
-        ongoing = table.positions("ongoing") == 1
-        return Value(*(tape.where(ongoing, hazards[1][side], hazards[0][side]) for side in (0, 1)))
+    def rule(mean_value: Value, size_value: Value | None = None) -> Value:
+        # The inputs are the same all along the last two axes, so one entry of each is enough.
+        mu = mean_value.yes[..., :1, :1]
+        k = None if size_value is None else size_value.yes[..., :1, :1]
+        mass = _log_dwell_mass(mu, k, n_occasions + _DWELL_TAIL).exp()
+        tail = _tail_sums(mass)
+        fresh = _hazard(mass, tail, n_occasions)
+        remaining_mass = tail / (mu + 1.0)
+        ongoing = _hazard(remaining_mass, _tail_sums(remaining_mass), n_occasions)
+        is_ongoing = table.positions("ongoing") == 1
+        return Value(mu.tape.where(is_ongoing, ongoing.yes, fresh.yes), mu.tape.where(is_ongoing, ongoing.no, fresh.no))
 
     axes = _axes_of(inputs, Axis("ongoing", (0, 1), "ongoing"), Axis("dwelt", tuple(range(n_occasions)), "dwelt"))
     table = Derived("leaving", axes, inputs, rule)

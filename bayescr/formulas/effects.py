@@ -1,11 +1,15 @@
-"""A linear predictor as the pooled prior tells it: a level, and effects around that level."""
+"""A linear predictor as the pooled prior tells it: a level, and effects around that level.
+
+Here the *level* is the parameter's typical value on the link scale. The effects of a small term are normal, with a set
+standard deviation. Those of a larger term are *pooled*: they share a *spread*, which is learned from the data.
+A matrix of *loadings* says how much each effect adds to each row of the predictor.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -15,10 +19,12 @@ from .links import Link
 from .prior_terms import PriorTerm
 from .tape import Vector
 
-MAIN_SD, INTERACTION_SD = 1.5, 1.0  # of the effects of a term that has few levels
+MAIN_SD = 1.5  # of the effects of one factor that has few levels
+INTERACTION_SD = 1.0  # of those of several such factors, crossed
 DRIFT_SD = 0.5  # for each standard deviation of the occasions
 TAIL_DEGREES = 4  # of Student's t, which lets one level lie far from the rest
-LOG_SPREAD_MEAN, LOG_SPREAD_SD = float(np.log(0.5)), 0.75
+LOG_SPREAD_MEAN = float(np.log(0.5))
+LOG_SPREAD_SD = 0.75
 _SLACK = 0.03  # how far a starting point may lie from the link values that it is meant to give
 _LEAST_START_SPREAD = 0.1
 
@@ -68,12 +74,13 @@ class Effects:
 
     @classmethod
     def of(cls, link: Link, terms: Sequence[PriorTerm], visible: sparse.csr_array, scale: float = 1.0) -> Effects:
-        """`scale` widens every effect, but not the level."""
+        """Sort terms into the level, the normals and the pooled. `scale` widens every effect, but not the level."""
         n_rows = visible.shape[1]
         terms = [term for term in terms if _visible_columns(term.loadings, visible).any()]
         has_level = any(term.is_level for term in terms)
         few = [term for term in terms if not term.is_level and not term.is_pooled]
-        normals = np.hstack([np.zeros((n_rows, 0)), *(term.loadings.toarray() * _sd(link, term) for term in few)])
+        scaled = [term.loadings.toarray() * _sd(link, term) for term in few]
+        normals = np.hstack([np.zeros((n_rows, 0)), *scaled])
         if has_level:  # so that the level alone says where the middle is
             normals = normals - normals.mean(axis=0)
         pooled = [
@@ -83,11 +90,11 @@ class Effects:
         ]
         return cls(
             link,
-            sparse.csr_array(np.ones((n_rows, int(has_level)))),
-            sparse.csr_array(_fewest_columns(normals, visible) * scale),
-            tuple(pooled),
-            visible,
-            tuple(term.block.name for term in few),
+            level=sparse.csr_array(np.ones((n_rows, int(has_level)))),
+            normals=sparse.csr_array(_fewest_columns(normals, visible) * scale),
+            pooled=tuple(pooled),
+            visible=visible,
+            normal_names=tuple(term.block.name for term in few),
         )
 
     def rewritten(self, rewrite: Callable[[sparse.csr_array], sparse.csr_array]) -> Effects:
@@ -107,10 +114,13 @@ class Effects:
 
     @cached_property
     def places(self) -> list[Places]:
-        found, start = [], self.normals_place.stop
+        """Where each pooled term stands among the latent values."""
+        found = []
+        start = self.normals_place.stop
         for term in self.pooled:
-            found.append(Places(term.name, start, slice(start + 1, start + 1 + term.loadings.shape[1])))
-            start = found[-1].effects.stop
+            stop = start + 1 + term.loadings.shape[1]
+            found.append(Places(term.name, log_spread=start, effects=slice(start + 1, stop)))
+            start = stop
         return found
 
     @property
@@ -165,13 +175,14 @@ class Effects:
 
     @cached_property
     def _least_squares(self) -> Callable[[np.ndarray], np.ndarray]:
+        """A function from contrasts to the latent values that fit them, by ridge regression."""
         seen = self.visible @ self.matrix
         penalty = np.full(self.size, _SLACK**2)
         penalty[self.level_place] *= 1e-3  # the level takes all that it can
         factor = splu(sparse.csc_array(seen.T @ seen + sparse.diags_array(penalty)))
         return lambda wanted: factor.solve(seen.T @ wanted)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         """On Windows and macOS, PyMC pickles the model for each chain, and a sparse factor cannot be pickled."""
         return {name: value for name, value in vars(self).items() if name != "_least_squares"}
 
@@ -205,6 +216,7 @@ def _sd(link: Link, term: PriorTerm) -> float:
 
 
 def _visible_columns(loadings: sparse.csr_array, visible: sparse.csr_array) -> np.ndarray:
+    """For each effect, whether it changes anything that the likelihood sees."""
     return np.asarray(abs(visible @ loadings).sum(axis=0) > 1e-9)
 
 

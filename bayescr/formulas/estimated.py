@@ -1,18 +1,26 @@
-"""A parameter with a formula: its cells, which of them are fixed, and the coefficients behind the rest."""
+"""A parameter with a formula: its cells, which of them are fixed, and the coefficients behind the rest.
+
+A cell is *free* if some life reads it and it is not fixed. The *coefficients* are the unbounded numbers from which the
+free cells are computed, and a *scheme* is the way in which that is done:
+
+- `OwnValues`, if the formula gives each cell its own value, so that the prior can be on the values;
+- `OwnShares`, the same for rows that sum to 1;
+- `Regression`, for any other formula, and for any prior on coefficients.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import NamedTuple, cast
 
 import numpy as np
 import xarray as xr
 
 from ..data.expressions import Column, Expression, Factor, as_factor
 from ..errors import ModelError, listing, warn
-from .axes import Axis, cell_name, spread
-from .cells import Cells, Value, as_numbers
+from .axes import Axis, cell_name
+from .cells import Cells, Position, Value, as_numbers
 from .design import Block, Design, independent_columns, stack
 from .formula import Formula
 from .links import FreeCells, Link
@@ -27,11 +35,49 @@ from .variables import Variables
 Scheme = OwnValues | OwnShares | Regression
 
 
+class Condition(NamedTuple):
+    """A rule that fixes the cells for which an expression holds."""
+
+    expression: Expression
+    value: float
+
+
+def _conditions(rules: Mapping[str, object]) -> list[Condition]:
+    """Parse the conditions. Their values are checked when they are applied."""
+    return [Condition(Expression(text), cast(float, value)) for text, value in rules.items()]
+
+
 class Estimated(Cells):
-    """One probability, or other number, for each cell.
+    """A parameter that has a formula, with one probability or other number for each cell.
 
     It is built in two steps. The constructor lays out the cells and fixes some. Once the engine has marked which cells
     a life can read, `design` gives coefficients to those alone.
+
+    Parameters
+    ----------
+    spec : Parameter
+        What the user wrote.
+    default : str
+        The formula to use if the user gave none.
+    own : sequence of Axis
+        The axes of the design, such as time and state, that the formula may use.
+    needs : sequence of str
+        Variables that the table must run over even if the formula does not name them.
+    rules : dict
+        Conditions and values by which the model itself fixes cells.
+    is_pooled : bool
+        Whether the default prior is the pooled one.
+    interval : float
+        For survival, the typical time between occasions.
+
+    Attributes
+    ----------
+    free : ndarray of int
+        The flat index of each free cell.
+    scheme : OwnValues, OwnShares, Regression or None
+        None before `design`, and after it if no cell is free.
+    dims_for_fixing : list of str
+        The dimensions that the table has only because the user fixed cells along them.
     """
 
     def __init__(
@@ -48,67 +94,85 @@ class Estimated(Cells):
         is_pooled: bool = False,
         interval: float = 1.0,
     ) -> None:
-        self.is_pooled = is_pooled  # whether the default prior is the pooled one
-        self.interval = Interval(interval)  # for survival, the typical time between occasions
-        self.link, self.prior, self._variables = link, spec.prior, variables
+        self.is_pooled = is_pooled
+        self.interval = Interval(interval)
+        self.link = link
+        self.prior: Prior | Mapping[str, Prior] | None = spec.prior
+        self._variables = variables
         self.offered = tuple(axis.name for axis in own)  # the design's variables that a formula may use
         self.scheme: Scheme | None = None
         self.free = np.zeros(0, int)
-        self._default_fixed = None if isinstance(spec.fixed, Mapping) else spec.fixed
-        given = spec.fixed if isinstance(spec.fixed, Mapping) else {}
-        self.conditions = [(Expression(text), value) for text, value in given.items()]
-        structural = [(Expression(text), value) for text, value in (rules or {}).items()]
-        self.formula = Formula.parse(spec.formula or (default if self._default_fixed is None else self._bare(default)))
+
+        # A user fixes cells either with an array or with conditions.
+        self._fixed_array = None if isinstance(spec.fixed, Mapping) else spec.fixed
+        self.conditions = _conditions(spec.fixed if isinstance(spec.fixed, Mapping) else {})
+        structural = _conditions(rules or {})
+        self.formula = Formula.parse(spec.formula or self._default_formula(default))
+
         modelled = [*self.formula.variables, *needs]
         self._in_conditions = [name for condition, _ in (*self.conditions, *structural) for name in condition.variables]
-        names = [*modelled, *self._dims_of(self._default_fixed), *self._in_conditions]
+        names = [*modelled, *self._dims_of(self._fixed_array), *self._in_conditions]
         super().__init__(name, variables.axes(name, names, own))
         modelled_dims = {axis.name for axis in variables.axes(name, modelled, own)}
         is_split = spec.fixed is not None and modelled_dims <= set(self.dims)
-        # The dimensions that only the user's fixed cells bring.
         self.dims_for_fixing = [dim for dim in self.dims if dim not in modelled_dims] if is_split else []
+
         with self._named():
             self._fix(structural)
         # Where a condition cannot be judged, nobody knows whether the cell is fixed.
         self._undecided = variables.blank(self._in_conditions, self.axes, self.valid) & np.isnan(self.fixed)
 
-    def _bare(self, default: str) -> str:
-        """The formula to go with fixed values alone: none is needed unless some are left free."""
-        values = self._default_fixed.values if isinstance(self._default_fixed, xr.DataArray) else self._default_fixed
-        return default if np.isnan(as_numbers(values, "A fixed value")).any() else "~ 1"
+    def _default_formula(self, default: str) -> str:
+        """The formula to use when the user gave none. An array that fixes every cell needs no variables."""
+        if self._fixed_array is None:
+            return default
+        leaves_some_free = np.isnan(as_numbers(self._fixed_array, "A fixed value")).any()
+        return default if leaves_some_free else "~ 1"
 
-    def _dims_of(self, array: Any) -> list[str]:
+    def _dims_of(self, array: object) -> list[str]:
+        """The dimensions that an array of fixed values brings to the table."""
         return [str(dim) for dim in array.dims] if isinstance(array, xr.DataArray) else []
 
     @contextmanager
     def _named(self) -> Iterator[None]:
+        """Put the parameter's name and formula in front of any error."""
         try:
             yield
         except ModelError as error:
             raise ModelError(f"{self.name} {self.formula.text}: {error}") from None
 
     def column(self, cells: np.ndarray) -> Callable[[str], Column]:
-        """A way to look up any variable in some cells."""
+        """Return a function that looks up any variable in these cells, which are given by flat index."""
 
         def column(name: str) -> Column:
             return self._variables.column(name, self.axes, cells)
 
         return column
 
-    def _fix(self, structural: Sequence[tuple[Expression, float]]) -> None:
-        if self._default_fixed is not None:
-            self.fixed = self.lay_out(self._default_fixed, "The fixed value")
-        for number, (condition, value) in enumerate([*self.conditions, *structural]):
-            cells = np.flatnonzero(self.valid & ~self._variables.blank(condition.variables, self.axes, self.valid))
-            holds = condition.evaluate(self.column(cells), len(cells))
-            if isinstance(holds, Factor) or holds.dtype != bool or as_numbers(value, "A fixed value").ndim:
-                raise ModelError(
-                    f"fixed= maps conditions to numbers, like {{'time == 3': 0}}; {condition.text!r} is not one."
-                )
-            if number < len(self.conditions) and not holds.any():
-                raise ModelError(f"The condition {condition.text!r} holds for no cell, so it fixes nothing.")
-            self._fix_cells(cells[holds], float(value))
+    def _fix(self, structural: Sequence[Condition]) -> None:
+        """Fix the cells that the user fixes, and then those that the model does."""
+        if self._fixed_array is not None:
+            self.fixed = self.lay_out(self._fixed_array, "The fixed value")
+        for condition in self.conditions:
+            cells = self._cells_meeting(condition)
+            if not len(cells):
+                raise ModelError(f"The condition {condition.expression.text!r} holds for no cell, so it fixes nothing.")
+            self._fix_cells(cells, float(condition.value))
+        for condition in structural:
+            self._fix_cells(self._cells_meeting(condition), float(condition.value))
         self._check_range(self.fixed, "The fixed value")
+
+    def _cells_meeting(self, condition: Condition) -> np.ndarray:
+        """The flat index of each cell for which a condition is known to hold."""
+        expression = condition.expression
+        lacks_a_variable = self._variables.blank(expression.variables, self.axes, self.valid)
+        cells = np.flatnonzero(self.valid & ~lacks_a_variable)
+        holds = expression.evaluate(self.column(cells), len(cells))
+        if isinstance(holds, Factor) or holds.dtype != bool or as_numbers(condition.value, "A fixed value").ndim:
+            raise ModelError(
+                f"fixed= maps conditions to numbers, like {{'time == 3': 0}}; {expression.text!r} is not one."
+            )
+        return cells[holds]
 
     def _fix_cells(self, cells: np.ndarray, value: float) -> None:
         """Fix cells, given by flat index, unless they are already fixed at something else."""
@@ -123,11 +187,12 @@ class Estimated(Cells):
     def fix_along(self, axis: Axis, which: np.ndarray, value: float) -> None:
         """Fix the cells at some positions of an axis, if the parameter has it."""
         if axis.name in self.dims:
+            cells = np.flatnonzero(self.broadcast(which, [axis]))
             with self._named():
-                self._fix_cells(np.flatnonzero(np.broadcast_to(spread(which, [axis], self.axes), self.shape)), value)
+                self._fix_cells(cells, value)
 
     def _check_range(self, values: np.ndarray, what: str) -> None:
-        lower, upper = {"identity": (-1e300, 1e300), "log": (0, 1e300)}.get(self.link.name, (0, 1))
+        lower, upper = self.link.bounds
         outside = np.flatnonzero((values < lower) | (values > upper))
         if len(outside):
             where = cell_name(self.axes, outside[0])
@@ -144,7 +209,7 @@ class Estimated(Cells):
         lacks_a_variable = self._variables.blank(self.formula.variables, self.axes, self.valid)
         return self._undecided | (lacks_a_variable & self._reads_formula)
 
-    def describe_blank(self, position: Mapping[str, Any]) -> str:
+    def describe_blank(self, position: Position) -> str:
         return self._variables.describe_blank([*self.formula.variables, *self._in_conditions], self.axes, position)
 
     def _design_free_cells(self) -> FreeCells:
@@ -163,38 +228,54 @@ class Estimated(Cells):
     def _own_scheme(self, prior: Prior | None) -> OwnValues | OwnShares | None:
         """Coefficients with a prior on the values, if the formula gives each cell its own."""
         design = self.free_cells.design
-        narrow = sum(block.width for block in design.blocks) < design.n_rows
-        if design.has_column_for_each_row or (not narrow and self._rank() == design.n_rows):
+        has_enough_columns = design.n_columns >= design.n_rows  # quicker to tell than the rank
+        if design.has_column_for_each_row or (has_enough_columns and self._rank() == design.n_rows):
             return OwnValues(self.link, self.free_cells.design_row, prior)
         return None
 
     def _rank(self) -> int:
+        """The number of coefficients that the formula can tell apart."""
         return len(independent_columns(self.free_cells.contrast @ stack(self.free_cells.design.standardised)))
 
     def _supports(self) -> tuple[str, ...]:
         """The kinds of distribution that are priors on the values rather than on coefficients."""
-        return {"logit": ("unit",), "log": ("unit", "positive")}.get(self.link.name, ())
+        return self.link.supports
 
     def _choose_scheme(self) -> Scheme:
+        """Give each cell its own coefficient if the formula and the prior allow it. Otherwise make a regression."""
         prior = self.prior
         if isinstance(prior, Mapping) and set(prior) == {"sd"} and self.formula.individual and not self.formula.random:
-            prior = None
-        on_values = isinstance(prior, Prior) and prior.support in self._supports()
-        own = None if self.formula.random or (prior is not None and not on_values) else self._own_scheme(prior)
-        if own is not None:
-            return own
-        if on_values:
+            prior = None  # it is for (1|id), whose standard deviation is a parameter of its own
+        on_values = prior if isinstance(prior, Prior) and prior.support in self._supports() else None
+        if not self.formula.random and (prior is None or on_values is not None):
+            own = self._own_scheme(on_values)
+            if own is not None:
+                return own
+        if on_values is not None:
             raise ModelError(
                 f"The prior {prior} is on the values themselves, which needs a formula that gives each cell its own. "
                 "For this formula, give a prior on the coefficients, like 'Normal(0, 1)'."
             )
-        by_term = prior if isinstance(prior, Mapping) else {} if prior is None else {"": prior}
-        for name, each in by_term.items():
-            if name == "sd" and not (self.formula.random or self.formula.individual):
-                raise ModelError("There is a prior for 'sd', but no random effect.")
-            allowed = {"sd": ("positive", "unit"), "": ("real", "positive")}.get(name, ("real", "positive", "unit"))
-            if each.support not in allowed:
-                raise ModelError(f"{each} is not a prior that fits {name or 'this parameter'}. See cr.Parameter.")
+        if prior is not None:
+            self._check_coefficient_priors(prior if isinstance(prior, Mapping) else {"": prior})
+        return Regression(self.link, self.free_cells, self._groupings(), prior, self.default_sd_prior)
+
+    def _check_coefficient_priors(self, by_term: Mapping[str, Prior]) -> None:
+        """Refuse a prior whose support does not suit its term. The name "" stands for all the coefficients."""
+        for name, prior in by_term.items():
+            if name == "sd":
+                if not (self.formula.random or self.formula.individual):
+                    raise ModelError("There is a prior for 'sd', but no random effect.")
+                allowed = ["positive", "unit"]
+            elif name == "":
+                allowed = ["real", "positive"]
+            else:
+                allowed = ["real", "positive", "unit"]
+            if prior.support not in allowed:
+                raise ModelError(f"{prior} is not a prior that fits {name or 'this parameter'}. See cr.Parameter.")
+
+    def _groupings(self) -> list[Block]:
+        """The levels of each random effect, over the free cells that are not the reference of a share."""
         modelled = self.free[self.free_cells.design_row >= 0]
         column = self.column(modelled)
 
@@ -202,8 +283,7 @@ class Estimated(Cells):
             values = column(name)
             return values if isinstance(values, Factor) else as_factor(name, values)
 
-        groupings = [Block.evaluate(term, levels, len(modelled)) for term in self.formula.random]
-        return Regression(self.link, self.free_cells, groupings, prior, self.default_sd_prior)
+        return [Block.evaluate(term, levels, len(modelled)) for term in self.formula.random]
 
     @property
     def default_sd_prior(self) -> Prior:
@@ -219,32 +299,44 @@ class Estimated(Cells):
 
     @property
     def size(self) -> int:
+        """The number of coefficients."""
         return self.scheme.size if self.scheme else 0
 
     def _with_fixed(self, tape: Tape, free: Vector | None, fixed: np.ndarray) -> Vector:
+        """A whole table, from the values of the free cells and an array that holds the rest."""
         registers = tape.constant(np.nan_to_num(fixed)).registers.copy()
         if free is not None:
             registers.flat[self.free] = free.registers
         return Vector(tape, registers)
 
+    def _is_free(self) -> np.ndarray:
+        """True for each free cell, in the shape of the table."""
+        is_free = np.zeros(self.shape, bool)
+        is_free.flat[self.free] = True
+        return is_free
+
     def build(self, theta: Vector) -> Value:
         """The table, from its coefficients."""
         assert not isinstance(self.scheme, OwnShares)
+        tape = theta.tape
         eta = self.scheme.predictor(theta) if self.scheme else None
-        yes = self._with_fixed(theta.tape, eta and self.link.inverse(eta), self.fixed)
+
+        def table(function: Callable[[Vector], Vector], fixed: np.ndarray) -> Vector:
+            return self._with_fixed(tape, None if eta is None else function(eta), fixed)
+
+        yes = table(self.link.inverse, self.fixed)
         if self.link.name != "logit":
             return Value.of(yes)
-        no = self._with_fixed(theta.tape, eta and (-eta).sigmoid(), 1 - self.fixed)
-        is_free = np.zeros(self.shape, bool)
-        is_free.flat[self.free] = True
-        log_of_free = self._with_fixed(theta.tape, eta and -(-eta).softplus(), self.fixed)
-        return Value(yes, no, theta.tape.where(is_free, log_of_free, yes.log()))
+        # The complement and the log keep their digits if they come straight from the logit.
+        no = table(lambda logit: (-logit).sigmoid(), 1 - self.fixed)
+        log_of_free = table(lambda logit: -(-logit).softplus(), self.fixed)
+        return Value(yes, no, tape.where(self._is_free(), log_of_free, yes.log()))
 
     def from_free(self, free: Vector) -> Value:
         """The table, from the values of its free cells."""
         return Value.of(self._with_fixed(free.tape, free, self.fixed))
 
-    def read(self, given: Any) -> np.ndarray:
+    def read(self, given: object) -> np.ndarray:
         """Check values that a user gave, and return those of the free cells."""
         what = f"values[{self.name!r}]"
         values = self.lay_out(given, what)
@@ -253,7 +345,7 @@ class Estimated(Cells):
         if len(lacking):
             raise ModelError(f"{what} has no value for {cell_name(self.axes, lacking[0])}.")
         differs = np.flatnonzero(self.valid & (np.abs(values - self.fixed) > 1e-9))
-        if len(differs) and np.ndim(given) == len(self.dims):
+        if len(differs) and as_numbers(given, what).ndim == len(self.dims):
             where = cell_name(self.axes, differs[0])
             warn(
                 f"{what} is {values.flat[differs[0]]:g} for {where}, which the model fixes; the fixed value is used.",
@@ -262,12 +354,13 @@ class Estimated(Cells):
         return self._checked(values, what)
 
     def _checked(self, values: np.ndarray, what: str) -> np.ndarray:
+        """The values of the free cells, after any check that a subclass adds."""
         return values.ravel()[self.free]
 
     def describe(self) -> str:
         """The formula with its fixed cells."""
         fixed = [f"{value:g} where {condition.text}" for condition, value in self.conditions]
-        if self._default_fixed is not None:
+        if self._fixed_array is not None:
             values = np.unique(self.fixed[~np.isnan(self.fixed)])
             fixed.append(f"at {values[0]:g}" if len(values) == 1 else "as given")
         if self.scheme is None:

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..arrays import consecutive_slices
 from .cells import Value
 from .effects import Places
 from .estimated import Estimated
@@ -20,12 +21,13 @@ from .tape import Program, Tape, Vector
 
 
 def _prior_of(cells: Estimated) -> ParameterPrior:
+    """Choose a parameter's prior: pooled if that is the default and the user has left something to it."""
     scheme = cells.scheme
     if scheme is None or not cells.is_pooled:
         return DirectPrior(cells)
     if isinstance(scheme, Regression):
         return PooledRegression(cells) if len(scheme.defaulted) else DirectPrior(cells)
-    is_alone = scheme.size == 1 and cells.interval.length == 1  # and so is its own level
+    is_alone = scheme.size == 1 and cells.interval.length == 1  # a lone value has nothing to be pooled with
     if scheme.prior is not None or is_alone:
         return DirectPrior(cells)
     return pooled_shares(cells) if isinstance(cells, Shares) else PooledValues(cells)
@@ -41,15 +43,15 @@ class JointPrior:
     size : int
     """
 
-    def __init__(self, estimated: Mapping[str, Estimated]) -> None:
+    def __init__(self, estimated: Mapping[str, Estimated], coefficient_slices: Mapping[str, slice]) -> None:
         self.parts = {name: _prior_of(cells) for name, cells in estimated.items()}
-        self.slices: dict[str, slice] = {}
-        self.size = 0
-        for name, part in self.parts.items():
-            self.slices[name] = slice(self.size, self.size + part.size)
-            self.size += part.size
+        sizes = [part.size for part in self.parts.values()]
+        self.slices = dict(zip(self.parts, consecutive_slices(sizes), strict=True))
+        self.size = sum(sizes)
+        self._coefficient_slices = coefficient_slices
 
     def _split(self, latent: Vector) -> Iterator[tuple[str, ParameterPrior, Vector]]:
+        """Each parameter's name, its prior, and its own part of the latent values."""
         for name, part in self.parts.items():
             yield name, part, latent[self.slices[name]]
 
@@ -85,6 +87,5 @@ class JointPrior:
 
     def nearest(self, theta: np.ndarray) -> np.ndarray:
         """Latent values that give about these coefficients."""
-        stops = np.cumsum([part.cells.size for part in self.parts.values()], dtype=int)
-        pairs = zip(self.parts.values(), np.split(theta, stops), strict=False)
-        return np.concatenate([np.zeros(0), *(part.nearest(own) for part, own in pairs)])
+        latent = [part.nearest(theta[self._coefficient_slices[name]]) for name, part in self.parts.items()]
+        return np.concatenate([np.zeros(0), *latent])

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from ..arrays import consecutive_slices
 from ..data.text import label_text
 from .axes import Axis
 from .names import coefficient_name, effect_name, level_dim, sd_name, term_dim
@@ -57,15 +57,14 @@ class Layout:
         tables = [_padded(variable, self.labels) for variable in variables]
         self.program = tape.finish(tape.join(tables))
         self.places: list[Place] = []
-        start = 0
-        for variable, table in zip(variables, tables, strict=True):
+        slices = consecutive_slices(table.registers.size for table in tables)
+        for variable, table, outputs in zip(variables, tables, slices, strict=True):
             dims = tuple(axis.name for axis in variable.axes)
-            stop = start + table.registers.size
-            self.places.append(Place(variable.name, dims, table.registers.shape, slice(start, stop)))
-            start = stop
+            self.places.append(Place(variable.name, dims, table.registers.shape, outputs))
 
 
 def _tables(parameters: ParameterSet, tape: Tape, only: str | None) -> Iterator[_Variable]:
+    """The values of each parameter that a posterior holds."""
     table = parameters.tables(tape)
     for cells in (*parameters.derived.values(), *parameters.estimated.values()):
         is_large = any(axis.rows is not None for axis in cells.axes) and cells.shown.size > _MOST_STORED_CELLS
@@ -83,6 +82,7 @@ def _levels(name: str, effect: RandomEffect) -> Axis:
 
 
 def _regression_parts(parameters: ParameterSet, tape: Tape) -> Iterator[_Variable]:
+    """The coefficients of each regression, and the size and values of its random effects."""
     for name, cells in parameters.estimated.items():
         if isinstance(cells.scheme, Regression):
             theta = tape.inputs[parameters.slices[name]]
@@ -92,21 +92,27 @@ def _regression_parts(parameters: ParameterSet, tape: Tape) -> Iterator[_Variabl
                 yield _Variable(effect_name(name, effect.name), [_levels(name, effect)], effect.effects(theta))
 
 
-def _shared_labels(variables: Sequence[_Variable]) -> dict[str, list[Any]]:
+def _shared_labels(variables: Sequence[_Variable]) -> dict[str, list[Hashable]]:
     """One set of labels for each dimension: phi has no last time, and p may have no first."""
-    by_position: dict[str, dict[int, Any]] = {}
-    for axis in (axis for variable in variables for axis in variable.axes):
-        by_position.setdefault(axis.name, {}).update(enumerate(axis.labels, axis.start))
+    by_position: dict[str, dict[int, Hashable]] = {}
+    for variable in variables:
+        for axis in variable.axes:
+            by_position.setdefault(axis.name, {}).update(enumerate(axis.labels, axis.start))
     return {dim: [labels[i] for i in sorted(labels)] for dim, labels in by_position.items()}
 
 
-def _padded(variable: _Variable, labels: Mapping[str, Sequence[Any]]) -> Vector:
+def _padded(variable: _Variable, labels: Mapping[str, Sequence[Hashable]]) -> Vector:
     """A variable over the shared labels, with NaN where it has no value."""
     tape = variable.values.tape
-    registers = np.array(tape.constant(np.full([len(labels[axis.name]) for axis in variable.axes], np.nan)).registers)
-    starts = [labels[axis.name].index(axis.labels[0]) if len(axis) else 0 for axis in variable.axes]
-    window = tuple(slice(start, start + len(axis)) for start, axis in zip(starts, variable.axes, strict=True))
-    registers[window] = tape.where(np.asarray(variable.shown), variable.values, np.nan).registers
+    shape = [len(labels[axis.name]) for axis in variable.axes]
+    all_nan = tape.constant(np.full(shape, np.nan))
+    window = []
+    for axis in variable.axes:
+        start = labels[axis.name].index(axis.labels[0]) if len(axis) else 0
+        window.append(slice(start, start + len(axis)))
+    shown = tape.where(np.asarray(variable.shown), variable.values, np.nan)
+    registers = np.array(all_nan.registers)
+    registers[tuple(window)] = shown.registers
     return Vector(tape, registers)
 
 
@@ -118,6 +124,7 @@ def recover(parameters: ParameterSet, posterior: xr.Dataset) -> np.ndarray:
     n = posterior.sizes["chain"] * posterior.sizes["draw"]
 
     def flat(name: str, axes: Sequence[Axis]) -> np.ndarray:
+        """One variable's draws over these axes, shape (draws, cells)."""
         array = posterior[name]
         for axis in axes:
             place = {label_text(label): i for i, label in enumerate(array[axis.name].values.tolist())}
@@ -131,7 +138,8 @@ def recover(parameters: ParameterSet, posterior: xr.Dataset) -> np.ndarray:
             parts.append(flat(coefficient_name(name), [_terms(name, scheme)]) @ scheme.from_natural.T)
             for effect in scheme.random:
                 sd = flat(sd_name(name, effect.name), [])
-                parts += [np.log(sd), flat(effect_name(name, effect.name), [_levels(name, effect)]) / sd]
+                effects = flat(effect_name(name, effect.name), [_levels(name, effect)])
+                parts += [np.log(sd), effects / sd]
         elif scheme is not None:
             parts.append(scheme.encode(flat(name, cells.axes)[:, cells.free]))
     return np.hstack(parts)

@@ -28,4 +28,7 @@ def level_dim(parameter: str, grouping: str) -> str:
 def split_name(name: object) -> tuple[str, str | None]:
     """A variable's parameter, and which part of it the variable is: "coef", "sd", "effect", or None for its values."""
     match = re.fullmatch(r"(.+?)_(?:(coef)|(sd|effect)_.+)", str(name), re.DOTALL)
-    return (match[1], match[2] or match[3]) if match else (str(name), None)
+    if match is None:
+        return str(name), None
+    parameter, coefficients, random_part = match.groups()
+    return parameter, coefficients or random_part

@@ -25,22 +25,28 @@ def _check_size(size: int) -> int:
 
 
 def prior_arguments(prior: Prior, shape: tuple[int, ...]) -> list[np.ndarray]:
-    """The arguments of a plain prior, one for each value that it covers."""
+    """The arguments of a plain prior in alphabetical order, each broadcast over the values that it covers."""
     assert prior.plain is not None
     try:
-        return [np.broadcast_to(value, shape) for _, value in sorted(prior.plain[1].items())]
+        return [np.broadcast_to(value, shape) for _, value in sorted(prior.plain.arguments.items())]
     except ValueError:
         raise ModelError(f"The prior {prior} does not fit the free values that it covers, of shape {shape}.") from None
 
 
 class OwnValues:
-    """One coefficient for each distinct value: the value on the link scale."""
+    """One coefficient for each distinct value: the value on the link scale.
+
+    `value_of` gives each free cell's coefficient. With no `prior`, a probability is uniform, and any other number is
+    normal on the link scale.
+    """
 
     def __init__(self, link: Link, value_of: np.ndarray, prior: Prior | None) -> None:
-        self.link, self.value_of, self.prior = link, value_of, prior
-        self._first = distinct([value_of], len(value_of))[0]
+        self.link = link
+        self.value_of = value_of
+        self.prior = prior
+        self._first, _ = distinct([value_of], len(value_of))  # a free cell for each coefficient
         self.size = _check_size(len(self._first))
-        plain = prior.plain[0] if prior and prior.plain else None
+        plain = prior.plain.name if prior and prior.plain else None
         self.needs_pymc = prior is not None and (link.name, plain) not in (("logit", "Beta"), ("log", "HalfNormal"))
         self._arguments = [] if prior is None or self.needs_pymc else prior_arguments(prior, (self.size,))
 
@@ -53,8 +59,9 @@ class OwnValues:
         if self.link.name == "logit":
             alpha, beta = self._arguments or (1.0, 1.0)
             return theta.total(alpha) - theta.softplus().total(alpha + beta)
-        if self._arguments:
-            return theta.total() - (theta + theta).exp().total(0.5 / self._arguments[0] ** 2)
+        if self._arguments:  # a half-normal on exp(theta), with its Jacobian
+            (sigma,) = self._arguments
+            return theta.total() - (theta + theta).exp().total(0.5 / sigma**2)
         offset = theta - self.link.centre
         return (offset * offset).total(-0.5 / self.link.intercept_sd**2)
 
@@ -65,7 +72,8 @@ class OwnValues:
             return self.link.forward(rng.beta(alpha, beta, size=(n, self.size)))
         normal = rng.normal(size=(n, self.size))
         if self._arguments:
-            return np.log(np.abs(normal) * self._arguments[0])
+            (sigma,) = self._arguments
+            return np.log(np.abs(normal) * sigma)
         return self.link.centre + normal * self.link.intercept_sd
 
     def encode(self, values: np.ndarray) -> np.ndarray:
@@ -90,10 +98,12 @@ class Simplexes:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The shape of the coefficients: each row has one fewer than it has cells."""
         return self.cells.shape[0], self.cells.shape[1] - 1
 
     @property
     def still_to_break(self) -> np.ndarray:
+        """For each break of a row's stick, how many breaks are left, with that one."""
         return np.arange(self.shape[1], 0, -1.0)
 
 
@@ -113,29 +123,37 @@ class OwnShares:
         lengths = np.diff([*starts, len(order)])
         self.groups: list[Simplexes] = []
         self._share_of = np.zeros(len(order), int)
-        size = n_shares = 0
+        size = 0
+        n_shares = 0
         for length in np.unique(lengths).tolist():
+            # The cells of each row of this length, in the order of their predictors: shape (rows, length).
             ranked = order[starts[lengths == length, None] + np.arange(length)]
             first, kind = distinct(free.design_row[ranked].T, len(ranked))
-            place = ranked[first] - ranked[first].min(axis=1, keepdims=True)
+            models = ranked[first]  # the first row of each kind, which the others copy
+            place = models - models.min(axis=1, keepdims=True)
             self._share_of[ranked] = n_shares + kind[:, None] * length + place[kind]
-            self.groups.append(Simplexes(np.sort(ranked[first]), slice(size, size + len(first) * (length - 1))))
-            size = self.groups[-1].coefficients.stop
-            n_shares = n_shares + len(first) * length
+            n_coefficients = len(models) * (length - 1)
+            self.groups.append(Simplexes(np.sort(models), slice(size, size + n_coefficients)))
+            size += n_coefficients
+            n_shares += models.size
         self.size = _check_size(size)
-        self._concentrations = [
-            np.ones(group.cells.shape)
-            if prior is None or self.needs_pymc
-            else prior_arguments(prior, group.cells.shape)[0]
-            for group in self.groups
-        ]
+        self._concentrations = [self._concentration(group) for group in self.groups]
+
+    def _concentration(self, group: Simplexes) -> np.ndarray:
+        """The Dirichlet's parameter for each cell of a group."""
+        if self.prior is None or self.needs_pymc:
+            return np.ones(group.cells.shape)
+        return prior_arguments(self.prior, group.cells.shape)[0]
 
     def _break(self, theta: Vector, group: Simplexes) -> Vector:
-        log_kept = theta[group.coefficients].reshape(group.shape).softplus() * (-1 / group.still_to_break)
+        """The shares of a group, shape (rows, length). Each takes a part of what is left, and the last takes it all."""
         length = group.cells.shape[1]
-        before = log_kept.along_last(np.tri(length, length - 1, -1)).exp()
-        taken = (-log_kept.expm1())[:, np.minimum(np.arange(length), length - 2)]
-        return theta.tape.where(np.arange(length) < length - 1, before * taken, before)
+        category = np.arange(length)
+        coefficients = theta[group.coefficients].reshape(group.shape)
+        log_kept = coefficients.softplus() * (-1 / group.still_to_break)
+        left = log_kept.along_last(np.tri(length, length - 1, -1)).exp()
+        taken = (-log_kept.expm1())[:, np.minimum(category, length - 2)]
+        return theta.tape.where(category < length - 1, left * taken, left)
 
     def shares(self, theta: Vector) -> Vector:
         """Shares that sum to 1 in each row, by free cell."""
@@ -166,16 +184,18 @@ class OwnShares:
         parts = []
         for group in self.groups:
             shares = np.maximum(values[:, group.cells], np.finfo(float).tiny)
-            rest = np.cumsum(shares[..., ::-1], axis=-1)[..., -2::-1]
+            rest = np.cumsum(shares[..., ::-1], axis=-1)[..., -2::-1]  # the sum of the shares after each
             softplus = group.still_to_break * np.log1p(shares[..., :-1] / rest)
-            parts.append((softplus + np.log(-special.expm1(-softplus))).reshape(len(values), -1))
+            coefficients = softplus + np.log(-special.expm1(-softplus))  # the inverse of softplus
+            parts.append(coefficients.reshape(len(values), -1))
         return np.concatenate(parts, axis=1)
 
     def encode_on_tape(self, weights: Vector) -> Vector:
         """What `encode` gives, for one value of each free cell."""
         parts = []
         for group in self.groups:
-            shares, length = weights[group.cells], group.cells.shape[1]
+            shares = weights[group.cells]
+            length = group.cells.shape[1]
             rest = shares.along_last(np.tri(length, length - 1, -1).T)
             softplus = (shares[:, :-1].log() - rest.log()).softplus() * group.still_to_break
             parts.append(softplus + (-(-softplus).expm1()).log())
@@ -188,7 +208,8 @@ class OwnShares:
             log_kept = special.log_expit(-theta[:, group.coefficients]).reshape(-1, *group.shape) / group.still_to_break
             log_taken = np.log(np.maximum(-np.expm1(log_kept), np.finfo(float).tiny))
             zero = np.zeros((len(theta), group.shape[0], 1))
-            logs = np.concatenate([zero, np.cumsum(log_kept, axis=-1)], -1) + np.concatenate([log_taken, zero], -1)
+            log_left = np.concatenate([zero, np.cumsum(log_kept, axis=-1)], axis=-1)
+            logs = log_left + np.concatenate([log_taken, zero], axis=-1)
             parts.append(logs.reshape(len(theta), -1))
         return np.concatenate(parts, axis=1)[:, self._share_of]
 

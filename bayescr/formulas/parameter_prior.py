@@ -1,7 +1,8 @@
 """One parameter's prior, as a density of the latent values in which the sampler moves.
 
-The likelihood, maximum likelihood and saved fits know only a parameter's coefficients. A prior may have more latent
-values than that, such as a level and a spread, and says how the coefficients follow from them.
+The likelihood, maximum likelihood and saved fits know only a parameter's coefficients. A *latent value* is one of the
+unbounded numbers on which the prior is stated, such as a typical level, the log of a spread, or one occasion's effect.
+A prior may have more latent values than there are coefficients, and says how the coefficients follow from them.
 """
 
 from __future__ import annotations
@@ -10,6 +11,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from ..arrays import consecutive_slices
 from .cells import Value
 from .effects import Effects
 from .estimated import Estimated, Scheme
@@ -50,7 +52,7 @@ class ParameterPrior(ABC):
         return latent.tape.join([part.log_density(latent[place]) for part, place in self.placed_effects]).total()
 
     def log_density_of_top(self, latent: Vector) -> Vector:
-        """The same, without the effects that have a learned spread."""
+        """The log density of the top of the hierarchy: all but the effects that have a learned spread."""
         return latent.tape.join([part.log_density_of_top(latent[place]) for part, place in self.placed_effects]).total()
 
     def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
@@ -68,8 +70,8 @@ class ParameterPrior(ABC):
     @property
     def placed_effects(self) -> list[tuple[Effects, slice]]:
         """Each pooled part, with the place of its latent values."""
-        stops = np.cumsum([0, *(part.size for part in self.effects)]).tolist()
-        return [(part, slice(start, stop)) for part, start, stop in zip(self.effects, stops, stops[1:], strict=False)]
+        places = consecutive_slices(part.size for part in self.effects)
+        return list(zip(self.effects, places, strict=True))
 
 
 class DirectPrior(ParameterPrior):

@@ -6,33 +6,49 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
+from ..arrays import consecutive_slices
 from .cells import Cells, Derived, Value
 from .estimated import Estimated
 from .tape import Tape
 
 
 class ParameterSet:
-    """The estimated parameters, each with its slice of one vector of coefficients, and the derived ones."""
+    """A model's parameters, and the one vector of coefficients, `theta`, from which they all follow.
+
+    Attributes
+    ----------
+    all : dict of Estimated
+        Every parameter with a formula, even one that is wholly fixed.
+    estimated : dict of Estimated
+        Those that have coefficients.
+    derived : dict of Derived
+    slices : dict of slice
+        Where each estimated parameter's coefficients stand in `theta`.
+    size : int
+        The length of `theta`.
+    """
 
     def __init__(self, estimated: Sequence[Estimated], derived: Sequence[Derived]) -> None:
         self.all = {cells.name: cells for cells in estimated}
         self.estimated = {cells.name: cells for cells in estimated if cells.scheme is not None}
         self.derived = {cells.name: cells for cells in derived}
-        stops = np.cumsum([0, *(cells.size for cells in self.estimated.values())]).tolist()
-        self.slices = {name: slice(*bounds) for name, *bounds in zip(self.estimated, stops, stops[1:], strict=False)}
-        self.size: int = stops[-1]
+        sizes = [cells.size for cells in self.estimated.values()]
+        self.slices = dict(zip(self.estimated, consecutive_slices(sizes), strict=True))
+        self.size = int(sum(sizes))
         self.needs_pymc = any(cells.scheme and cells.scheme.needs_pymc for cells in estimated)
         self.has_random_effects = any(cells.formula.random for cells in self.estimated.values())
 
     @property
     def centre(self) -> np.ndarray:
         """Coefficients in the middle of the default priors, to start from."""
-        return np.concatenate(
-            [np.zeros(0), *(np.full(cells.size, cells.link.centre) for cells in self.estimated.values())]
-        )
+        centres = [np.full(cells.size, cells.link.centre) for cells in self.estimated.values()]
+        return np.concatenate([np.zeros(0), *centres])
 
     def tables(self, tape: Tape, known: Mapping[str, Value] | None = None) -> Callable[[Cells], Value]:
-        """A way to get any table on the tape: from the tape's inputs as coefficients, or from `known` values."""
+        """Return a function that records any table on the tape, once, when it is first asked for.
+
+        A table comes from `known` if it is there, and otherwise from the tape's inputs, which are the coefficients.
+        """
         built = dict(known or {})
 
         def table(cells: Cells) -> Value:

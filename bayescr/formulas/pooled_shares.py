@@ -23,6 +23,7 @@ def pooled_shares(cells: Shares) -> ParameterPrior:
     if not cells.reference_apart:
         return _OneStage(cells, terms)
     assert isinstance(cells.scheme, OwnShares)
+    # A term is of the rows if it moves all of a row's other categories together.
     of_rows = [term for term in terms if not (_among_others(cells) @ term.loadings).count_nonzero()]
     n_distinct_rows = sum(len(group.cells) for group in cells.scheme.groups)
     if any(term.block.width >= n_distinct_rows and not term.block.numbers for term in of_rows):
@@ -77,7 +78,8 @@ class _OneStage(_PooledShares):
         return latent.tape.join([by_design_row, 0.0])[self.cells.free_cells.design_row].exp()
 
     def nearest(self, theta: np.ndarray) -> np.ndarray:
-        latent = self._effects.nearest(self.cells.free_cells.differences(self.scheme.log_shares(theta[None]))[0])
+        log_shares = self.scheme.log_shares(theta[None])
+        latent = self._effects.nearest(self.cells.free_cells.differences(log_shares)[0])
         latent[self._effects.level_place] -= self._shift
         return latent
 
@@ -102,13 +104,14 @@ class _TwoStages(_PooledShares):
         self.size = self._whether.size + self._which.size
 
     def _weights(self, latent: Vector) -> Vector:
-        tape, design_row = latent.tape, self.cells.free_cells.design_row[self._others]
+        tape = latent.tape
+        design_row = self.cells.free_cells.design_row[self._others]
         odds = self._whether.predictor(latent[: self._whether.size]).exp()[design_row]
         log_weights = self._which.predictor(latent[self._whether.size :])[design_row]
         weights = (log_weights + self._log_exposure[self._others]).exp()
         rows = self._row_of[self._others]
         of_others = odds * weights / tape.dot(row_totals(rows), weights)[rows]
-        place = np.full(len(self._row_of), -1)
+        place = np.full(len(self._row_of), -1)  # a reference reads the 1 at the end
         place[self._others] = np.arange(len(self._others))
         return tape.join([of_others, 1.0])[place]
 
@@ -117,4 +120,5 @@ class _TwoStages(_PooledShares):
         of_reference = np.minimum(np.exp(log_shares[self._references]), 1 - 1e-12)
         relative = log_shares - self._log_exposure
         whether = self._whether.nearest(-special.logit(of_reference))
-        return np.concatenate([whether, self._which.nearest(relative[self._others] - relative[self._firsts])])
+        which = self._which.nearest(relative[self._others] - relative[self._firsts])
+        return np.concatenate([whether, which])

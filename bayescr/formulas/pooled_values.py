@@ -29,7 +29,7 @@ def level_words(cells: Estimated) -> str:
 
 
 class PooledValues(ParameterPrior):
-    """Each distinct value is a row of the predictor."""
+    """The pooled prior of `OwnValues`. Each distinct value is a row of the predictor."""
 
     def __init__(self, cells: Estimated) -> None:
         super().__init__(cells)
@@ -49,8 +49,10 @@ class PooledValues(ParameterPrior):
 
 
 class PooledRegression(ParameterPrior):
-    """The latent values are those of the effects; then the coefficients that the user gave a prior, in their own
-    units; and then the random effects, as they are.
+    """The pooled prior of a `Regression`.
+
+    The latent values are those of the effects; then the coefficients that the user gave a prior, in their own units;
+    and then the random effects, as they are.
 
     Attributes
     ----------
@@ -63,14 +65,16 @@ class PooledRegression(ParameterPrior):
 
     def __init__(self, cells: Estimated) -> None:
         super().__init__(cells)
-        scheme, free = self.scheme, cells.free_cells
+        scheme = self.scheme
+        free = cells.free_cells
         is_shares = isinstance(cells, Shares)
-        terms = prior_terms(free, cells.link, reference_apart=not isinstance(cells, Shares) or cells.reference_apart)
+        reference_apart = cells.reference_apart if isinstance(cells, Shares) else True
+        terms = prior_terms(free, cells.link, reference_apart=reference_apart)
         over_rows = Effects.of(cells.link, terms, free.contrast, cells.interval.stretch)
         self._effects = over_rows.rewritten(scheme.coefficients_for)
         # The level of shares is the odds of all the others together against the reference.
         self._shift = -np.log(free.others_in_a_row) if is_shares else 0.0
-        self.given_columns = np.array([column for columns, _ in scheme.given for column in columns], int)
+        self.given_columns = scheme.given_columns
         self.given_place = slice(self._effects.size, self._effects.size + len(self.given_columns))
         self.random_place = slice(self.given_place.stop, self.given_place.stop + scheme.size - scheme.n_fixed)
         self._to_given = scheme.to_natural[self.given_columns]
@@ -86,10 +90,12 @@ class PooledRegression(ParameterPrior):
         return loadings @ np.linalg.pinv(of_given / lengths[:, None]) / lengths
 
     def coefficients(self, latent: Vector) -> Vector:
-        tape, effects = latent.tape, self._effects
+        tape = latent.tape
+        effects = self._effects
         level = self.cells.interval.per_unit(latent[effects.level_place]) + self._shift
-        fixed = effects.predictor(tape.join([level, latent[effects.level_place.stop : effects.size]]))
-        if len(self.given_columns):
+        around_level = latent[effects.level_place.stop : effects.size]
+        fixed = effects.predictor(tape.join([level, around_level]))
+        if len(self.given_columns):  # move these to their own latent values, and let the others follow
             gap = latent[self.given_place] - tape.dot(self._to_given, fixed)
             fixed = fixed + tape.dot(self._following(), gap)
         return tape.join([fixed, latent[self.random_place]])
@@ -98,7 +104,8 @@ class PooledRegression(ParameterPrior):
         """The mean and sd of each coefficient that the user gave a prior."""
         arguments = [prior_arguments(prior, columns.shape) for columns, prior in self.scheme.given]
         means = np.concatenate([np.zeros(0), *(mean for mean, _ in arguments)])
-        return means, np.concatenate([np.zeros(0), *(sd for _, sd in arguments)])
+        sds = np.concatenate([np.zeros(0), *(sd for _, sd in arguments)])
+        return means, sds
 
     def _as_random(self, latent: Vector) -> Vector:
         """The random effects where they stand among the coefficients."""
@@ -124,11 +131,13 @@ class PooledRegression(ParameterPrior):
 
     def nearest(self, theta: np.ndarray) -> np.ndarray:
         fixed, random = np.split(theta, [self.scheme.n_fixed])
-        latent, level = self._effects.nearest(fixed), self._effects.level_place
+        latent = self._effects.nearest(fixed)
+        level = self._effects.level_place
         latent[level] = self.cells.interval.per_interval(latent[level] - self._shift)
         return np.concatenate([latent, self._to_given @ fixed, random])
 
     def describe(self) -> str:
-        terms = self.cells.free_cells.treatment[2]
+        terms = self.cells.free_cells.treatment.terms
         given = set(terms) - {terms[column] for column in self.scheme.defaulted}
-        return self.scheme.describe("; ".join(self._effects.describe(level_words(self.cells), given)))
+        phrases = self._effects.describe(level_words(self.cells), but=given)
+        return self.scheme.describe("; ".join(phrases))

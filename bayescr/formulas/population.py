@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import special
@@ -19,13 +19,32 @@ _OPTIONS = "'1/N', 'flat', a known whole number, or a DiscreteUniform, Poisson o
 LEAST_SEEN = 1e-13  # a smaller chance of being seen at all counts as none
 
 
-def _poisson(rng: Any, mean: np.ndarray) -> np.ndarray:
+_Random: TypeAlias = np.random.Generator | np.random.RandomState
+_Count: TypeAlias = float | np.ndarray  # of the animals seen: in one group, or in each of several
+
+
+class PopulationTerm(NamedTuple):
+    """The sum over N as the engine reads it.
+
+    For NEGATIVE_BINOMIAL, `a` is the whole exponent n + a. For BOUNDED, `a` and `b` are the fewest and the most animals
+    that can have been missed. Otherwise they are the prior's own.
+    """
+
+    kind: int
+    n_seen: _Count
+    a: _Count
+    b: _Count
+
+
+def _poisson(rng: _Random, mean: np.ndarray) -> np.ndarray:
     """`RandomState` draws a C long, which has 32 bits on Windows. Past that, the mean is within 0.01% of any draw."""
     is_too_large = (mean > 0.99 * _LARGEST_LONG) & isinstance(rng, np.random.RandomState)
-    return np.where(is_too_large, np.round(mean).astype(np.int64), rng.poisson(np.where(is_too_large, 0, mean)))
+    rounded = np.round(mean).astype(np.int64)
+    draws = rng.poisson(np.where(is_too_large, 0, mean))
+    return np.where(is_too_large, rounded, draws)
 
 
-def bare_prior(spec: Any) -> Any:
+def bare_prior(spec: object) -> object:
     """What was given for N, taken out of its `Parameter` if it is in one."""
     if not isinstance(spec, Parameter):
         return spec
@@ -49,32 +68,37 @@ class PopulationPrior:
     b: float
 
     @classmethod
-    def of(cls, spec: Any) -> PopulationPrior:
+    def of(cls, spec: object) -> PopulationPrior:
+        """Read what a user gave for N in one group."""
         spec = bare_prior(spec)
         if spec is None or (isinstance(spec, str) and spec in ("1/N", "flat")):
             return cls(spec or "1/N", NEGATIVE_BINOMIAL, float(spec == "flat"), 1.0)
         if isinstance(spec, int | float | np.number):
             spec = f"DiscreteUniform({spec}, {spec})"
-        prior = Prior.of(spec)
-        if prior.support != "count" or prior.plain is None or any(value.ndim for value in prior.plain[1].values()):
+        return cls._of_distribution(Prior.of(spec))
+
+    @classmethod
+    def _of_distribution(cls, prior: Prior) -> PopulationPrior:
+        if (
+            prior.support != "count"
+            or prior.plain is None
+            or any(value.ndim for value in prior.plain.arguments.values())
+        ):
             raise ModelError(f"N cannot have the prior {prior}. It takes {_OPTIONS}; or a dict of these by group.")
-        name = prior.plain[0]
-        arguments = {key: float(value) for key, value in prior.plain[1].items()}
+        arguments = {key: float(value) for key, value in prior.plain.arguments.items()}
         size = arguments["upper" if "upper" in arguments else "mu"]
         if size > limits.ANIMALS:
             raise ModelError(
                 f"N={prior} reaches {size:,.0f} animals, and the limit is {limits.ANIMALS:,}. Lower it, or use '1/N'."
             )
-        if name == "Poisson":
+        if prior.plain.name == "Poisson":
             return cls(str(prior), POISSON, arguments["mu"], 0.0)
-        if name == "NegativeBinomial":
-            return cls(
-                str(prior),
-                NEGATIVE_BINOMIAL,
-                arguments["alpha"],
-                arguments["mu"] / (arguments["mu"] + arguments["alpha"]),
-            )
-        lower, upper = arguments["lower"], arguments["upper"]
+        if prior.plain.name == "NegativeBinomial":
+            mu = arguments["mu"]
+            alpha = arguments["alpha"]
+            return cls(str(prior), NEGATIVE_BINOMIAL, alpha, mu / (mu + alpha))
+        lower = arguments["lower"]
+        upper = arguments["upper"]
         if not (lower.is_integer() and upper.is_integer() and 0 <= upper - lower <= limits.POPULATION_RANGE):
             raise ModelError(
                 f"The bounds of N in {prior} must be whole, in order, and at most {limits.POPULATION_RANGE:,} apart."
@@ -90,28 +114,36 @@ class PopulationPrior:
         """Whether N is one given number."""
         return self.kind == BOUNDED and self.a == self.b
 
-    def term(self, n: Any) -> tuple[Any, ...]:
-        """The kind, n and two numbers, as the engine reads them."""
+    def term(self, n: _Count) -> PopulationTerm:
+        """The sum over N when `n` animals were seen. A bounded prior takes one count at a time."""
         if self.kind == BOUNDED:
-            return self.kind, n, max(self.a - n, 0), self.b - n
-        return self.kind, n, self.a + (n if self.kind == NEGATIVE_BINOMIAL else 0), self.b
+            return PopulationTerm(self.kind, n, max(self.a - float(n), 0), self.b - n)
+        if self.kind == NEGATIVE_BINOMIAL:
+            return PopulationTerm(self.kind, n, self.a + n, self.b)
+        return PopulationTerm(self.kind, n, self.a, self.b)
 
-    def draw_missed(self, rng: Any, n: Any, p_missed: np.ndarray) -> np.ndarray:
+    def draw_missed(self, rng: _Random, n: _Count, p_missed: np.ndarray) -> np.ndarray:
         """Exact draws of N - n given the other parameters, one for each entry of `p_missed`."""
         if self.kind == POISSON:
             return rng.poisson(self.a * p_missed)
-        if self.kind == NEGATIVE_BINOMIAL:
+        if self.kind == NEGATIVE_BINOMIAL:  # which is a Poisson whose mean is a gamma
             size, missed = np.broadcast_arrays(n + self.a, self.b * p_missed)
-            return _poisson(rng, np.minimum(rng.gamma(size) * missed / np.maximum(1 - missed, 1e-15), 1e17))
-        _, _, lowest, highest = self.term(n)
-        draws = []
-        for chance in p_missed.ravel():
-            mode = np.clip(n * chance / max(1 - chance, 1e-15), lowest, highest)
-            reach = 40 * (np.sqrt((n + 1) * chance) + 1) / max(1 - chance, 1e-15)
-            m = np.arange(np.floor(max(lowest, mode - reach)), min(highest, mode + reach) + 1e-6)
-            log_weight = special.gammaln(n + m + 1) - special.gammaln(m + 1) + special.xlogy(m, max(chance, 1e-300))
-            draws.append(rng.choice(m, p=special.softmax(log_weight)))
+            mean = rng.gamma(size) * missed / np.maximum(1 - missed, 1e-15)
+            return _poisson(rng, np.minimum(mean, 1e17))
+        draws = [self._draw_bounded(rng, float(n), chance) for chance in p_missed.ravel()]
         return np.array(draws, dtype=np.int64).reshape(p_missed.shape)
+
+    def _draw_bounded(self, rng: _Random, n: float, p_missed: float) -> float:
+        """One draw of N - n. Counts more than 40 standard deviations from the likeliest are left out."""
+        term = self.term(n)
+        lowest = float(term.a)
+        highest = float(term.b)
+        p_seen = max(1 - p_missed, 1e-15)
+        mode = np.clip(n * p_missed / p_seen, lowest, highest)
+        reach = 40 * (np.sqrt((n + 1) * p_missed) + 1) / p_seen
+        m = np.arange(np.floor(max(lowest, mode - reach)), min(highest, mode + reach) + 1e-6)
+        log_weight = special.gammaln(n + m + 1) - special.gammaln(m + 1) + special.xlogy(m, max(p_missed, 1e-300))
+        return rng.choice(m, p=special.softmax(log_weight))
 
     def draw(self, rng: np.random.Generator) -> int:
         """N from a proper prior."""

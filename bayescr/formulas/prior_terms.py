@@ -1,7 +1,8 @@
 """The terms on which the pooled prior is stated: those of a formula, and their margins.
 
-Without the margins, ``sex:time`` would draw both sexes towards one level, and the more strongly the more occasions
-there are.
+A *margin* of a term is the term with some of its factors left out: ``sex``, ``time`` and the intercept for
+``sex:time``. Without the margins, ``sex:time`` would draw both sexes towards one level, and the more strongly the more
+occasions there are.
 """
 
 from __future__ import annotations
@@ -42,6 +43,7 @@ class PriorTerm:
 
     @property
     def is_level(self) -> bool:
+        """Whether this is the intercept, which carries the parameter's typical level."""
         return not self.block.factors and not self.block.numbers
 
 
@@ -52,14 +54,14 @@ def prior_terms(free: FreeCells, link: Link, *, reference_apart: bool) -> list[P
     """
     category = None if reference_apart else free.category
     blocks = _with_margins(free.design.standardised, free.category)
-    by_category = [block for block in blocks if _has_factor(block, category)]
+    by_category = [block for block in blocks if block.has_factor(category)]
     # A term that shifts all categories but the first together stands for the effect of the first, which is added below.
-    blocks = [block for block in blocks if block in by_category or not _is_within(block, by_category)]
+    blocks = [block for block in blocks if block in by_category or not block.is_within(by_category)]
 
-    freedom: dict[Block, int] = {}
+    freedom: dict[Block, int] = {}  # the degrees of freedom that each term adds to its margins
     terms = []
     for block in _distinct(blocks):
-        in_margins = sum(count for margin, count in freedom.items() if _is_within(margin, [block]))
+        in_margins = sum(count for margin, count in freedom.items() if margin.is_within([block]))
         freedom[block] = max(block.width - in_margins, 0)
         # A curve's likelihood is level once arrival is sudden, and a long-tailed prior would strand NUTS there.
         is_pooled = link.is_for_probabilities and freedom[block] >= FEWEST_TO_POOL
@@ -70,14 +72,6 @@ def prior_terms(free: FreeCells, link: Link, *, reference_apart: bool) -> list[P
         if is_pooled and _is_ordered(block):
             terms.append(_drift(block))
     return terms
-
-
-def _has_factor(block: Block, name: str | None) -> bool:
-    return any(factor.name == name for factor in block.factors)
-
-
-def _is_within(block: Block, wider: list[Block]) -> bool:
-    return any(other.spans(block.factors, list(block.numbers)) for other in wider)
 
 
 def _margins(block: Block, category: str | None) -> Iterator[Block]:
@@ -103,7 +97,8 @@ def _distinct(blocks: list[Block]) -> list[Block]:
     kept: dict[tuple[bytes, frozenset[str]], Block] = {}
     for block in blocks:
         first_row, level_of = block.levels
-        kept.setdefault((first_row[level_of].tobytes(), frozenset(block.numbers)), block)
+        split = first_row[level_of].tobytes()  # the same however the levels are numbered
+        kept.setdefault((split, frozenset(block.numbers)), block)
     return list(kept.values())
 
 
@@ -115,5 +110,6 @@ def _drift(block: Block) -> PriorTerm:
     """A straight line through the levels. Without it, a steady fall in effort would be read as a fall in numbers."""
     order = block.factors[0].codes.astype(float)
     levels = np.unique(order)
-    line = Block((), {f"a drift over {block.name}": (order - levels.mean()) / levels.std()}, block.length)
+    standardised = (order - levels.mean()) / levels.std()
+    line = Block((), {f"a drift over {block.name}": standardised}, block.length)
     return PriorTerm(line, line.matrix(), is_pooled=False, is_drift=True)

@@ -6,15 +6,41 @@ import ast
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
 from ..data.expressions import parse
 from ..errors import ModelError, choices
 
+if TYPE_CHECKING:
+    from pytensor.tensor import TensorVariable
+
+GivenPrior: TypeAlias = "Prior | str | TensorVariable"
+
+
+class PlainPrior(NamedTuple):
+    """A distribution that needs no PyMC, with its arguments by name."""
+
+    name: str
+    arguments: dict[str, np.ndarray]
+
+
+class _Call(NamedTuple):
+    """The parts of a prior's text."""
+
+    name: str
+    positional: list[np.ndarray]
+    keywords: dict[str, np.ndarray]
+
+
+class _Signature(NamedTuple):
+    arguments: tuple[str, ...]
+    support: str
+
+
 # How to write a distribution as text: its arguments, from the parameters of its random variable.
-_WRITERS: dict[str, Callable[..., dict[str, Any]]] = {
+_WRITERS: dict[str, Callable[..., dict[str, np.ndarray]]] = {
     "Beta": lambda alpha, beta: {"alpha": alpha, "beta": beta},
     "Cauchy": lambda alpha, beta: {"alpha": alpha, "beta": beta},
     "Dirichlet": lambda a: {"a": a},
@@ -34,16 +60,17 @@ _WRITERS: dict[str, Callable[..., dict[str, Any]]] = {
     "TruncatedNormal": lambda mu, sigma, lower, upper: {"mu": mu, "sigma": sigma, "lower": lower, "upper": upper},
     "Uniform": lambda lower, upper: {"lower": lower, "upper": upper},
 }
+_SUPPORT_OF_TRANSFORM: dict[str | None, str] = {"logodds": "unit", "simplex": "simplex", "log": "positive"}
 _NOT_STORED = "a prior that could not be stored, of support: "
 # Distributions that need no PyMC: their arguments, and where they live.
 _PLAIN = {
-    "Beta": (("alpha", "beta"), "unit"),
-    "Dirichlet": (("a",), "simplex"),
-    "Normal": (("mu", "sigma"), "real"),
-    "HalfNormal": (("sigma",), "positive"),
-    "DiscreteUniform": (("lower", "upper"), "count"),
-    "Poisson": (("mu",), "count"),
-    "NegativeBinomial": (("mu", "alpha"), "count"),
+    "Beta": _Signature(("alpha", "beta"), "unit"),
+    "Dirichlet": _Signature(("a",), "simplex"),
+    "Normal": _Signature(("mu", "sigma"), "real"),
+    "HalfNormal": _Signature(("sigma",), "positive"),
+    "DiscreteUniform": _Signature(("lower", "upper"), "count"),
+    "Poisson": _Signature(("mu",), "count"),
+    "NegativeBinomial": _Signature(("mu", "alpha"), "count"),
 }
 
 
@@ -52,10 +79,10 @@ class Prior:
     """A distribution. `text` is None for one that cannot be written down, which then lives in `given`."""
 
     text: str | None
-    given: Any = None
+    given: TensorVariable = None
 
     @classmethod
-    def of(cls, prior: Any) -> Prior:
+    def of(cls, prior: GivenPrior) -> Prior:
         """Take text, or what `pm.Something.dist(...)` returns."""
         if isinstance(prior, Prior):
             return prior
@@ -82,33 +109,37 @@ class Prior:
         return (self.text or "").startswith(_NOT_STORED)
 
     @cached_property
-    def _call(self) -> tuple[str, list[Any], dict[str, Any]]:
+    def _call(self) -> _Call:
         node = parse(self.text or "", "prior")
         try:
             if not isinstance(node, ast.Call) or not isinstance(node.func, ast.Name):
                 raise ValueError
             keywords = {str(keyword.arg): _numbers(keyword.value) for keyword in node.keywords}
-            return node.func.id, [_numbers(argument) for argument in node.args], keywords
+            positional = [_numbers(argument) for argument in node.args]
+            return _Call(node.func.id, positional, keywords)
         except (ValueError, TypeError):
             raise ModelError(f"Write the prior {self.text!r} as a PyMC name with numbers, like 'Beta(2, 2)'.") from None
 
     @cached_property
-    def plain(self) -> tuple[str, dict[str, np.ndarray]] | None:
+    def plain(self) -> PlainPrior | None:
         """The name and arguments, if it is one of the few that the fast path computes itself."""
-        if self.text is None or self.was_not_stored or self._call[0] not in _PLAIN:
+        if self.text is None or self.was_not_stored or self._call.name not in _PLAIN:
             return None
         name, positional, keywords = self._call
-        arguments = dict(zip(_PLAIN[name][0], positional, strict=False)) | keywords
-        if len(positional) + len(keywords) != len(arguments) or set(arguments) != set(_PLAIN[name][0]):
+        expected = _PLAIN[name].arguments
+        arguments = dict(zip(expected, positional, strict=False)) | keywords
+        if len(positional) + len(keywords) != len(arguments) or set(arguments) != set(expected):
+            # Written another way, as in Beta(mu=, sigma=). PyMC converts it, or says what is wrong.
             return Prior(_write(self.distribution)).plain
         for key, value in arguments.items():
             signed = key in ("lower", "upper") or (name, key) == ("Normal", "mu")
-            if not (np.isfinite(value) & (signed | (value > 0))).all():
+            is_allowed = np.isfinite(value) & (signed | (value > 0))
+            if not is_allowed.all():
                 raise ModelError(f"In the prior {self.text!r}, {key} must be a {'' if signed else 'positive '}number.")
-        return name, arguments
+        return PlainPrior(name, arguments)
 
     @cached_property
-    def distribution(self) -> Any:
+    def distribution(self) -> TensorVariable:
         """The PyMC distribution."""
         if self.given is not None:
             return self.given
@@ -119,15 +150,14 @@ class Prior:
         import pymc as pm
 
         name, positional, keywords = self._call
-        known: dict[str, Any] = {
-            k: v for k, v in vars(pm).items() if isinstance(v, type) and issubclass(v, pm.Distribution)
-        }
-        if name not in known:
+        family = vars(pm).get(name)
+        is_distribution = isinstance(family, type) and issubclass(family, pm.Distribution)
+        if not is_distribution:
             raise ModelError(f"PyMC has no distribution {name!r}. {choices(name, _WRITERS)}")
         try:
             if {"size", "shape"} & set(keywords):
                 raise TypeError("its size follows from the formula")
-            return known[name].dist(*positional, **keywords)
+            return getattr(pm, name).dist(*positional, **keywords)
         except Exception as error:  # each distribution checks its arguments in its own way
             raise ModelError(f"Cannot build the prior {self.text!r}: {error}") from None
 
@@ -137,21 +167,26 @@ class Prior:
         if self.was_not_stored:
             return str(self.text).removeprefix(_NOT_STORED)
         if self.plain:
-            return _PLAIN[self.plain[0]][1]
-        from pymc.distributions.transforms import _default_transform
+            return _PLAIN[self.plain.name].support
+        return _support_of(self.distribution)
 
-        variable = self.distribution
-        if variable.dtype.startswith("int"):
-            return "count"
-        transform = _default_transform(variable.owner.op, variable)
-        kind = getattr(transform, "name", None)
-        if kind != "interval":
-            return {"logodds": "unit", "simplex": "simplex", "log": "positive"}.get(kind, "real")  # type: ignore[arg-type]
-        bounds = transform.args_fn(*variable.owner.inputs)
-        lower, upper = (
-            default if b is None else _value(b) for b, default in zip(bounds, (-np.inf, np.inf), strict=True)
-        )
-        return "real" if np.min(lower) < 0 else "unit" if np.max(upper) <= 1 else "positive"
+
+def _support_of(variable: TensorVariable) -> str:
+    """Tell where a distribution lives from the transform under which PyMC would sample it."""
+    from pymc.distributions.transforms import _default_transform
+
+    if variable.dtype.startswith("int"):
+        return "count"
+    transform = _default_transform(variable.owner.op, variable)
+    kind = getattr(transform, "name", None)
+    if kind != "interval":
+        return _SUPPORT_OF_TRANSFORM.get(kind, "real")
+    lower, upper = transform.args_fn(*variable.owner.inputs)
+    if lower is None or np.min(_value(lower)) < 0:
+        return "real"
+    if upper is not None and np.max(_value(upper)) <= 1:
+        return "unit"
+    return "positive"
 
 
 def _numbers(node: ast.expr) -> np.ndarray:
@@ -160,14 +195,14 @@ def _numbers(node: ast.expr) -> np.ndarray:
     return np.array(ast.literal_eval(node), dtype=float)
 
 
-def _value(variable: Any) -> np.ndarray:
+def _value(variable: TensorVariable) -> np.ndarray:
     import pytensor.tensor as pt
     from pytensor.compile.mode import Mode
 
     return np.asarray(pt.as_tensor(variable).eval(mode=Mode(linker="py", optimizer=None)))
 
 
-def _write(variable: Any) -> str | None:
+def _write(variable: TensorVariable) -> str | None:
     """The text of a distribution with constant arguments, if it is one of the common ones."""
     import pymc as pm
     from pymc.pytensorf import rvs_in_graph
@@ -176,5 +211,7 @@ def _write(variable: Any) -> str | None:
     name = next((name for name in _WRITERS if type(op) is getattr(pm, name).rv_type), None)
     if name is None or rvs_in_graph(list(op.dist_params(variable.owner))):
         return None
-    arguments = _WRITERS[name](*(np.squeeze(_value(p)).astype(float) for p in op.dist_params(variable.owner)))
-    return f"{name}({', '.join(f'{key}={np.asarray(value).tolist()}' for key, value in arguments.items())})"
+    parameters = [np.squeeze(_value(parameter)).astype(float) for parameter in op.dist_params(variable.owner)]
+    arguments = _WRITERS[name](*parameters)
+    written = [f"{key}={np.asarray(value).tolist()}" for key, value in arguments.items()]
+    return f"{name}({', '.join(written)})"

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
@@ -43,8 +44,32 @@ class RandomEffect:
         return theta[self.log_sd].exp() * theta[self.normals]
 
 
+class TermPrior(NamedTuple):
+    """A user's prior, and the treatment-coded coefficients that it is for."""
+
+    columns: np.ndarray
+    prior: Prior
+
+
 class Regression:
-    """A linear predictor, with the normal prior that it has under ``priors="uniform"``."""
+    """A linear predictor, with the normal prior that it has under ``priors="uniform"``.
+
+    Its coefficients are `n_fixed` for the fixed effects, and then those of each random effect: `size` in all.
+
+    Attributes
+    ----------
+    names : list of str
+        Of the treatment-coded coefficients, which are called *natural* here.
+    to_natural, from_natural : ndarray, shape (n_fixed, n_fixed)
+        The change of basis between the coefficients and the natural ones.
+    covariance : ndarray, shape (n_fixed, n_fixed)
+        Of the coefficients, under the default prior.
+    given : list of TermPrior
+        The user's priors.
+    defaulted : ndarray of int
+        The natural coefficients that the user gave no prior.
+    random : list of RandomEffect
+    """
 
     def __init__(
         self,
@@ -53,61 +78,72 @@ class Regression:
         groupings: Sequence[Block],
         prior: Prior | Mapping[str, Prior] | None,
         default_sd_prior: Prior,
-    ):
-        self.link, self.free = link, free
-        natural, self.names, terms = free.treatment
-        blocks = free.design.standardised
-        # Cell means for the widest factor and contrasts for the rest.
-        candidates = stack(sorted(blocks, key=lambda block: (len(block.numbers), -block.width)))
-        self._basis = candidates[:, independent_columns(free.contrast @ candidates)]
+    ) -> None:
+        self.link = link
+        self.free = free
+        treatment = free.treatment
+        self.names = treatment.names
+
+        self._basis = _sparse_basis(free)
         self._reduced = free.contrast @ self._basis
         self.n_fixed = self._basis.shape[1]
-        self.from_natural = self._express(free.contrast @ natural)
+        self.from_natural = self._express(free.contrast @ treatment.matrix)
         self.to_natural = np.linalg.inv(self.from_natural)
         loadings = np.hstack([self._express(free.contrast @ block.matrix()) * sd for block, sd in self._prior_terms()])
         self.covariance = loadings @ loadings.T
 
         named = dict(prior) if isinstance(prior, Mapping) else {}
         sd_prior = named.pop("sd", None) or default_sd_prior
-        self.given = [(np.arange(self.n_fixed), prior)] if isinstance(prior, Prior) else self._by_name(named, terms)
-        self.defaulted = np.setdiff1d(np.arange(self.n_fixed), [c for columns, _ in self.given for c in columns])
+        if isinstance(prior, Prior):
+            self.given = [TermPrior(np.arange(self.n_fixed), prior)]
+        else:
+            self.given = self._by_name(named, treatment.terms)
+        self.defaulted = np.setdiff1d(np.arange(self.n_fixed), self.given_columns)
+
         self.random: list[RandomEffect] = []
         self.size = self.n_fixed
         for block in groupings:
-            level_of = np.full(len(free.design_row), -1)
-            level_of[free.design_row >= 0] = block.levels[1]
-            labels = [":".join(str(f.labels[f.codes[row]]) for f in block.factors) for row in block.levels[0]]
-            name = "_".join(factor.name for factor in block.factors)
-            self.random.append(
-                RandomEffect(name, labels, level_of, self.size, OwnValues(LOG, np.zeros(1, int), sd_prior))
-            )
-            self.size += 1 + len(labels)
-        unusual = [p for _, p in self.given if p.plain is None or p.plain[0] != "Normal"]
-        self.needs_pymc = bool(unusual) or any(effect.sd.needs_pymc for effect in self.random)
+            effect = _random_effect(block, free, self.size, sd_prior)
+            self.random.append(effect)
+            self.size = effect.normals.stop
+
+        all_normal = all(each.plain is not None and each.plain.name == "Normal" for _, each in self.given)
+        self.needs_pymc = not all_normal or any(effect.sd.needs_pymc for effect in self.random)
         if not self.needs_pymc:
             self._whiten, self._shift = self._gaussian()
 
+    @property
+    def given_columns(self) -> np.ndarray:
+        """The natural coefficients that have a prior of the user's, in the order of `given`."""
+        return np.array([column for columns, _ in self.given for column in columns], int)
+
     def _express(self, targets: np.ndarray) -> np.ndarray:
+        """The coefficients that make each column of `targets`, which has a row for each pair."""
         return express(self._reduced, targets) if self.n_fixed else np.zeros((0, targets.shape[1]))
 
     def coefficients_for(self, columns: sparse.csr_array) -> sparse.csr_array:
         """The coefficients that make each column of link values over the rows of the design."""
         if not columns.shape[1]:
             return sparse.csr_array((self.n_fixed, 0))
-        return sparse.csr_array(_without_noise(self._express(self.free.contrast @ columns).T).T)
+        coefficients = self._express(self.free.contrast @ columns)
+        return sparse.csr_array(_without_noise(coefficients.T).T)
 
     def _prior_terms(self) -> list[tuple[Block, float]]:
-        """Independent normal effects, with their standard deviations."""
-        blocks, category = self.free.design.standardised, self.free.category
-        by_category = [block for block in blocks if any(factor.name == category for factor in block.factors)]
+        """The terms of the default prior, each with the standard deviation of its independent normal effects."""
+        blocks = self.free.design.standardised
+        category = self.free.category
+        by_category = [block for block in blocks if block.has_factor(category)]
         # The reference category has an effect like any other, which all the rest are measured against.
         margins = [block.without(category or "") for block in by_category]
-        others = [b for b in blocks if not any(wider.spans(b.factors, list(b.numbers)) for wider in by_category)]
-        return [(block, self.link.effect_sd) for block in (*by_category, *margins)] + [
-            (block, self.link.intercept_sd if block.name == "Intercept" else self.link.effect_sd) for block in others
-        ]
+        terms = [(block, self.link.effect_sd) for block in (*by_category, *margins)]
+        for block in blocks:
+            if not block.is_within(by_category):
+                sd = self.link.intercept_sd if block.name == "Intercept" else self.link.effect_sd
+                terms.append((block, sd))
+        return terms
 
-    def _by_name(self, priors: Mapping[str, Prior], terms: list[str]) -> list[tuple[np.ndarray, Prior]]:
+    def _by_name(self, priors: Mapping[str, Prior], terms: list[str]) -> list[TermPrior]:
+        """Match priors to coefficients. A prior for one coefficient goes before a prior for its whole term."""
         given = []
         for key, prior in priors.items():
             in_term = [set(term.split(":")) == set(key.split(":")) for term in terms]
@@ -121,7 +157,7 @@ class Regression:
                 raise ModelError(
                     f"There is a prior for {key!r}, which is no term of the formula. {choices(key, valid)}"
                 )
-            given.append((np.array(columns), prior))
+            given.append(TermPrior(np.array(columns), prior))
         return given
 
     @property
@@ -133,7 +169,8 @@ class Regression:
     def _gaussian(self) -> tuple[np.ndarray, np.ndarray]:
         """A matrix and shift that make the coefficients standard normal under the prior."""
         rows = self.to_natural[self.defaulted] if self.given else np.eye(self.n_fixed)
-        whiten = [np.linalg.solve(np.linalg.cholesky(rows @ self.covariance @ rows.T), rows)]
+        root = np.linalg.cholesky(rows @ self.covariance @ rows.T)
+        whiten = [np.linalg.solve(root, rows)]
         shift = [np.zeros(len(rows))]
         for columns, prior in self.given:
             mu, sigma = prior_arguments(prior, columns.shape)
@@ -144,7 +181,9 @@ class Regression:
     def predictor(self, theta: Vector) -> Vector:
         """Link values, by free cell."""
         tape = theta.tape
-        eta = tape.join([tape.dot(self._basis, theta[: self.n_fixed]), 0.0])[self.free.design_row]
+        by_design_row = tape.dot(self._basis, theta[: self.n_fixed])
+        # The reference of a share has the index -1, and so reads the 0 at the end.
+        eta = tape.join([by_design_row, 0.0])[self.free.design_row]
         for effect in self.random:
             eta = eta + tape.join([effect.effects(theta), 0.0])[effect.level_of]
         return eta
@@ -171,7 +210,8 @@ class Regression:
         """Coefficients from the prior."""
         theta = rng.normal(size=(n, self.size))
         if self.n_fixed:
-            theta[:, : self.n_fixed] = linalg.solve(self._whiten, (theta[:, : self.n_fixed] + self._shift).T).T
+            white = theta[:, : self.n_fixed] + self._shift
+            theta[:, : self.n_fixed] = linalg.solve(self._whiten, white.T).T
         for effect in self.random:
             theta[:, effect.log_sd] = effect.sd.draw(rng, n)
         return theta
@@ -183,20 +223,43 @@ class Regression:
         mapping = self._express(by_cell[cells] if base is None else by_cell[cells] - by_cell[base])
         return np.hstack([theta[:, : self.n_fixed] @ mapping.T, theta[:, self.n_fixed :]])
 
+    def _describe_normals(self) -> str:
+        sds = {}
+        for block, sd in self._prior_terms():
+            subject = "the intercept" if block.name == "Intercept" else "each level and standardised slope"
+            sds[subject] = sd
+        return ", ".join(f"Normal(0, {sd:g}) on {subject}" for subject, sd in sds.items())
+
     def describe(self, default: str | None = None) -> str:
         """The prior in words, with `default` for the coefficients that the user gave none."""
         parts = [f"{prior} on {listing(np.array(self.names)[columns], 4)}" for columns, prior in self.given]
         if len(self.defaulted):
-            sds = {block.name if block.name == "Intercept" else "": sd for block, sd in self._prior_terms()}
-            normals = [
-                f"Normal(0, {sd:g}) on {'the intercept' if name else 'each level and standardised slope'}"
-                for name, sd in sds.items()
-            ]
-            parts.append(("otherwise " if parts else "") + (default or ", ".join(normals)))
+            words = default or self._describe_normals()
+            parts.append(f"otherwise {words}" if parts else words)
         parts += [f"{effect.sd.prior} on the sd over {effect.name}" for effect in self.random]
         return f"{'; '.join(parts)} ({self.link.name} scale)"
 
 
+def _sparse_basis(free: FreeCells) -> sparse.csr_array:
+    """Independent columns that span the formula: cell means for the widest factor, and contrasts for the rest."""
+    blocks = sorted(free.design.standardised, key=lambda block: (len(block.numbers), -block.width))
+    candidates = stack(blocks)
+    return candidates[:, independent_columns(free.contrast @ candidates)]
+
+
+def _random_effect(grouping: Block, free: FreeCells, start: int, sd_prior: Prior) -> RandomEffect:
+    """An intercept for each level of a grouping, with coefficients from `start` on."""
+    level_of = np.full(len(free.design_row), -1)
+    level_of[free.design_row >= 0] = grouping.levels.of_row
+    labels = []
+    for row in grouping.levels.first_row:
+        labels.append(":".join(str(factor.labels[factor.codes[row]]) for factor in grouping.factors))
+    name = "_".join(factor.name for factor in grouping.factors)
+    sd = OwnValues(LOG, np.zeros(1, int), sd_prior)
+    return RandomEffect(name, labels, level_of, start, sd)
+
+
 def _without_noise(matrix: np.ndarray) -> np.ndarray:
     """Rounding error in place of zeros would make a sparse matrix dense."""
-    return np.where(np.abs(matrix) > 1e-13 * np.abs(matrix).max(axis=1, keepdims=True, initial=0), matrix, 0)
+    largest_in_row = np.abs(matrix).max(axis=1, keepdims=True, initial=0)
+    return np.where(np.abs(matrix) > 1e-13 * largest_in_row, matrix, 0)

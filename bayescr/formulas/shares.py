@@ -3,29 +3,41 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy import sparse
 
 from ..errors import ModelError
-from .axes import cell_name
-from .cells import Value, as_numbers
+from .axes import Axis, cell_name
+from .cells import Position, Value, as_numbers
 from .design import Design
 from .estimated import Estimated
-from .links import FreeCells
+from .links import FreeCells, Link
 from .own_values import OwnShares
 from .priors import Prior
+from .spec import Parameter
 from .tape import Vector
+from .variables import Variables
 
 _SUM_TOLERANCE = 1e-6
 
 
 class Shares(Estimated):
-    """Rows that sum to 1 over the last axis. The reference is the first category, or the one that matches `stay`.
+    """Rows that sum to 1 over the last axis, whose entries are the categories.
 
-    Shares of entry into the population have `waits`: for each category, the time since the one before.
+    One category of each row is the *reference*: its predictor is 0, and the others are measured against it.
+
+    Parameters
+    ----------
+    over : str
+        The name of the last axis.
+    stay : str, optional
+        An axis whose position is the reference, as "state" is for movement. By default it is the first category.
+    waits : xarray.DataArray, optional
+        For shares of entry into the population, the time between each category and the one before.
+
+    The rest are as in `Estimated`.
 
     Attributes
     ----------
@@ -37,31 +49,44 @@ class Shares(Estimated):
 
     def __init__(
         self,
-        *args: Any,
+        name: str,
+        spec: Parameter,
+        default: str,
+        link: Link,
+        own: Sequence[Axis],
+        variables: Variables,
+        *,
         over: str,
         stay: str | None = None,
         waits: xr.DataArray | None = None,
         needs: Sequence[str] = (),
-        **kwargs: Any,
+        rules: Mapping[str, float] | None = None,
+        is_pooled: bool = False,
     ) -> None:
-        self.over, self._stay = over, stay
-        super().__init__(*args, needs=[*needs, over, *([stay] if stay else [])], **kwargs)
+        self.over = over
+        self._stay = stay
+        needs = [*needs, over, stay] if stay else [*needs, over]
+        super().__init__(name, spec, default, link, own, variables, needs=needs, rules=rules, is_pooled=is_pooled)
         self.reference_apart = stay is not None or waits is not None
         self.exposure = np.ones(self.shape)
         if waits is not None:
-            self.exposure = self.lay_out(waits.mean([dim for dim in waits.dims if dim not in self.dims]), "waits")
+            other_dims = [dim for dim in waits.dims if dim not in self.dims]
+            self.exposure = self.lay_out(waits.mean(other_dims), "waits")
         assert self.dims[-1] == over
-        free = self.valid & np.isnan(self.fixed)
-        self._left = np.broadcast_to(
-            1 - np.where(self.valid, np.nan_to_num(self.fixed), 0).sum(-1, keepdims=True), self.shape
-        )
-        n_free = free.sum(-1, keepdims=True)
-        over_full = (self._left < -_SUM_TOLERANCE) | ((n_free == 0) & (self._left > _SUM_TOLERANCE))
+
+        fixed_total = np.where(self.valid, np.nan_to_num(self.fixed), 0).sum(-1, keepdims=True)
+        self._left = np.broadcast_to(1 - fixed_total, self.shape)  # for the free cells of each row to divide
+        some_is_left = self._left > _SUM_TOLERANCE
+        is_open = self.valid & np.isnan(self.fixed)
+        n_open = is_open.sum(-1, keepdims=True)
+        cannot_sum_to_1 = (self._left < -_SUM_TOLERANCE) | ((n_open == 0) & some_is_left)
         # Such a row is an error only if an animal can get there: Conn et al. write zeros for states that none enters.
-        self._broken = over_full & self.valid
-        self.fixed[free & (self._left <= _SUM_TOLERANCE)] = 0
-        only = free & (n_free == 1) & (self._left > _SUM_TOLERANCE)
-        self.fixed[only] = self._left[only]
+        self._broken = cannot_sum_to_1 & self.valid
+
+        # Fix the cells that the sum settles: those with nothing left to divide, and one that is alone in its row.
+        self.fixed[is_open & (self._left <= _SUM_TOLERANCE)] = 0
+        is_alone = is_open & (n_open == 1) & some_is_left
+        self.fixed[is_alone] = self._left[is_alone]
 
     @property
     def reference_words(self) -> str:
@@ -70,11 +95,13 @@ class Shares(Estimated):
             return "that stays" if self.over == "to" else "that is recorded rightly"
         return "present at the start" if self.reference_apart else f"of the first {self.over}"
 
-    def _dims_of(self, array: Any) -> list[str]:
+    def _dims_of(self, array: object) -> list[str]:
+        """A nested list with one more dimension than the shares need has an entry for each latent class."""
         if array is None or isinstance(array, xr.DataArray):
             return super()._dims_of(array)
-        by_class = np.ndim(as_numbers(array, "A fixed value")) == (3 if self._stay else 2) and self.over != "mixture"
-        return ["mixture"] if by_class else []
+        n_needed = 2 if self._stay else 1
+        is_by_class = as_numbers(array, "A fixed value").ndim == n_needed + 1 and self.over != "mixture"
+        return ["mixture"] if is_by_class else []
 
     @property
     def impossible(self) -> np.ndarray:
@@ -91,7 +118,7 @@ class Shares(Estimated):
         own = super().blank
         return own | (own.any(axis=-1, keepdims=True) & self.valid & np.isnan(self.fixed))
 
-    def describe_blank(self, position: Mapping[str, Any]) -> str:
+    def describe_blank(self, position: Position) -> str:
         row = tuple(position[dim] for dim in self.dims[:-1])
         return super().describe_blank({**position, self.over: super().blank[row].argmax()})
 
@@ -109,14 +136,17 @@ class Shares(Estimated):
         super().design()
 
     def _design_free_cells(self) -> FreeCells:
-        category = self.free % self.shape[-1]
-        reference = category == (
-            np.unravel_index(self.free, self.shape)[self.dims.index(self._stay)] if self._stay else 0
-        )
-        design = Design(self.formula.terms, self.column(self.free[~reference]), int((~reference).sum()))
+        row, category = np.divmod(self.free, self.shape[-1])
+        if self._stay:
+            position = np.unravel_index(self.free, self.shape)
+            is_reference = category == position[self.dims.index(self._stay)]
+        else:
+            is_reference = category == 0
+        others = self.free[~is_reference]
+        design = Design(self.formula.terms, self.column(others), len(others))
         design_row = np.full(len(self.free), -1)
-        design_row[~reference] = design.row_of
-        share_row = np.unique(self.free // self.shape[-1], return_inverse=True)[1]
+        design_row[~is_reference] = design.row_of
+        _, share_row = np.unique(row, return_inverse=True)
         return FreeCells(design, design_row, share_row, None if self._stay else self.over)
 
     def _supports(self) -> tuple[str, ...]:
@@ -124,12 +154,14 @@ class Shares(Estimated):
 
     def _own_scheme(self, prior: Prior | None) -> OwnShares | None:
         design = self.free_cells.design
-        n_columns = sum(block.width for block in design.blocks)
-        if n_columns < len(self.free_cells.pairs[0]) / 2:
+        if design.n_columns < len(self.free_cells.pairs.cells) / 2:
             return None
         own = OwnShares(self.free_cells, prior)
-        plainly = design.has_column_for_each_row and own.predictors_are_distinct(self.free_cells)
-        return own if plainly or (n_columns >= own.size and self._rank() == own.size) else None
+        if design.has_column_for_each_row and own.predictors_are_distinct(self.free_cells):
+            return own
+        if design.n_columns >= own.size and self._rank() == own.size:
+            return own
+        return None
 
     def build(self, theta: Vector) -> Value:
         if self.scheme is None:
@@ -139,21 +171,26 @@ class Shares(Estimated):
         return self.from_free(self.scheme.predictor(theta).exp())
 
     def from_free(self, free: Vector) -> Value:
-        assert self.free_cells.share_row is not None
-        return self._scaled(
-            free / free.tape.dot(row_totals(self.free_cells.share_row), free)[self.free_cells.share_row]
-        )
+        """The table, from numbers that are in proportion to the free shares of each row."""
+        rows = self.free_cells.share_row
+        assert rows is not None
+        totals = free.tape.dot(row_totals(rows), free)
+        return self._scaled(free / totals[rows])
 
     def _scaled(self, shares: Vector) -> Value:
+        """The table, from free shares that sum to 1. They divide what the fixed cells leave."""
         left = self._left.ravel()[self.free]
         return super().from_free(shares.tape.where(left == 1, shares, shares * left))
 
     def _checked(self, values: np.ndarray, what: str) -> np.ndarray:
-        is_free = np.zeros(self.shape, bool)
-        is_free.flat[self.free] = True
-        total, free_total = (np.where(cells, np.nan_to_num(values), 0).sum(-1) for cells in (self.valid, is_free))
-        sums = (np.abs(total - 1) < _SUM_TOLERANCE) | (np.abs(free_total - self._left[..., 0]) < _SUM_TOLERANCE)
-        wrong = np.flatnonzero(is_free.any(-1) & ~(sums & (free_total > 0)))
+        is_free = self._is_free()
+        numbers = np.nan_to_num(values)
+        total = np.where(self.valid, numbers, 0).sum(-1)
+        free_total = np.where(is_free, numbers, 0).sum(-1)
+        sums_to_1 = np.abs(total - 1) < _SUM_TOLERANCE
+        fills_the_rest = np.abs(free_total - self._left[..., 0]) < _SUM_TOLERANCE
+        is_right = (sums_to_1 | fills_the_rest) & (free_total > 0)
+        wrong = np.flatnonzero(is_free.any(-1) & ~is_right)
         if len(wrong):
             row = cell_name(self.axes[:-1], wrong[0])
             raise ModelError(

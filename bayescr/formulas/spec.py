@@ -5,14 +5,21 @@ from __future__ import annotations
 import copy
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from ..arguments import require_one_of
 from ..errors import ModelError, choices
 from .priors import Prior
+
+# Numbers over the cells; conditions mapped to numbers; or a model file's table of "dims", "data" and "coords".
+FixedValues: TypeAlias = ArrayLike | Mapping[str, object]
+# What may be given for a parameter: a formula, fixed values, a `Parameter`, or a model file's table of its fields.
+ParameterSpec: TypeAlias = "str | FixedValues | Parameter | None"
+_Record = TypeVar("_Record", "Parameter", "LogisticCurve", "Dwell")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,11 +42,11 @@ class Parameter:
     """
 
     formula: str | None = None
-    fixed: Any = None
-    prior: Any = None
+    fixed: FixedValues | None = None
+    prior: Any = None  # whatever is given becomes a `Prior`, or a dict of them
 
     def __post_init__(self) -> None:
-        if self.formula is not None and not isinstance(self.formula, str):
+        if self.formula is not None and not isinstance(self.formula, str):  # Parameter(0.5) fixes every cell
             if self.fixed is not None:
                 raise ModelError(f"A formula is text like '~ time', not {self.formula!r}.")
             object.__setattr__(self, "fixed", self.formula)
@@ -65,8 +72,8 @@ class LogisticCurve:
         Formulas over ``period``, groups and covariates. The slope is positive: its link is the log.
     """
 
-    intercept: Any = "~ 1"
-    slope: Any = "~ 1"
+    intercept: ParameterSpec = "~ 1"
+    slope: ParameterSpec = "~ 1"
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,14 +93,14 @@ class Dwell:
     """
 
     distribution: str = "poisson"
-    mean: Any = "~ state"
-    size: Any = "~ 1"
+    mean: ParameterSpec = "~ state"
+    size: ParameterSpec = "~ 1"
 
     def __post_init__(self) -> None:
         require_one_of("distribution", self.distribution, ["poisson", "negative-binomial"])
 
 
-def as_parameter(spec: Any, name: str) -> Parameter:
+def as_parameter(spec: object, name: str) -> Parameter:
     """Bring a formula, a fixed value or a model file's table to a `Parameter`."""
     if isinstance(spec, Parameter):
         return spec
@@ -101,12 +108,14 @@ def as_parameter(spec: Any, name: str) -> Parameter:
         return from_table(Parameter, spec, name)
     if isinstance(spec, LogisticCurve | Dwell):
         raise ModelError(f"{name} takes a formula, a number or a cr.Parameter, not a {type(spec).__name__}.")
-    if hasattr(spec, "owner"):
+    if hasattr(spec, "owner"):  # a PyMC distribution
         raise ModelError(f"To give {name} a prior, write {name}=cr.Parameter(formula, prior=...).")
-    return Parameter(spec)
+    if isinstance(spec, str):
+        return Parameter(spec)
+    return Parameter(fixed=cast(FixedValues | None, spec))  # they are checked when they are laid over the cells
 
 
-def from_table(kind: Any, table: Mapping[str, Any], name: str) -> Any:
+def from_table(kind: type[_Record], table: Mapping[str, Any], name: str) -> _Record:
     """Build a `Parameter`, `LogisticCurve` or `Dwell` from a table of a model file."""
     for key in table:
         if key not in kind.__dataclass_fields__:

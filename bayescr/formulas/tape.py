@@ -2,43 +2,74 @@
 
 Links and priors are written once, on `Vector`s. The recording is a table that the Numba kernels run forwards and
 backwards, and that the scan path turns into a PyTensor graph. So a new link needs no gradient code and no compilation.
+
+- A *register* is a numbered place for one number. It is written once.
+- A *vector* is an array of register numbers. Indexing or reshaping it records nothing.
+- A *tape* is the list of operations that have been recorded so far.
+- A *program* is a finished tape, which computes chosen outputs from the inputs.
+
+For example, this program computes two probabilities from their logits::
+
+    tape = Tape(n_inputs=2)
+    program = tape.finish(tape.inputs.sigmoid())
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from types import EllipsisType
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ..arrays import distinct, pack
+from ..arrays import Flags, Floats, Integers, distinct, pack
 
 CONSTANT, LINEAR, ADD, SUBTRACT, MULTIPLY, DIVIDE, EXP, EXPM1, LOG, SIGMOID, SOFTPLUS = range(11)
+
+Operand: TypeAlias = "Vector | ArrayLike"  # plain numbers become constants on the tape
+_AxisIndex: TypeAlias = int | slice | np.ndarray | Sequence[int] | EllipsisType | None
 
 
 @dataclass(frozen=True)
 class Instruction:
-    """One operation on many registers: out = op(a, b). LINEAR adds coefficient * a to out; CONSTANT sets it."""
+    """One operation on many registers: ``out[i] = op(a[i], b[i])``. The four arrays have the same length.
+
+    Only two operations use `coefficient`. LINEAR adds ``coefficient[i] * a[i]`` to ``out[i]``, and CONSTANT sets
+    ``out[i]`` to ``coefficient[i]``. An operation with one operand ignores `b`.
+    """
 
     op: int
-    out: np.ndarray
-    a: np.ndarray
-    b: np.ndarray
-    coefficient: np.ndarray
+    out: Integers
+    a: Integers
+    b: Integers
+    coefficient: Floats
 
 
 class Program:
-    """A finished recording, with all that no output needs removed. The first registers are the inputs."""
+    """A finished recording, without the operations that no output needs. The first registers are the inputs.
 
-    def __init__(self, n_inputs: int, n_registers: int, instructions: list[Instruction], outputs: np.ndarray) -> None:
-        self.n_inputs, self.instructions, self.outputs = n_inputs, instructions, outputs
+    Attributes
+    ----------
+    instructions : list of Instruction
+    outputs : ndarray of int
+        The register of each output.
+    ints, reals : ndarray
+        The same program as two flat arrays, which is how the kernels take it.
+    """
+
+    def __init__(self, n_inputs: int, n_registers: int, instructions: list[Instruction], outputs: Integers) -> None:
+        self.n_inputs = n_inputs
+        self.instructions = instructions
+        self.outputs = outputs
+        ops = np.array([step.op for step in instructions])
         stops = np.cumsum([len(step.out) for step in instructions])
-        columns = [np.concatenate([getattr(step, name) for step in instructions]) for name in ("out", "a", "b")]
-        self.ints = pack(
-            [np.array([n_registers]), np.array([step.op for step in instructions]), stops, *columns, outputs]
-        )
+        out = np.concatenate([step.out for step in instructions])
+        a = np.concatenate([step.a for step in instructions])
+        b = np.concatenate([step.b for step in instructions])
+        self.ints = pack([np.array([n_registers]), ops, stops, out, a, b, outputs])
         self.reals = np.concatenate([step.coefficient for step in instructions])
 
 
@@ -50,31 +81,37 @@ class Tape:
         self._instructions: list[Instruction] = []
         self.inputs = Vector(self, np.arange(n_inputs))
 
-    def _record(self, op: int, n_out: int, out: np.ndarray, a: np.ndarray, b: np.ndarray, coefficient: Any) -> int:
-        start, self._size = self._size, self._size + n_out
+    def _record(self, op: int, n_out: int, out: Integers, a: Integers, b: Integers, coefficient: Floats | float) -> int:
+        """Add an instruction that fills `n_out` new registers, and return the first. `out` counts from that one."""
+        start = self._size
+        self._size += n_out
         self._instructions.append(Instruction(op, start + out, a, b, np.zeros(len(out)) + coefficient))
         return start
 
-    def constant(self, values: Any) -> Vector:
-        """Put numbers on the tape; a `Vector` passes through."""
+    def constant(self, values: Operand) -> Vector:
+        """Put numbers on the tape, with one register for each distinct number. A `Vector` is returned as it is."""
         if isinstance(values, Vector):
             return values
         array = np.asarray(values, dtype=float)
-        kinds, index = np.unique(array.ravel(), return_inverse=True)
-        out = np.arange(len(kinds))
-        start = self._record(CONSTANT, len(kinds), out, self._size + out, self._size + out, kinds)
-        return Vector(self, start + index.reshape(array.shape))
+        numbers, number_of = np.unique(array.ravel(), return_inverse=True)
+        out = np.arange(len(numbers))
+        itself = self._size + out  # a constant has no operands, so it names its own register
+        start = self._record(CONSTANT, len(numbers), out, itself, itself, numbers)
+        return Vector(self, start + number_of.reshape(array.shape))
 
-    def apply(self, op: int, a: Any, b: Any = None) -> Vector:
+    def apply(self, op: int, a: Operand, b: Operand | None = None) -> Vector:
         """Record an elementwise operation, once for each distinct pair of operands."""
-        first = self.constant(a).registers
-        left, right = np.broadcast_arrays(first, first if b is None else self.constant(b).registers)
-        shape, left, right = left.shape, left.ravel(), right.ravel()
-        kinds, index = distinct([left, right], len(left))
-        start = self._record(op, len(kinds), np.arange(len(kinds)), left[kinds], right[kinds], 0.0)
-        return Vector(self, start + index.reshape(shape))
+        left = self.constant(a).registers
+        right = left if b is None else self.constant(b).registers
+        left, right = np.broadcast_arrays(left, right)
+        shape = left.shape
+        left = left.ravel()
+        right = right.ravel()
+        pairs, pair_of = distinct([left, right], len(left))
+        start = self._record(op, len(pairs), np.arange(len(pairs)), left[pairs], right[pairs], 0.0)
+        return Vector(self, start + pair_of.reshape(shape))
 
-    def dot(self, matrix: Any, vector: Vector) -> Vector:
+    def dot(self, matrix: np.ndarray | sparse.sparray, vector: Vector) -> Vector:
         """Record a constant matrix, dense or sparse, times a flattened vector."""
         entries = sparse.csc_array(matrix).tocoo()  # by column, so that neighbouring entries do not wait on each other
         columns = vector.registers.ravel()[entries.col]
@@ -83,35 +120,43 @@ class Tape:
         sums = Vector(self, start + np.arange(n_out))
         return self.where(np.bincount(entries.row, minlength=n_out) > 0, sums, 0.0)
 
-    def where(self, condition: np.ndarray, a: Any, b: Any) -> Vector:
-        """Choose between registers. The side not chosen is never computed."""
+    def where(self, condition: np.ndarray, a: Operand, b: Operand) -> Vector:
+        """Take `a` where the condition holds, and `b` elsewhere. The side not chosen is never computed."""
         return Vector(self, np.where(condition, self.constant(a).registers, self.constant(b).registers))
 
-    def join(self, vectors: Sequence[Any]) -> Vector:
+    def join(self, vectors: Sequence[Operand]) -> Vector:
         """Flatten vectors and lay them end to end."""
         parts = [self.constant(vector).registers.ravel() for vector in vectors]
         return Vector(self, np.concatenate([np.zeros(0, np.int64), *parts]))
 
     def finish(self, outputs: Vector) -> Program:
         """Keep only what the outputs need, and number its registers afresh."""
-        n_inputs = self.inputs.registers.size
-        needed = np.zeros(self._size, bool)
-        needed[:n_inputs] = needed[outputs.registers] = True
-        kept = []
-        for step in reversed(self._instructions):
-            keep = needed[step.out]
+        is_needed = self._needed_for(outputs)
+        new_number = np.cumsum(is_needed) - 1
+        instructions = []
+        for step in self._instructions:
+            keep = is_needed[step.out]
             if keep.any():
-                needed[step.a[keep]] = needed[step.b[keep]] = True
-                kept.append((step, keep))
-        number = np.cumsum(needed) - 1
-        instructions = [
-            Instruction(
-                step.op, number[step.out[keep]], number[step.a[keep]], number[step.b[keep]], step.coefficient[keep]
-            )
-            for step, keep in reversed(kept)
-        ]
-        nothing = Instruction(CONSTANT, *[np.zeros(0, np.int64)] * 3, np.zeros(0))  # type: ignore[call-arg]
-        return Program(n_inputs, int(needed.sum()), instructions or [nothing], number[outputs.registers.ravel()])
+                out = new_number[step.out[keep]]
+                a = new_number[step.a[keep]]
+                b = new_number[step.b[keep]]
+                instructions.append(Instruction(step.op, out, a, b, step.coefficient[keep]))
+        if not instructions:  # a program must have something to concatenate
+            empty = np.zeros(0, np.int64)
+            instructions.append(Instruction(CONSTANT, empty, empty, empty, np.zeros(0)))
+        n_inputs = self.inputs.registers.size
+        return Program(n_inputs, int(is_needed.sum()), instructions, new_number[outputs.registers.ravel()])
+
+    def _needed_for(self, outputs: Vector) -> Flags:
+        """For each register, whether it is an input, an output, or on the way to an output."""
+        is_needed = np.zeros(self._size, bool)
+        is_needed[: self.inputs.registers.size] = True
+        is_needed[outputs.registers] = True
+        for step in reversed(self._instructions):
+            keep = is_needed[step.out]
+            is_needed[step.a[keep]] = True
+            is_needed[step.b[keep]] = True
+        return is_needed
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,28 +171,29 @@ class Vector:
     def __post_init__(self) -> None:
         object.__setattr__(self, "registers", np.asarray(self.registers))  # never a NumPy scalar
 
-    def __getitem__(self, index: Any) -> Vector:
+    def __getitem__(self, index: _AxisIndex | tuple[_AxisIndex, ...]) -> Vector:
         return Vector(self.tape, self.registers[index])
 
-    def __add__(self, other: Any) -> Vector:
+    def __add__(self, other: Operand) -> Vector:
         return self.tape.apply(ADD, self, other)
 
-    def __sub__(self, other: Any) -> Vector:
+    def __sub__(self, other: Operand) -> Vector:
         return self.tape.apply(SUBTRACT, self, other)
 
-    def __rsub__(self, other: Any) -> Vector:
+    def __rsub__(self, other: Operand) -> Vector:
         return self.tape.apply(SUBTRACT, other, self)
 
-    def __mul__(self, other: Any) -> Vector:
+    def __mul__(self, other: Operand) -> Vector:
         return self.tape.apply(MULTIPLY, self, other)
 
-    def __truediv__(self, other: Any) -> Vector:
+    def __truediv__(self, other: Operand) -> Vector:
         return self.tape.apply(DIVIDE, self, other)
 
     def __neg__(self) -> Vector:
         return self * -1.0
 
-    __radd__, __rmul__ = __add__, __mul__
+    __radd__ = __add__
+    __rmul__ = __mul__
 
     def exp(self) -> Vector:
         return self.tape.apply(EXP, self)
@@ -162,14 +208,16 @@ class Vector:
         return self.tape.apply(SIGMOID, self)
 
     def softplus(self) -> Vector:
+        """log(1 + exp(x)), which does not overflow."""
         return self.tape.apply(SOFTPLUS, self)
 
     def reshape(self, shape: Sequence[int]) -> Vector:
         return Vector(self.tape, self.registers.reshape(shape))
 
-    def total(self, weights: Any = 1.0) -> Vector:
-        """The weighted sum of all entries."""
-        return self.tape.dot((np.zeros(self.registers.shape) + weights).reshape(1, -1), self)[0]
+    def total(self, weights: float | np.ndarray = 1.0) -> Vector:
+        """The weighted sum of all entries, as a vector of shape ()."""
+        one_row = (np.zeros(self.registers.shape) + weights).reshape(1, -1)
+        return self.tape.dot(one_row, self)[0]
 
     def along_last(self, matrix: np.ndarray) -> Vector:
         """Multiply the last axis by a constant matrix of shape (new length, old length)."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,29 +13,52 @@ from ..data.study import Study
 from ..data.text import as_text, label_text, natural_order
 from ..errors import ModelError, choices, listing
 from .axes import Axis
+from .cells import Position
 from .covariates import survey_table
 
 DESIGN_VARIABLES = (
     "period", "time", "cohort", "tenure", "age", "c", "just_caught", "away", "mixture", "last", "previous", "state",
     "to", "observed",
 )  # fmt: skip
-COUNTED = ("period", "time", "cohort", "tenure", "age")
+COUNTED = ("period", "time", "cohort", "tenure", "age")  # with a capital, as in Time, each is a number
+
+_Positions: TypeAlias = Mapping[str, np.ndarray]  # several cells, by their places along each dimension
+
+
+class _CovariateTable(NamedTuple):
+    """A table that holds a covariate, and the columns on which it is joined to the cells."""
+
+    frame: pd.DataFrame
+    keys: list[str]
+
+
+class _Dependence(NamedTuple):
+    """What some variables vary over."""
+
+    design: set[str]  # axes of the parameter's own
+    groups: list[str]  # columns of the data that have levels
+    measured: list[str]  # columns of the data that hold numbers
+    changing: bool  # whether any is a measurement of each animal on each occasion
 
 
 def _as_column(name: str, values: pd.Series) -> Column:
+    """Numbers as floats, and anything else as a factor."""
     if pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values):
         return values.to_numpy(dtype=float, na_value=np.nan)
     return _as_levels(name, values)
 
 
 def _as_levels(name: str, values: pd.Series) -> Factor:
+    """A factor whose levels are in natural order, or in that of a pandas Categorical. Empty text is missing."""
     codes, found = pd.factorize(values)
     texts = [str(value) if isinstance(value, bool | np.bool_) else as_text(value) for value in found]
     labels = [text for text in natural_order(set(texts)) if text]
     if isinstance(values.dtype, pd.CategoricalDtype):
         labels = [text for text in map(as_text, values.cat.categories) if text in labels] or labels
     position = {label: number for number, label in enumerate(labels)}
-    return Factor(name, np.array([*(position.get(text, -1) for text in texts), -1])[codes], tuple(labels))
+    new_codes = [position.get(text, -1) for text in texts]
+    new_codes.append(-1)  # for pandas' own code of -1
+    return Factor(name, np.array(new_codes)[codes], tuple(labels))
 
 
 def _take(column: Column, rows: np.ndarray) -> Column:
@@ -54,29 +77,34 @@ class Variables:
     """All that formulas may name beyond a parameter's own axes: columns of the data, and covariate tables."""
 
     def __init__(self, data: Study, tables: list[pd.DataFrame], groups: Sequence[str]) -> None:
-        self.data, self._frame = data, data.covariates
+        self.data = data
+        self._frame = data.covariates
         self._groups = set(groups)
         self._axes: dict[str, Axis] = {}
-        self._tables: dict[str, tuple[pd.DataFrame, list[str]]] = {}
+        self._tables: dict[str, _CovariateTable] = {}
         for name in groups:
             if name not in self._frame:
                 raise ModelError(
                     f"groups= names {name!r}, which is not a column of the data. {choices(name, self._frame)}"
                 )
         for table in tables:
-            keys = [name for name in table if name in DESIGN_VARIABLES or name in self._frame]
-            if not keys or len(keys) == table.shape[1]:
-                raise ModelError(
-                    f"The covariate table with columns {listing(table)} needs a covariate and a column to join it on: "
-                    f"{listing([*DESIGN_VARIABLES, *self._frame], 30)}."
-                )
-            self._groups |= set(keys) - set(DESIGN_VARIABLES)
-            for name in table.columns.difference(keys):
-                if name in self._tables:
-                    raise ModelError(f"Two covariate tables have a column {name!r}. Rename one.")
-                self._tables[name] = table, keys
+            self._add_table(table)
         self._surveys = data.occasion_covariates
         self.surveys_used: list[str] = []
+
+    def _add_table(self, table: pd.DataFrame) -> None:
+        """Offer a table's columns as covariates. Those whose names are known already are its keys."""
+        keys = [name for name in table if name in DESIGN_VARIABLES or name in self._frame]
+        if not keys or len(keys) == table.shape[1]:
+            raise ModelError(
+                f"The covariate table with columns {listing(table)} needs a covariate and a column to join it on: "
+                f"{listing([*DESIGN_VARIABLES, *self._frame], 30)}."
+            )
+        self._groups |= set(keys) - set(DESIGN_VARIABLES)
+        for name in table.columns.difference(keys):
+            if name in self._tables:
+                raise ModelError(f"Two covariate tables have a column {name!r}. Rename one.")
+            self._tables[name] = _CovariateTable(table, keys)
 
     def _match_survey(self, name: str) -> None:
         """Let a name that means nothing else find a column of the surveys."""
@@ -84,7 +112,8 @@ class Variables:
         alike = [column for column in self._surveys if column.casefold() == name.casefold()]
         found = [name] if name in alike else alike
         if len(found) == 1 and not is_taken:
-            self._tables[name] = survey_table(self._surveys[found[0]].rename(name), self.data.calendar)
+            values = self._surveys[found[0]].rename(name)
+            self._tables[name] = _CovariateTable(*survey_table(values, self.data.calendar))
             self.surveys_used.append(found[0])
 
     def _match_case(self, name: str) -> None:
@@ -92,7 +121,8 @@ class Variables:
         alike = [column for column in self._frame if column.casefold() == name.casefold()]
         if len(alike) == 1 and name not in (*self._frame, *self._tables) and name.lower() not in DESIGN_VARIABLES:
             self._frame[name] = self._frame[alike[0]]
-            self._groups |= {name} if alike[0] in self._groups else set()
+            if alike[0] in self._groups:
+                self._groups.add(name)
 
     def is_group(self, name: str) -> bool:
         """Whether a column of the data has levels, as against measurements."""
@@ -101,12 +131,19 @@ class Variables:
     def _data_column(self, name: str) -> Column:
         values = self._frame[name]
         two_valued = values.dropna().isin([0, 1]).all()
-        return (_as_levels if name in self._groups or two_valued else _as_column)(name, values)
+        if name in self._groups or two_valued:
+            return _as_levels(name, values)
+        return _as_column(name, values)
 
     def _by_occasion(self, name: str) -> list[str | None] | None:
-        """The columns of a covariate that changes: weight1, weight2... by the occasions' labels."""
-        labels = self.data.calendar.occasion_labels
-        found = [next((c for c in (f"{name}{label}", f"{name}_{label}") if c in self._frame), None) for label in labels]
+        """For a covariate that changes, its column on each occasion: weight1, weight2... by the occasions' labels.
+
+        An occasion that has no column gets None. If none has one, the result is None.
+        """
+        found: list[str | None] = []
+        for label in self.data.calendar.occasion_labels:
+            present = [column for column in (f"{name}{label}", f"{name}_{label}") if column in self._frame]
+            found.append(present[0] if present else None)
         return found if any(found) else None
 
     def data_axis(self, name: str) -> Axis:
@@ -131,22 +168,43 @@ class Variables:
 
     def axes(self, parameter: str, names: Sequence[str], own: Sequence[Axis]) -> list[Axis]:
         """The axes over which some variables vary: the data's first, then the parameter's own, in their order."""
-        offered = [axis.name for axis in own]
-        design: set[str] = set()
-        groups, measured, changing = [], [], False
+        on = self._dependence(parameter, names, [axis.name for axis in own])
+        for name in on.measured:
+            self._require_known(name, _missing(self._data_column(name)))
+        axes = [self.data_axis(name) for name in self._frame if name in on.groups]
+        if on.changing or len(set(on.measured)) > 1:
+            axes.append(self._animal_axis())
+        elif on.measured:
+            axes.append(self.data_axis(on.measured[0]))
+        return axes + [axis for axis in own if axis.name in on.design]
+
+    def _animal_axis(self) -> Axis:
+        """An axis with a place for each row of the data."""
+        rows = np.arange(len(self._frame))
+        labels = tuple((rows + 1).tolist())
+        return self._axes.setdefault("animal", Axis("animal", labels, rows=rows))
+
+    def _dependence(self, parameter: str, names: Sequence[str], offered: list[str]) -> _Dependence:
+        """Find what each name means. `offered` names the parameter's own axes."""
+        design = set()
+        groups = []
+        measured = []
+        changing = False
         queue = list(names)
-        for name in queue:
+        for name in queue:  # it grows, since a covariate varies over the keys of its table
             self._match_case(name)
             self._match_survey(name)
-            if name in offered or (name.lower() in offered and name.lower() in COUNTED and name.istitle()):
+            is_count = name.istitle() and name.lower() in offered and name.lower() in COUNTED
+            if name in offered or is_count:
                 if name in self._frame:
                     raise ModelError(f"The data have a column {name!r}, which formulas use for the design. Rename it.")
                 design.add(name.lower())
             elif name in self._tables:
-                lacking = [key for key in self._tables[name][1] if key in DESIGN_VARIABLES and key not in offered]
+                keys = self._tables[name].keys
+                lacking = [key for key in keys if key in DESIGN_VARIABLES and key not in offered]
                 if lacking:
                     raise ModelError(f"{name!r} is given by {listing(lacking)}, on which {parameter} cannot depend.")
-                queue += self._tables[name][1]
+                queue += keys
             elif self.is_group(name):
                 groups.append(name)
             elif name in self._frame:
@@ -155,34 +213,24 @@ class Variables:
                 design |= {"period", "time"}
                 changing = True
             else:
-                counted = [name.title() for name in offered if name in COUNTED]
-                valid = [
-                    *offered,
-                    *counted,
-                    *self._frame,
-                    *self._tables,
-                    *self._surveys.columns.difference(self._tables),
-                ]
-                raise ModelError(
-                    f"The formula for {parameter} uses {name!r}, which it does not have. {choices(name, valid)}"
-                )
-        for name in measured:
-            self._require_known(name, _missing(self._data_column(name)))
-        axes = [self.data_axis(name) for name in self._frame if name in groups]
-        if changing or len(set(measured)) > 1:
-            rows = np.arange(len(self._frame))
-            axes.append(self._axes.setdefault("animal", Axis("animal", tuple((rows + 1).tolist()), rows=rows)))
-        elif measured:
-            axes.append(self.data_axis(measured[0]))
-        return axes + [axis for axis in own if axis.name in design]
+                advice = choices(name, self._usable_names(offered))
+                raise ModelError(f"The formula for {parameter} uses {name!r}, which it does not have. {advice}")
+        return _Dependence(design, groups, measured, changing)
+
+    def _usable_names(self, offered: list[str]) -> list[str]:
+        counts = [name.title() for name in offered if name in COUNTED]
+        of_surveys = self._surveys.columns.difference(self._tables)
+        return [*offered, *counts, *self._frame, *self._tables, *of_surveys]
 
     def column(self, name: str, axes: Sequence[Axis], cells: np.ndarray) -> Column:
         """A variable's value in some cells of a parameter. It is missing only in the cells that `blank` gives."""
         shape = [len(axis) for axis in axes]
-        position = dict(zip([axis.name for axis in axes], np.unravel_index(cells, shape) if axes else (), strict=True))
+        places = np.unravel_index(cells, shape) if axes else ()
+        position = {axis.name: place for axis, place in zip(axes, places, strict=True)}
         by_name = {axis.name: axis for axis in axes}
         if name in by_name:
-            if by_name[name].rows is not None and not self.is_group(name):
+            is_measurement = by_name[name].rows is not None and not self.is_group(name)
+            if is_measurement:
                 return np.array(by_name[name].labels)[position[name]]
             return Factor(name, position[name], by_name[name].labels)
         if name.lower() in by_name and name.lower() in COUNTED:
@@ -202,42 +250,53 @@ class Variables:
 
     def blank(self, names: Sequence[str], axes: Sequence[Axis], valid: np.ndarray) -> np.ndarray:
         """The valid cells of a parameter in which any of some variables is a covariate that changes, and is missing."""
-        blank, cells = np.zeros(valid.shape, bool), np.flatnonzero(valid)
+        blank = np.zeros(valid.shape, bool)
+        cells = np.flatnonzero(valid)
         for name in names:
             if self._changes(name, axes):
-                blank.flat[cells[_missing(self.column(name, axes, cells))]] = True
+                is_missing = _missing(self.column(name, axes, cells))
+                blank.flat[cells[is_missing]] = True
         return blank
 
-    def describe_blank(self, names: Sequence[str], axes: Sequence[Axis], position: Mapping[str, Any]) -> str:
+    def describe_blank(self, names: Sequence[str], axes: Sequence[Axis], position: Position) -> str:
         """Name the variable, the occasion and the column that a blank cell lacks."""
         cell = {dim: np.atleast_1d(place) for dim, place in position.items()}
         changing = [name for name in names if self._changes(name, axes)]
         name = next(name for name in changing if _missing(self._changing(name, axes, cell))[0])
-        occasion, calendar = int(self._occasions(axes, position)), self.data.calendar
+        occasion = int(self._occasions(axes, cell)[0])
+        calendar = self.data.calendar
         column = (self._by_occasion(name) or [])[occasion]
         absent = f"{name}{calendar.occasion_labels[occasion]}"
         where = f"there is no column {absent!r}" if column is None else f"column {column!r}"
         return f"{name!r} is missing on {calendar.name(occasion)} ({where})"
 
-    def _occasions(self, axes: Sequence[Axis], position: Mapping[str, Any]) -> Any:
+    def _occasions(self, axes: Sequence[Axis], position: _Positions) -> np.ndarray:
+        """The occasion of each cell, counted over the whole study."""
         start = self.data.calendar.starts[position["period"]] if "period" in position else 0
         time = next(axis for axis in axes if axis.name == "time")
         return start + position["time"] + time.start
 
-    def _changing(self, name: str, axes: Sequence[Axis], position: Mapping[str, np.ndarray]) -> Column:
-        blank = pd.Series(np.nan, index=self._frame.index)
-        columns = [blank if c is None else self._frame[c] for c in self._by_occasion(name) or []]
+    def _changing(self, name: str, axes: Sequence[Axis], position: _Positions) -> Column:
+        """Look up a covariate that changes, by each cell's animal and occasion."""
+        absent = pd.Series(np.nan, index=self._frame.index)
+        columns = [absent if column is None else self._frame[column] for column in self._by_occasion(name) or []]
         stacked = _as_column(name, pd.concat(columns, ignore_index=True))
-        return _take(stacked, self._occasions(axes, position) * len(blank) + position["animal"])
+        rows = self._occasions(axes, position) * len(self._frame) + position["animal"]
+        return _take(stacked, rows)
 
-    def _joined(self, name: str, axes: Mapping[str, Axis], position: Mapping[str, np.ndarray]) -> Column:
+    def _joined(self, name: str, axes: Mapping[str, Axis], position: _Positions) -> Column:
+        """Look up a covariate in its table, by each cell's labels for the table's keys."""
         table, keys = self._tables[name]
         labels = pd.MultiIndex.from_arrays([table[key].map(_key_text) for key in keys])
         if labels.has_duplicates:
             twice = labels[labels.duplicated()][0]
             raise ModelError(f"The table with {name!r} has two rows for {listing(map('{} {}'.format, keys, twice))}.")
-        wanted = [np.array([label_text(label) for label in axes[key].labels], object)[position[key]] for key in keys]
-        column = _take(_as_column(name, table[name]), labels.get_indexer(pd.MultiIndex.from_arrays(wanted)))
+        wanted = []
+        for key in keys:
+            texts = np.array([label_text(label) for label in axes[key].labels], object)
+            wanted.append(texts[position[key]])
+        rows = labels.get_indexer(pd.MultiIndex.from_arrays(wanted))
+        column = _take(_as_column(name, table[name]), rows)
         if _missing(column).any():
             cell = int(_missing(column).argmax())
             where = listing(f"{key} {values[cell]}" for key, values in zip(keys, wanted, strict=True))
