@@ -48,14 +48,16 @@ def require_room(what: str, n_rows: int, row_length: int, cure: str) -> None:
         )
 
 
-def as_list(given: Any) -> list[Any]:
+def as_list(given: object) -> list[Any]:
     """None, one thing or several, as a list."""
     if given is None:
         return []
-    return list(given) if np.iterable(given) and not isinstance(given, str) else [given]
+    if np.iterable(given) and not isinstance(given, str):
+        return list(given)
+    return [given]
 
 
-def names_list(names: Any) -> list[str]:
+def names_list(names: object) -> list[str]:
     """None, one name or several, as a list of text."""
     return [str(name) for name in as_list(names)]
 

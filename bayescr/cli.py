@@ -68,7 +68,7 @@ def _add_reading_options(command: argparse.ArgumentParser) -> None:
     )
 
 
-def _reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
+def _reading_options(arguments: argparse.Namespace) -> dict[str, object]:
     flags = {name: getattr(arguments, name) for name in ("id", "time", "state", "period", "where", "skip_rows")}
     if arguments.id is not None and len(arguments.id) == 1:
         flags["id"] = arguments.id[0]
@@ -76,8 +76,18 @@ def _reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
     return given | dict(map(_option, arguments.option))
 
 
+def _sampling_options(arguments: argparse.Namespace) -> dict[str, int]:
+    flags = {
+        "draws": arguments.draws,
+        "tune": arguments.tune,
+        "chains": arguments.chains,
+        "random_seed": arguments.seed,
+    }
+    return {name: value for name, value in flags.items() if value is not None}
+
+
 def _expanded(paths: Sequence[Path]) -> list[Path]:
-    """The shells of Windows hand on a pattern such as ponds*.csv as it stands."""
+    """Expand patterns such as ponds*.csv, which the shells of Windows hand on as they stand."""
     found = []
     for path in paths:
         matches = [] if path.exists() else natural_order(glob.glob(str(path)))
@@ -85,18 +95,20 @@ def _expanded(paths: Sequence[Path]) -> list[Path]:
     return found
 
 
-def _option(text: str) -> tuple[str, Any]:
-    """A value is read as in TOML, or else as plain text."""
+def _option(text: str) -> tuple[str, object]:
+    """Read NAME=VALUE. The value is read as in TOML, or else as plain text."""
     name, _, value = text.partition("=")
+    as_toml = value.lower() if value in ("True", "False") else value
     try:
-        return name, tomllib.loads(f"value = {value.lower() if value in ('True', 'False') else value}")["value"]
+        return name, tomllib.loads(f"value = {as_toml}")["value"]
     except tomllib.TOMLDecodeError:
         return name, value
 
 
 def _describe(arguments: argparse.Namespace) -> None:
     warnings.simplefilter("ignore", DataWarning)  # they are among the notes that are printed
-    files, options = _expanded(arguments.files), _reading_options(arguments)
+    files = _expanded(arguments.files)
+    options = _reading_options(arguments)
     if files[0].suffix.lower() == ".toml":
         from .storage.model_file import ModelFile
 
@@ -116,15 +128,9 @@ def _fit(arguments: argparse.Namespace) -> None:
     if arguments.out:
         arguments.out.mkdir(parents=True, exist_ok=True)
     print(f"{file.title}\n\n{model.data}\n\n{model}\n", flush=True)
-    given = {
-        "draws": arguments.draws,
-        "tune": arguments.tune,
-        "chains": arguments.chains,
-        "random_seed": arguments.seed,
-    }
-    settings: dict[str, Any] = {"progressbar": sys.stderr.isatty(), **file.fit}
+    settings: dict[str, Any] = {"progressbar": sys.stderr.isatty(), **file.fit, **_sampling_options(arguments)}
     try:
-        fit = model.fit(**settings | {name: value for name, value in given.items() if value is not None})
+        fit = model.fit(**settings)
     except KeyboardInterrupt:
         if arguments.out:
             _save_finished_draws(arguments.out / "fit.nc")
@@ -133,7 +139,8 @@ def _fit(arguments: argparse.Namespace) -> None:
         fit.save(arguments.out / "fit.nc")
     posterior = estimates_of(fit)
     is_short = model.data.n_occasions * len(model.compiled.setup.states) <= _MOST_PRINTED
-    summary, abundance = fit.summary(), abundance_tables(posterior, by_occasion=is_short or bool(arguments.out))
+    summary = fit.summary()
+    abundance = abundance_tables(posterior, by_occasion=is_short or bool(arguments.out))
     print(
         f"{fit}\n\nHighest R-hat {summary['r_hat'].max():.3f}, lowest ESS {summary['ess_bulk'].min():,.0f}, "
         f"{posterior.divergences} divergences\n"

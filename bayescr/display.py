@@ -64,7 +64,7 @@ def _words_and_code(line: str) -> tuple[str, str]:
 
 
 def number(value: float, column: str = "") -> str:
-    """With the digits that a reader needs, for probabilities and for counts alike."""
+    """A number with the digits that a reader needs. `column` is the heading that it stands under, if any."""
     if pd.isna(value):
         return ""
     size = abs(value)
@@ -74,7 +74,9 @@ def number(value: float, column: str = "") -> str:
         return f"{value:,.0f}"
     if size >= 1 and column != "r_hat":
         return f"{value:.1f}" if size >= 10 else f"{value:.2f}"
-    return f"{value:.3f}" if size >= 0.01 or value == 0 else f"{value:.4f}" if size >= 1e-4 else f"{value:.1e}"
+    if size >= 0.01 or value == 0:
+        return f"{value:.3f}"
+    return f"{value:.4f}" if size >= 1e-4 else f"{value:.1e}"
 
 
 def rounded(frame: pd.DataFrame) -> pd.DataFrame:

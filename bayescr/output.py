@@ -8,10 +8,11 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 import pandas as pd
 
+T = TypeVar("T")
 _WAITS = (0.02, 0.1, 0.4)  # seconds; on Windows a virus scanner may hold a new file for a moment
 
 
@@ -45,7 +46,7 @@ def _replace(temporary: Path, path: Path) -> None:
 
 
 def _reason(error: OSError) -> str:
-    """Windows does not let a file be replaced while Excel, say, has it open."""
+    """Why a write failed. Windows does not let a file be replaced while Excel, say, has it open."""
     hint = " (if another program has the file open, close it)" if isinstance(error, PermissionError) else ""
     return f"{error.strerror}{hint}"
 
@@ -56,14 +57,17 @@ def write_text(text: str, path: Path) -> None:
         temporary.write_text(text, encoding="utf-8", newline="")
 
 
-def as_cell(value: Any) -> Any:
+def as_cell(value: T) -> T | str:
     """Put an apostrophe before text that a spreadsheet would run as a formula. `read` takes it off again."""
-    return f"'{value}" if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "'")) else value
+    if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "'")):
+        return f"'{value}"
+    return value
 
 
 def write_table(frame: pd.DataFrame, path: Path) -> None:
     """Write a CSV file without its index."""
     text = frame.select_dtypes(exclude="number").columns
-    safe = frame.assign(**{name: frame[name].astype(object).map(as_cell) for name in text}).rename(columns=as_cell)
+    guarded = {name: frame[name].astype(object).map(as_cell) for name in text}
+    safe = frame.assign(**guarded).rename(columns=as_cell)
     with replacing(path) as temporary:
         safe.to_csv(temporary, index=False, encoding="utf-8")

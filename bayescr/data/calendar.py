@@ -13,9 +13,10 @@ from ..errors import DataError, listing
 from .text import label_text
 
 Label = int | str
+Periods = Sequence[int] | Mapping[Any, int]  # the number of occasions in each period, perhaps under its label
 
 
-def as_labels(values: Sequence[Any]) -> tuple[Label, ...]:
+def as_labels(values: Sequence[object]) -> tuple[Label, ...]:
     """Whole numbers if all are written as such (2014, "2014"), else text."""
     texts = [label_text(value) for value in values]
     whole = all(text.isascii() and text.lstrip("-").isdigit() and len(text) < 18 for text in texts)
@@ -37,39 +38,23 @@ class Calendar:
     def build(
         cls,
         n_occasions: int,
-        periods: Sequence[int] | Mapping[Any, int] | None = None,
-        times: Sequence[Any] | None = None,
+        periods: Periods | None = None,
+        times: Sequence[object] | None = None,
         intervals: Sequence[float] | None = None,
     ) -> Calendar:
         """Check what the user said of the occasions, and fill in the rest."""
         gaps = None if intervals is None else _numbers(intervals)
         if gaps is not None and (gaps == 0).any():
-            periods, gaps = _periods_from_zeros(gaps, n_occasions, periods)
+            periods = _periods_from_zeros(gaps, n_occasions, periods)
+            gaps = np.where(gaps == 0, 1.0, gaps)
         if periods is None:
             periods = [n_occasions]
-        if not isinstance(periods, Mapping) and np.ndim(periods) != 1:
-            raise DataError(f"periods= takes the number of occasions in each period, like [5, 5, 4], not {periods!r}.")
+        lengths = _period_lengths(periods, n_occasions)
         names = list(periods) if isinstance(periods, Mapping) else list(range(1, len(periods) + 1))
-        sizes = periods.values() if isinstance(periods, Mapping) else periods
-        lengths = tuple(require_count("Each entry of periods=", size, error=DataError) for size in sizes)
-        if sum(lengths) != n_occasions:
-            raise DataError(
-                f"periods= adds up to {sum(lengths)} occasions ({listing(lengths)}), but the histories have "
-                f"{n_occasions}. Give the number of occasions in each period."
-            )
         labels = as_labels(range(1, n_occasions + 1) if times is None else list(times))
         if len(labels) != n_occasions or len(set(labels)) != n_occasions:
             raise DataError(f"times= needs {n_occasions} different labels, one for each occasion: {listing(labels)}.")
-        spacing = np.ones(n_occasions - 1)
-        if gaps is not None and len(gaps) == n_occasions - 1:
-            spacing = gaps
-        elif gaps is not None and len(lengths) > 1 and len(gaps) == len(lengths) - 1:
-            spacing[np.cumsum(lengths)[:-1] - 1] = gaps
-        elif gaps is not None:
-            between = f", or the {len(lengths) - 1} between periods" if len(lengths) > 1 else ""
-            raise DataError(
-                f"intervals= has {len(gaps)} entries. Give the {n_occasions - 1} between occasions{between}."
-            )
+        spacing = _spacing(gaps, lengths)
         return cls(lengths, as_labels(names), labels, tuple(spacing.tolist()))
 
     @property
@@ -127,11 +112,46 @@ def _numbers(intervals: Sequence[float]) -> np.ndarray:
     return gaps
 
 
-def _periods_from_zeros(gaps: np.ndarray, n_occasions: int, periods: Any) -> tuple[Any, np.ndarray]:
-    """RMark marks the occasions of one primary period by intervals of zero."""
+def period_sizes(periods: Periods) -> list[int]:
+    """The number of occasions in each period, whether or not the periods are named."""
+    return list(periods.values() if isinstance(periods, Mapping) else periods)
+
+
+def _period_lengths(periods: Periods, n_occasions: int) -> tuple[int, ...]:
+    """The same, checked to be whole numbers that add up to the occasions."""
+    if not isinstance(periods, Mapping) and np.ndim(periods) != 1:
+        raise DataError(f"periods= takes the number of occasions in each period, like [5, 5, 4], not {periods!r}.")
+    lengths = tuple(require_count("Each entry of periods=", size, error=DataError) for size in period_sizes(periods))
+    if sum(lengths) != n_occasions:
+        raise DataError(
+            f"periods= adds up to {sum(lengths)} occasions ({listing(lengths)}), but the histories have "
+            f"{n_occasions}. Give the number of occasions in each period."
+        )
+    return lengths
+
+
+def _spacing(gaps: np.ndarray | None, lengths: tuple[int, ...]) -> np.ndarray:
+    """The time from each occasion to the next. `gaps` may give all of them, or just those between periods."""
+    n_intervals = sum(lengths) - 1
+    spacing = np.ones(n_intervals)
+    if gaps is None:
+        return spacing
+    if len(gaps) == n_intervals:
+        return gaps
+    if len(lengths) > 1 and len(gaps) == len(lengths) - 1:
+        spacing[np.cumsum(lengths)[:-1] - 1] = gaps
+        return spacing
+    between = f", or the {len(lengths) - 1} between periods" if len(lengths) > 1 else ""
+    raise DataError(f"intervals= has {len(gaps)} entries. Give the {n_intervals} between occasions{between}.")
+
+
+def _periods_from_zeros(gaps: np.ndarray, n_occasions: int, periods: Periods | None) -> Periods:
+    """RMark marks the occasions of one primary period by intervals of zero. Any `periods` given must agree."""
     if len(gaps) != n_occasions - 1:
         raise DataError(f"intervals= has {len(gaps)} entries, but {n_occasions} occasions have {n_occasions - 1}.")
     lengths = np.diff([0, *(np.flatnonzero(gaps) + 1), n_occasions]).tolist()
-    if periods is not None and list(periods.values() if isinstance(periods, Mapping) else periods) != lengths:
+    if periods is None:
+        return lengths
+    if period_sizes(periods) != lengths:
         raise DataError(f"The zeros in intervals= make periods of {listing(lengths)} occasions, unlike periods=.")
-    return lengths if periods is None else periods, np.where(gaps == 0, 1.0, gaps)
+    return periods

@@ -8,7 +8,7 @@ import operator
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -16,23 +16,24 @@ from ..errors import DataError, ModelError, choices
 from .text import label_text
 
 ALIASES = {"stratum": "state", "tostratum": "to", "session": "period", "Session": "Period"}
-FUNCTIONS: dict[str, Callable[..., Any]] = {
+FUNCTIONS: dict[str, np.ufunc] = {
     "log": np.log, "exp": np.exp, "sqrt": np.sqrt, "abs": np.abs, "sin": np.sin, "cos": np.cos,
     "min": np.minimum, "max": np.maximum,
 }  # fmt: skip
 _WRAPPERS = ("I", "C", "factor")
-_ARITHMETIC: dict[type, Callable[..., Any]] = {
+_ARITHMETIC: dict[type, np.ufunc] = {
     ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.divide,
     ast.Pow: np.power, ast.Mod: np.mod, ast.FloorDiv: np.floor_divide,
 }  # fmt: skip
-_ORDER: dict[type, Callable[..., Any]] = {
+_ORDER: dict[type, Callable[..., np.ndarray]] = {
     ast.Lt: operator.lt, ast.LtE: operator.le, ast.Gt: operator.gt, ast.GtE: operator.ge,
 }  # fmt: skip
 _ALLOWED = (
     ast.Name, ast.Load, ast.Constant, ast.List, ast.Tuple, ast.Call, ast.BinOp, ast.UnaryOp, ast.USub, ast.Not,
     ast.BoolOp, ast.And, ast.Or, ast.Compare, ast.Eq, ast.NotEq, ast.In, ast.NotIn, *_ARITHMETIC, *_ORDER,
 )  # fmt: skip
-_LONGEST = 5_000
+_BACKTICKS = re.compile(r"`([^`]+)`")
+_LONGEST = 5_000  # characters
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +52,7 @@ class Factor:
         return texts.index(label_text(label))
 
 
-Column = Factor | np.ndarray
+Column: TypeAlias = Factor | np.ndarray  # a variable's value in each of some cells or rows
 
 
 def as_factor(name: str, values: np.ndarray) -> Factor:
@@ -76,26 +77,30 @@ class Expression:
     def __init__(self, text: str, aliases: Mapping[str, str] = ALIASES) -> None:
         self.text = text
         self._aliases = aliases
-        quoted = re.findall(r"`([^`]+)`", text)
+        # Python cannot parse a name in backticks, so a plain one stands in for each.
+        quoted = _BACKTICKS.findall(text)
         self._quoted = {f"_quoted{number}": name for number, name in enumerate(quoted)}
-        self._tree = parse(re.sub(r"`([^`]+)`", lambda match: f"_quoted{quoted.index(match[1])}", text), "expression")
+        code = _BACKTICKS.sub(lambda match: f"_quoted{quoted.index(match[1])}", text)
+        self._tree = parse(code, "expression")
         nodes = list(ast.walk(self._tree))
         called = [node.func for node in nodes if isinstance(node, ast.Call)]
-        for node in nodes:
-            if not isinstance(node, _ALLOWED):
-                raise ModelError(
-                    f"{text!r} may hold only names, numbers, quoted text, + - * / ** % //, comparisons, "
-                    f"'in', 'and', 'or', 'not' and the functions {', '.join([*FUNCTIONS, *_WRAPPERS])}."
-                )
-        for function in called:
-            if getattr(function, "id", None) not in (*FUNCTIONS, *_WRAPPERS):
-                name = ast.unparse(function)
-                raise ModelError(
-                    f"{text!r} calls {name}, which is not allowed. {choices(name, [*FUNCTIONS, *_WRAPPERS])}"
-                )
+        self._require_allowed(nodes, called)
         names = [self._name(node) for node in nodes if isinstance(node, ast.Name) and node not in called]
         self.variables = tuple(dict.fromkeys(names))
         self.label = self._name(self._tree) if isinstance(self._tree, ast.Name) else text
+
+    def _require_allowed(self, nodes: list[ast.AST], called: list[ast.expr]) -> None:
+        """Refuse any syntax or function that is not listed."""
+        functions = [*FUNCTIONS, *_WRAPPERS]
+        if not all(isinstance(node, _ALLOWED) for node in nodes):
+            raise ModelError(
+                f"{self.text!r} may hold only names, numbers, quoted text, + - * / ** % //, comparisons, "
+                f"'in', 'and', 'or', 'not' and the functions {', '.join(functions)}."
+            )
+        for function in called:
+            if getattr(function, "id", None) not in functions:
+                name = ast.unparse(function)
+                raise ModelError(f"{self.text!r} calls {name}, which is not allowed. {choices(name, functions)}")
 
     def _name(self, node: ast.Name) -> str:
         name = self._quoted.get(node.id, node.id)
@@ -116,8 +121,10 @@ class Expression:
                 f"Cannot compute {self.text!r}: check the arguments of its functions and operators."
             ) from None
 
-    def _value(self, node: ast.AST, column: Callable[[str], Column]) -> Any:
-        def value(child: ast.AST) -> Any:
+    def _value(self, node: ast.AST, column: Callable[[str], Column]) -> object:
+        """The value of one node: a column, a literal, or a list of these. One that has no meaning is a TypeError."""
+
+        def value(child: ast.AST) -> object:
             return self._value(child, column)
 
         def number(child: ast.AST) -> np.ndarray:
@@ -151,11 +158,13 @@ class Expression:
                 return FUNCTIONS[name](*map(number, arguments))
         raise TypeError
 
-    def _compare(self, op: ast.cmpop, left: Any, right: Any) -> Any:
+    def _compare(self, op: ast.cmpop, left: object, right: object) -> np.ndarray | np.bool_:
         if isinstance(op, ast.In | ast.NotIn):
             if not isinstance(right, list):
                 raise ModelError("'in' needs a list, as in state in ['A', 'B'].")
-            found = functools.reduce(operator.or_, [self._equal(left, item) for item in right], np.False_)
+            found: np.ndarray | np.bool_ = np.False_
+            for item in right:
+                found = found | self._equal(left, item)
             return found if isinstance(op, ast.In) else ~found
         if isinstance(op, ast.Eq | ast.NotEq):
             return self._equal(left, right) == isinstance(op, ast.Eq)
@@ -163,18 +172,19 @@ class Expression:
             return _ORDER[type(op)](left.codes, left.position(right))
         return _ORDER[type(op)](self._number(left), self._number(right))
 
-    def _equal(self, left: Any, right: Any) -> Any:
+    def _equal(self, left: object, right: object) -> np.ndarray | np.bool_:
         if isinstance(right, Factor) and not isinstance(left, Factor):
             left, right = right, left
         if isinstance(left, Factor) and isinstance(right, Factor):
             texts = [np.array([label_text(label) for label in side.labels])[side.codes] for side in (left, right)]
             return texts[0] == texts[1]
-        if isinstance(left, Factor) and np.ndim(right) == 0:
+        if isinstance(left, Factor) and np.asarray(right).ndim == 0:
             return left.codes == left.position(np.asarray(right).item())
         return np.equal(self._number(left), self._number(right))
 
     @staticmethod
-    def _number(value: Any) -> np.ndarray:
+    def _number(value: object) -> np.ndarray:
+        """A value as numbers. A factor has them if all its labels are numbers."""
         if isinstance(value, Factor):
             try:
                 return np.array([float(label) for label in value.labels])[value.codes]

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .. import limits
 from ..arguments import names_list
 from ..errors import DataWarning, choices, listing, warn
-from .calendar import Calendar
+from .calendar import Calendar, Periods
 from .codes import Marks, encode
 from .origin import Notes, Origin
 from .text import as_text
@@ -26,9 +27,9 @@ class Rows:
 
     marks: Marks
     origin: Origin
-    counts: Any = None
-    lost: Any = None
-    covariates: Any = None
+    counts: ArrayLike | None = None  # of the animals with each history; negative for losses on capture
+    lost: ArrayLike | None = None
+    covariates: Any = None  # a DataFrame, or whatever a user gave that may make one
     groups: str | Sequence[str] = ()
     notes: Notes = field(default_factory=Notes)
     periods: Mapping[str, int] | None = None
@@ -41,7 +42,8 @@ class Rows:
 
     def take(self, kept: np.ndarray) -> Rows:
         """Some of the rows."""
-        counts, lost = (None if values is None else np.asarray(values)[kept] for values in (self.counts, self.lost))
+        counts = None if self.counts is None else np.asarray(self.counts)[kept]
+        lost = None if self.lost is None else np.asarray(self.lost)[kept]
         covariates = None if self.covariates is None else self.covariates.iloc[kept].reset_index(drop=True)
         marks = replace(self.marks, index=self.marks.index[kept])
         return replace(
@@ -53,8 +55,8 @@ def assemble(
     rows: Rows,
     *,
     states: Sequence[object] | None = None,
-    periods: Sequence[int] | Mapping[Any, int] | None = None,
-    times: Sequence[Any] | None = None,
+    periods: Periods | None = None,
+    times: Sequence[object] | None = None,
     intervals: Sequence[float] | None = None,
     unknown: str | None = None,
     drop_unseen: bool = False,
@@ -70,14 +72,12 @@ def assemble(
     counts = np.ones(len(codes), np.int64) if rows.counts is None else whole_counts(rows.counts, len(codes), origin)
     lost = counts < 0
     if rows.lost is not None:
-        flags = _one_each("lost", np.asarray(rows.lost), len(codes), origin)
-        if not np.isin(flags, [0, 1]).all():
-            raise origin.error("lost must be True or False.", np.flatnonzero(~np.isin(flags, [0, 1])))
-        lost |= flags.astype(bool)
+        lost |= _loss_flags(rows.lost, len(codes), origin)
     covariates = covariate_frame(rows.covariates, len(codes), origin)
     groups = names_list(rows.groups)
-    for name in set(groups) - set(covariates):
-        raise origin.error(f"groups= names {name!r}, which is not a covariate. {choices(name, covariates)}")
+    for name in groups:
+        if name not in covariates:
+            raise origin.error(f"groups= names {name!r}, which is not a covariate. {choices(name, covariates)}")
     kept = np.arange(len(codes)) if rows.marks.is_encoded else np.flatnonzero((codes > 0).any(axis=1))
     if len(kept) < len(codes):
         unseen = np.setdiff1d(np.arange(len(codes)), kept)
@@ -105,10 +105,26 @@ def assemble(
     for note in (*rows.notes.doubts, *notes):
         warn(f"{origin.file}: {note}" if origin.file else note, DataWarning)
     return {
-        "codes": codes, "counts": np.abs(counts), "lost": lost, "states": names, "calendar": calendar,
-        "_covariates": covariates, "origin": origin, "groups": tuple(groups), "unknown": unknown,
-        "notes": (*rows.notes.doubts, *notes, *rows.notes.remarks), "_occasion_covariates": rows.occasion_covariates,
-    }  # fmt: skip
+        "codes": codes,
+        "counts": np.abs(counts),
+        "lost": lost,
+        "states": names,
+        "calendar": calendar,
+        "_covariates": covariates,
+        "origin": origin,
+        "groups": tuple(groups),
+        "unknown": unknown,
+        "notes": (*rows.notes.doubts, *notes, *rows.notes.remarks),
+        "_occasion_covariates": rows.occasion_covariates,
+    }
+
+
+def _loss_flags(lost: ArrayLike, n_rows: int, origin: Origin) -> np.ndarray:
+    flags = _one_each("lost", np.asarray(lost), n_rows, origin)
+    is_flag = np.isin(flags, [0, 1])
+    if not is_flag.all():
+        raise origin.error("lost must be True or False.", np.flatnonzero(~is_flag))
+    return flags.astype(bool)
 
 
 def _one_each(what: str, values: np.ndarray, n_rows: int, origin: Origin) -> np.ndarray:
@@ -117,7 +133,7 @@ def _one_each(what: str, values: np.ndarray, n_rows: int, origin: Origin) -> np.
     return values
 
 
-def whole_counts(counts: Any, n_rows: int, origin: Origin) -> np.ndarray:
+def whole_counts(counts: ArrayLike, n_rows: int, origin: Origin) -> np.ndarray:
     """Counts of animals as integers, or an error that names the row and the count."""
     given = _one_each("counts", np.array(counts, dtype=object), n_rows, origin)
     numbers = pd.to_numeric(pd.Series(given), errors="coerce").to_numpy(dtype=float, na_value=np.nan)
@@ -131,7 +147,7 @@ def whole_counts(counts: Any, n_rows: int, origin: Origin) -> np.ndarray:
     return numbers.astype(np.int64)
 
 
-def covariate_frame(covariates: Any, n_rows: int | None, origin: Origin) -> pd.DataFrame:
+def covariate_frame(covariates: object, n_rows: int | None, origin: Origin) -> pd.DataFrame:
     """A private copy of the covariates, with text for column names."""
     if covariates is None:
         return pd.DataFrame(index=range(1 if n_rows is None else n_rows))
@@ -143,16 +159,20 @@ def covariate_frame(covariates: Any, n_rows: int | None, origin: Origin) -> pd.D
         return pd.DataFrame(index=range(n_rows))
     if n_rows is not None and len(frame) != n_rows:
         raise origin.error(f"covariates= has {len(frame)} rows for {n_rows} histories.")
-    for name in frame.columns[frame.columns.duplicated() | frame.columns.isin(RESERVED_COLUMNS)]:
-        raise origin.error(f"a covariate cannot be called {name!r}, as that name is taken. Rename it.")
+    taken = frame.columns[frame.columns.duplicated() | frame.columns.isin(RESERVED_COLUMNS)]
+    if len(taken):
+        raise origin.error(f"a covariate cannot be called {taken[0]!r}, as that name is taken. Rename it.")
     for name in frame:
         if not pd.api.types.is_numeric_dtype(frame[name]) and not isinstance(frame[name].dtype, pd.CategoricalDtype):
-            codes, values = pd.factorize(frame[name].astype(object))
-            numeric = all(
-                isinstance(value, int | float | np.number) and not isinstance(value, bool) for value in values
-            )
-            cells = [*values, np.nan] if numeric else [*(as_text(value) or np.nan for value in values), np.nan]
-            frame[name] = pd.Series(
-                np.array(cells, float if numeric else object)[codes], dtype=float if numeric else object
-            )
+            frame[name] = _numbers_or_text(frame[name])
     return frame
+
+
+def _numbers_or_text(column: pd.Series) -> pd.Series:
+    """A column of mixed objects as floats if all are numbers, and otherwise as text. What is empty becomes NaN."""
+    codes, values = pd.factorize(column.astype(object))
+    is_numeric = all(isinstance(value, int | float | np.number) and not isinstance(value, bool) for value in values)
+    cells = list(values) if is_numeric else [as_text(value) or np.nan for value in values]
+    cells.append(np.nan)  # for the code -1
+    dtype = float if is_numeric else object
+    return pd.Series(np.array(cells, dtype)[codes], dtype=dtype)

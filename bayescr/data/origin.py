@@ -23,25 +23,35 @@ class Origin:
     def rows(self, rows: Iterable[int] | int, most: int = 6) -> str:
         """Name rows, as in "geese.inp, line 3" or "row 2 (animal 007)"."""
         numbers = np.atleast_1d(np.asarray(rows if isinstance(rows, int | np.integer) else list(rows)))
-        word = (self.unit if self.lines is not None and self.file else "row") + ("s" if len(numbers) > 1 else "")
-        names = [
-            f"{row + 1 if self.lines is None else self.lines[row]}"
-            + ("" if self.ids is None or not self.ids[row] else f" (animal {self.ids[row]})")
-            for row in numbers[:most]
-        ]
+        word = self.unit if self.lines is not None and self.file else "row"
+        if len(numbers) > 1:
+            word += "s"
+        names = [self._row_name(row) for row in numbers[:most]]
+        file = f"{self.file}, " if self.file else ""
         more = f" and {len(numbers) - most:,} more" if len(numbers) > most else ""
-        return f"{f'{self.file}, ' if self.file else ''}{word} {listing(names, most)}{more}"
+        return f"{file}{word} {listing(names, most)}{more}"
+
+    def _row_name(self, row: int) -> str:
+        number = row + 1 if self.lines is None else self.lines[row]
+        if self.ids is None or not self.ids[row]:
+            return f"{number}"
+        return f"{number} (animal {self.ids[row]})"
 
     def error(self, message: str, rows: Iterable[int] | int | None = None) -> DataError:
         """An error that starts by saying where."""
         where = self.file if rows is None else self.rows(rows)
         return DataError(f"{where}: {message}" if where else message[0].upper() + message[1:])
 
-    def take(self, rows: Any) -> Origin:
-        """The origin of some of the rows."""
-        numbers = np.arange(rows.start, rows.stop) if isinstance(rows, slice) and self.lines is None else rows
-        lines = numbers + 1 if self.lines is None else self.lines[rows]
-        return Origin(self.file, lines, self.ids[rows] if self.ids is not None else None, unit=self.unit)
+    def take(self, rows: np.ndarray | slice) -> Origin:
+        """The origin of some of the rows. They keep the numbers that they had."""
+        if self.lines is not None:
+            lines = self.lines[rows]
+        elif isinstance(rows, slice):
+            lines = np.arange(rows.start, rows.stop) + 1
+        else:
+            lines = rows + 1
+        ids = None if self.ids is None else self.ids[rows]
+        return Origin(self.file, lines, ids, unit=self.unit)
 
 
 @dataclass

@@ -1,14 +1,19 @@
-"""Data to try the package on: published counts, simulated studies, and real histories fetched on demand."""
+"""Data to try the package on: published counts, simulated studies, and real histories fetched on demand.
+
+This file is the catalogue, and the place to add a data set. `designs` holds the models and true values behind the
+simulated ones. `download` finds the real ones, which are not shipped, and checks them against their checksums.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import pandas as pd
 
+from ..arguments import Seed
 from ..captures import Captures, read
 from ..errors import DataError, choices
 from . import designs, download
@@ -17,11 +22,23 @@ from .designs import Scenario
 __all__ = ["catalogue", "load", "scenario"]
 
 
+class _Counts(NamedTuple):
+    source: str
+    make: Callable[[], Captures]
+
+
+class _Simulated(NamedTuple):
+    source: str
+    make: Callable[[], Scenario]
+
+
 @dataclass(frozen=True)
 class _Real:
+    """Real histories: whom to credit, the files to download, and the options with which to read them."""
+
     source: str
     files: tuple[str, ...]
-    options: dict[str, Any]
+    options: dict[str, object]
 
     @property
     def licence(self) -> str:
@@ -46,20 +63,22 @@ _REAL = {
         {},
     ),
 }
-_COUNTS: dict[str, tuple[str, Callable[[], Captures]]] = {
-    "cottontails": (
+_COUNTS = {
+    "cottontails": _Counts(
         "Cottontail rabbits, of a known 135. Edwards & Eberhardt 1967",
         partial(Captures.from_frequencies, [43, 16, 8, 6, 0, 2, 1], 18),
     ),
-    "hares": ("Snowshoe hares. Burnham and Cushwa", partial(Captures.from_frequencies, [25, 22, 13, 5, 1, 2], 6)),
-    "brook_trout": ("Brook trout, sample 1. Schnute 1983", partial(Captures.from_removals, [45, 11, 18, 8])),
+    "hares": _Counts(
+        "Snowshoe hares. Burnham and Cushwa", partial(Captures.from_frequencies, [25, 22, 13, 5, 1, 2], 6)
+    ),
+    "brook_trout": _Counts("Brook trout, sample 1. Schnute 1983", partial(Captures.from_removals, [45, 11, 18, 8])),
 }
 _LOOK_ALIKE = (
     "A look-alike, not the real newts and no reproduction of their results: from the estimates of Worthington et al."
 )
-_SIMULATED: dict[str, tuple[str, Callable[[], Scenario]]] = {
+_SIMULATED = {
     **{
-        f"simulated_closed_{n}_{mobility}": (
+        f"simulated_closed_{n}_{mobility}": _Simulated(
             f"The design of Worthington et al. 2018: {n} states, {mobility} mobility",
             partial(designs.closed, n, mobility),
         )
@@ -67,21 +86,27 @@ _SIMULATED: dict[str, tuple[str, Callable[[], Scenario]]] = {
         for mobility in ("low", "high")
     },
     **{
-        f"simulated_multi_period_{n}": (
+        f"simulated_multi_period_{n}": _Simulated(
             f"The design of Worthington et al. 2019: N = {n}",
             partial(designs.multi_period, n),
         )
         for n in (100, 1000)
     },
-    "simulated_partial_migration": ("The design of Conn et al.: partial migration", designs.partial_migration),
-    "simulated_divergent_migration": ("The design of Conn et al.: divergent migration", designs.divergent_migration),
-    "simulated_overlapping": ("The design of Conn et al.: overlapping subpopulations", designs.overlapping),
-    "simulated_hidden_removal": ("After McCrea 2015: removals with an unobservable state", designs.hidden_removal),
+    "simulated_partial_migration": _Simulated(
+        "The design of Conn et al.: partial migration", designs.partial_migration
+    ),
+    "simulated_divergent_migration": _Simulated(
+        "The design of Conn et al.: divergent migration", designs.divergent_migration
+    ),
+    "simulated_overlapping": _Simulated("The design of Conn et al.: overlapping subpopulations", designs.overlapping),
+    "simulated_hidden_removal": _Simulated(
+        "After McCrea 2015: removals with an unobservable state", designs.hidden_removal
+    ),
     **{
-        f"simulated_newts_{year}": (f"{_LOOK_ALIKE} 2018 for {year}", partial(designs.newts_closed, year))
+        f"simulated_newts_{year}": _Simulated(f"{_LOOK_ALIKE} 2018 for {year}", partial(designs.newts_closed, year))
         for year in (2010, 2013)
     },
-    "simulated_newts_multi_period": (f"{_LOOK_ALIKE} 2019", designs.newts_multi_period),
+    "simulated_newts_multi_period": _Simulated(f"{_LOOK_ALIKE} 2019", designs.newts_multi_period),
 }
 
 
@@ -97,10 +122,10 @@ def scenario(name: str) -> Scenario:
     """What a simulated data set is drawn from: a `model` of its design, the true `values`, and `N`."""
     if name not in _SIMULATED:
         raise DataError(f"There is no simulated data set {name!r}. {choices(name, _SIMULATED)}")
-    return _SIMULATED[name][1]()
+    return _SIMULATED[name].make()
 
 
-def load(name: str, random_seed: Any = 1) -> Captures:
+def load(name: str, random_seed: Seed = 1) -> Captures:
     """One of the data sets in `catalogue`. Printing it shows its source.
 
     Real histories are looked for in the folder that the environment variable BAYESCR_DATA names, and else downloaded
@@ -115,11 +140,12 @@ def load(name: str, random_seed: Any = 1) -> Captures:
     if not isinstance(name, str) or name not in (*_COUNTS, *_SIMULATED, *_REAL):
         raise DataError(f"There is no data set {name!r}. {choices(name, catalogue().index)}")
     if name in _COUNTS:
-        data, credit = _COUNTS[name][1](), f"Source: {_COUNTS[name][0]}."
+        data = _COUNTS[name].make()
+        credit = f"Source: {_COUNTS[name].source}."
     elif name in _SIMULATED:
         truth = scenario(name)
         data = truth.model.simulate(truth.values, truth.N, random_seed)
-        credit = f"Simulated. {_SIMULATED[name][0]}."
+        credit = f"Simulated. {_SIMULATED[name].source}."
     else:
         real = _REAL[name]
         data = read([download.locate(file) for file in real.files], **real.options)

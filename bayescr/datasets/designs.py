@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import expit
 
 from ..captures import Captures
@@ -22,7 +22,7 @@ class Scenario:
     """A `model` of a design without data, with the true `values` and `N`, as `bayescr.study` takes them."""
 
     model: Model
-    values: dict[str, Any]
+    values: dict[str, ArrayLike]
     N: int | None = None
 
 
@@ -42,7 +42,7 @@ def multi_period(N: int) -> Scenario:
     """Worthington et al. 2019, section 3."""
     design = Captures.design(periods=[5, 5, 5], states=2)
     model = MultiPeriodStopover(design, beta=LogisticCurve(intercept="~ period"), phi="~ time + Age", p="~ state")
-    values = {
+    values: dict[str, ArrayLike] = {
         "r": [0.4, 0.2, 0.4],
         "s": 0.7,
         "beta_intercept": [-1, 0, -2],
@@ -115,7 +115,7 @@ def newts_multi_period() -> Scenario:
     out = np.array([0] * 8 + [0.11, 0.17, 0.26, 0.14])
     back = np.array([1] * 8 + [0.06, 0.10, 0.17, 0.10])
     wave = np.sin(np.arange(12) * 1.3)
-    values = {
+    values: dict[str, ArrayLike] = {
         "r": np.array([14, 5, 4, 6, 3, 5, 7, 6, 14, 13, 11, 12]) / 100,
         "s": 0.82,
         "beta_intercept": -3,

@@ -8,13 +8,17 @@ import numpy as np
 from scipy import optimize
 
 Density = Callable[[np.ndarray], tuple[float, np.ndarray]]  # a log density, and its gradient
-PULL, FAINT_PULL = 0.05, 0.003
+PULL = 0.05  # the precision of a normal density that draws the coefficients towards the centre
+FAINT_PULL = 0.003
+_MOST_ROUNDS = 10
+_STEP = 1e-5
 _FURTHEST = 20.0  # from the centre; beyond it a probability has few digits left
 
 
 def climb(density: Density, start: np.ndarray, tolerance: float) -> np.ndarray:
     """The nearest maximum, to within about `tolerance` in the log density."""
-    theta, height = start, density(start)[0]
+    theta = start
+    height = density(start)[0]
 
     def loss(point: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = density(point)
@@ -23,26 +27,32 @@ def climb(density: Density, start: np.ndarray, tolerance: float) -> np.ndarray:
             return height - value, -gradient
         return 1e3, np.zeros(len(point))
 
+    if not len(start) or not np.isfinite(height):
+        return start
+    options = {"ftol": tolerance / 100, "gtol": 1e-7, "maxcor": 30, "maxiter": 500}
     # Each round forgets the curvature, which frees a search that has stalled.
-    for _ in range(10 if len(start) and np.isfinite(height) else 0):
-        options = {"ftol": tolerance / 100, "gtol": 1e-7, "maxcor": 30, "maxiter": 500}
+    for _ in range(_MOST_ROUNDS):
         result = optimize.minimize(loss, theta, jac=True, method="L-BFGS-B", options=options)
-        theta, height = result.x, height - result.fun
+        theta = result.x
+        height = height - result.fun
         if -result.fun < 100 * tolerance:
             break
     return theta
 
 
 def curvature(density: Density, theta: np.ndarray) -> np.ndarray:
-    """Minus the Hessian, by differences of the exact gradient."""
-    rows = np.array(
-        [(density(theta - step)[1] - density(theta + step)[1]) / 2e-5 for step in 1e-5 * np.eye(len(theta))]
-    )
-    return np.nan_to_num(rows + rows.T).reshape(len(theta), len(theta)) / 2
+    """Minus the Hessian, by central differences of the exact gradient."""
+    size = len(theta)
+    rows = np.zeros((size, size))
+    for number, step in enumerate(_STEP * np.eye(size)):
+        _, behind = density(theta - step)
+        _, ahead = density(theta + step)
+        rows[number] = (behind - ahead) / (2 * _STEP)
+    return np.nan_to_num(rows + rows.T) / 2
 
 
 def pulled(density: Density, centre: np.ndarray, strength: float) -> Density:
-    """A gentle pull to the centre keeps a search off the flat ground at probabilities 0 and 1."""
+    """Add a gentle pull to the centre, which keeps a search off the flat ground at probabilities 0 and 1."""
 
     def with_pull(theta: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = density(theta)

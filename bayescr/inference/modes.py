@@ -48,10 +48,28 @@ class Modes:
         return peak + rng.uniform(-self.jitter, self.jitter, len(peak))
 
 
+def _different_peaks(peaks: np.ndarray, heights: np.ndarray) -> np.ndarray:
+    """The numbers of the peaks that are high enough to matter, and are apart from every higher one that is kept."""
+    different = np.zeros(1, int)
+    for number in np.flatnonzero(heights > heights[0] - _FAR_BELOW):
+        distances = np.abs(peaks[different] - peaks[number]).max(axis=1)
+        if (distances > _APART).all():
+            different = np.append(different, number)
+    return different
+
+
+def _log_width(density: Density, peak: np.ndarray) -> float:
+    """What Laplace's approximation adds to a peak's height to give its log mass, up to a constant."""
+    bends = np.linalg.eigvalsh(curvature(density, peak))
+    return -np.log(np.maximum(bends, 0.1)).sum() / 2
+
+
 def find_modes(model: CompiledModel, seed: int) -> Modes:
     """Climb from scattered points, and keep the peaks that matter."""
-    likelihood, rng = model.likelihood, np.random.default_rng(seed)
-    weights, program = likelihood.weights(), likelihood.search_program
+    likelihood = model.likelihood
+    rng = np.random.default_rng(seed)
+    weights = likelihood.weights()
+    program = likelihood.search_program
 
     def density(theta: np.ndarray) -> tuple[float, np.ndarray]:
         return likelihood.density(theta, weights, program)
@@ -62,14 +80,11 @@ def find_modes(model: CompiledModel, seed: int) -> Modes:
             "The posterior density is zero wherever sampling could start. Check that the fixed cells leave animals a "
             "way to be caught, and, if N must exceed the number seen, a way to be missed."
         )
-    different = np.zeros(1, int)
-    for number in np.flatnonzero(heights > heights[0] - _FAR_BELOW):
-        if (np.abs(peaks[different] - peaks[number]).max(axis=1) > _APART).all():
-            different = np.append(different, number)
-    masses = heights[different]
+    different = _different_peaks(peaks, heights)
+    log_masses = heights[different]
     if len(different) > 1 and len(peaks[0]) <= _MOST_FOR_LAPLACE:
-        widths = [np.log(np.maximum(np.linalg.eigvalsh(curvature(density, peaks[i])), 0.1)).sum() for i in different]
-        masses = masses - np.array(widths) / 2
-    kept = different[masses > masses.max() - _NEGLIGIBLE]
-    jitter = 0.5 if np.abs(peaks - peaks[0]).max() < _APART else 0.1
+        log_masses = log_masses + np.array([_log_width(density, peaks[number]) for number in different])
+    kept = different[log_masses > log_masses.max() - _NEGLIGIBLE]
+    all_climbs_agree = np.abs(peaks - peaks[0]).max() < _APART
+    jitter = 0.5 if all_climbs_agree else 0.1
     return Modes(peaks[kept], heights[kept], density, jitter)

@@ -33,7 +33,9 @@ def best_missed(seen: float, log_missed: float) -> float:
     # The root is between 0 and 1 below the Horvitz-Thompson estimate, and close to a half where rounding hides it.
     upper = seen / math.expm1(-log_missed)
     lower = max(upper - 1, 0)
-    return optimize.brentq(slope, lower, upper, xtol=1e-12) if slope(lower) > 0 > slope(upper) else (lower + upper) / 2
+    if slope(lower) > 0 > slope(upper):
+        return optimize.brentq(slope, lower, upper, xtol=1e-12)
+    return (lower + upper) / 2
 
 
 def horvitz_thompson(likelihood: Likelihood, theta: np.ndarray, seen: np.ndarray) -> np.ndarray:
@@ -45,6 +47,8 @@ def horvitz_thompson(likelihood: Likelihood, theta: np.ndarray, seen: np.ndarray
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
+    """Where a climb ended."""
+
     theta: np.ndarray
     log_likelihood: float
     converged: bool
@@ -52,7 +56,18 @@ class Optimum:
 
 
 class Objective:
-    """The log-likelihood of a model's histories, perhaps with other counts, or of other histories under the model."""
+    """The log-likelihood of a model's histories, perhaps with other counts, or of other histories under the model.
+
+    Call it with coefficients, for the value and its gradient.
+
+    Attributes
+    ----------
+    seen : ndarray, shape (strata,)
+    profiles : bool
+        Whether N is in the likelihood, at its best value for the coefficients. If not, it is conditional on being seen.
+    known : dict
+        N, for the strata in which it is given.
+    """
 
     def __init__(
         self,
@@ -61,7 +76,8 @@ class Objective:
         counts: np.ndarray | None = None,
         likelihood: Likelihood | None = None,
     ) -> None:
-        self.model, self._likelihood = model, likelihood or model.likelihood
+        self.model = model
+        self._likelihood = likelihood or model.likelihood
         self.seen = self._likelihood.seen(counts)
         self._weights = self._likelihood.weights(counts, conditional=True)
         self.profiles = model.has_population and not conditional
@@ -87,10 +103,12 @@ class Objective:
         """A first pass finds the best N. There the slope in N is zero, so the gradient is that of the rest."""
         if not self.profiles:
             return self._likelihood.density(theta, self._weights)
-        missed, weights = self.missed(theta), self._weights.copy()
+        missed = self.missed(theta)
+        weights = self._weights.copy()
         weights[self._likelihood.network.missed] = missed
         value, gradient = self._likelihood.density(theta, weights)
-        seen, missed = self.seen[self.seen > 0], missed[self.seen > 0]
+        seen = self.seen[self.seen > 0]
+        missed = missed[self.seen > 0]
         log_arrangements = special.gammaln(seen) - special.betaln(seen, missed + 1)  # N!/(N-n)!, exact for a huge N
         return value + log_arrangements.sum(), gradient
 
@@ -107,15 +125,18 @@ class Objective:
         if len(self.model.setup.mixture) > 1:
             # The maximum may have a small class that is always or hardly ever caught, which the pull would hide.
             sweeps.append(find_peaks(self.model, self._pulled(FAINT_PULL), starts, rng, scatter=_WIDE_SCATTER))
-        worth, least = [], -np.inf
+        worth = []  # the peaks that are worth finishing
+        least = -np.inf
         for peaks, heights in sweeps:
             least = max(least, heights[0] - _WORTH_FINISHING)
             high = heights >= least
-            worth += list(peaks[high][distinct_peaks(self.model, peaks[high], heights[high])])
+            different = distinct_peaks(self.model, peaks[high], heights[high])
+            worth += list(peaks[high][different])
         best, *rest = sorted(map(self._finish, worth), key=lambda optimum: -optimum.log_likelihood)
         return replace(best, lower=tuple(rest))
 
     def _finish(self, start: np.ndarray) -> Optimum:
+        """Climb the rest of the way, with no pull, and judge whether the end is a maximum."""
         theta = climb(self, start, 1e-9)
         value, gradient = self(theta)
         flat = np.abs(gradient).max(initial=0) < 1e-3 * max(1, np.sqrt(self.seen.sum()))

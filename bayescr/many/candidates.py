@@ -11,26 +11,28 @@ from typing import Any
 import numpy as np
 
 from .. import limits
-from ..arguments import require_count, require_one_of
+from ..arguments import Seed, require_count, require_one_of
 from ..comparison import compare
 from ..errors import ModelError, listing, warn
 from ..interrupts import interruptible
 from ..model import Model
 from ..parallel.retries import noted_fits
-from ..parallel.tasks import Failure, run_in_order
-from .one_fit import fit_one, require_sizes
+from ..parallel.tasks import ExecutorOption, Failure, run_in_order
+from .one_fit import Fitted, fit_one, require_sizes
 
 
 def _fit_all(
-    models: Mapping[str, Model], method: str, random_seed: Any, executor: Any, options: Mapping[str, Any]
-) -> tuple[dict[str, Any], int]:
+    models: Mapping[str, Model], method: str, random_seed: Seed, executor: ExecutorOption, options: Mapping[str, object]
+) -> tuple[dict[str, Fitted], int]:
     """The fits by name, and how many were run again."""
     require_one_of("method", method, ["nuts", "mle"])
     require_sizes(options)
     seeds = np.random.default_rng(random_seed).integers(2**31, size=len(models)).tolist()
     tasks = [(model, method, seed, options) for model, seed in zip(models.values(), seeds, strict=True)]
-    fits, retried = {}, set[int]()
-    for name, outcome in zip(models, run_in_order(fit_one, tasks, executor, retried), strict=True):
+    retried: set[int] = set()
+    outcomes = run_in_order(fit_one, tasks, executor, retried)
+    fits = {}
+    for name, outcome in zip(models, outcomes, strict=True):
         if isinstance(outcome, Failure):
             warn(f"{name} failed, and is left out: {outcome.message}")
             continue
@@ -40,20 +42,39 @@ def _fit_all(
     return fits, len(retried)
 
 
-def _name(changes: Mapping[str, Any]) -> str:
-    def text(value: Any) -> str:
-        if getattr(value, "formula", None):
-            fields = [value.formula]
-        else:
-            fields = list(vars(value).values()) if is_dataclass(value) else [value]
-        return ", ".join(" ".join(str(field).split()) for field in fields)
-
-    return " ".join(f"{key}({text(value)})" for key, value in changes.items())
+def _name(changes: Mapping[str, object]) -> str:
+    """A candidate's name, such as "p(~ time) phi(~ 1)"."""
+    return " ".join(f"{key}({_text(value)})" for key, value in changes.items())
 
 
-def _require_lists(candidates: Mapping[str, Any]) -> None:
+def _text(value: object) -> str:
+    """An argument on one line: a `Parameter` by its formula, and any other record by its fields."""
+    formula = getattr(value, "formula", None)
+    if formula:
+        fields = [formula]
+    elif is_dataclass(value):
+        fields = list(vars(value).values())
+    else:
+        fields = [value]
+    return ", ".join(" ".join(str(field).split()) for field in fields)
+
+
+def _require_lists(candidates: Mapping[str, object]) -> None:
     if not candidates or not all(isinstance(values, list | tuple) and values for values in candidates.values()):
         raise ModelError("Give a list of formulas for each argument to vary, like {'p': ['~ 1', '~ time']}.")
+
+
+def _combinations(candidates: Mapping[str, Sequence[object]]) -> dict[str, dict[str, object]]:
+    """The changes that make each combination of the arguments' options, by name."""
+    _require_lists(candidates)
+    n_combinations = math.prod(len(values) for values in candidates.values())
+    cure = "Vary fewer arguments at once, or search with step_up."
+    require_count("The number of candidates", n_combinations, most=limits.CANDIDATES, cure=cure)
+    grid = [dict(zip(candidates, values, strict=True)) for values in itertools.product(*candidates.values())]
+    variants = {_name(changes): changes for changes in grid}
+    if len(variants) < len(grid):
+        raise ModelError("Two candidates would have the same name. Name them yourself: {'name': {'p': ...}}.")
+    return variants
 
 
 @interruptible
@@ -62,10 +83,10 @@ def fit_candidates(
     candidates: Mapping[str, Any],
     *,
     method: str = "nuts",
-    random_seed: Any = None,
-    executor: Any = None,
-    **options: Any,
-) -> dict[str, Any]:
+    random_seed: Seed = None,
+    executor: ExecutorOption = None,
+    **options: object,
+) -> dict[str, Fitted]:
     """Fit variants of a model, in parallel. Pass the result to `compare` or `average`.
 
     Parameters
@@ -86,20 +107,11 @@ def fit_candidates(
     dict
         Names to fits. One that fails is left out, with a warning.
     """
-    if candidates and all(isinstance(changes, Mapping) for changes in candidates.values()):
-        variants = dict(candidates)
-    else:
-        _require_lists(candidates)
-        cure = "Vary fewer arguments at once, or search with step_up."
-        require_count(
-            "The number of candidates", math.prod(map(len, candidates.values())), most=limits.CANDIDATES, cure=cure
-        )
-        grid = [dict(zip(candidates, values, strict=True)) for values in itertools.product(*candidates.values())]
-        variants = {_name(changes): changes for changes in grid}
-        if len(variants) < len(grid):
-            raise ModelError("Two candidates would have the same name. Name them yourself: {'name': {'p': ...}}.")
+    are_named = bool(candidates) and all(isinstance(changes, Mapping) for changes in candidates.values())
+    variants: Mapping[str, Any] = candidates if are_named else _combinations(candidates)
     models = {name: model.update(**changes) for name, changes in variants.items()}
-    return noted_fits(*_fit_all(models, method, random_seed, executor, options))
+    fits, n_retried = _fit_all(models, method, random_seed, executor, options)
+    return noted_fits(fits, n_retried)
 
 
 @interruptible
@@ -108,10 +120,10 @@ def step_up(
     candidates: Mapping[str, Sequence[Any]],
     *,
     ic: str = "loo",
-    random_seed: Any = None,
-    executor: Any = None,
-    **options: Any,
-) -> dict[str, Any]:
+    random_seed: Seed = None,
+    executor: ExecutorOption = None,
+    **options: object,
+) -> dict[str, Fitted]:
     """Search upwards from the simplest model, as in Worthington et al. (2019).
 
     Each round tries every later option for each argument in turn, keeps the best, and stops when none improves.
@@ -135,22 +147,35 @@ def step_up(
     _require_lists(candidates)
     rng = np.random.default_rng(random_seed)
     method = "mle" if ic == "aic" else "nuts"
-    fits: dict[str, Any] = {}
-    places: dict[str, dict[str, int]] = {}
-    best, trials = None, [dict.fromkeys(candidates, 0)]
+    fits: dict[str, Fitted] = {}
+    # A model's steps say, for each argument, the number of the option that it takes.
+    steps_of: dict[str, dict[str, int]] = {}
+    trials = [dict.fromkeys(candidates, 0)]
+    best = None
     n_retried = 0
     while trials:
         models = {}
-        for place in trials:
-            changes = {key: candidates[key][number] for key, number in place.items()}
-            if (name := _name(changes)) not in places:
-                places[name], models[name] = place, model.update(**changes)
+        for steps in trials:
+            changes = {key: candidates[key][number] for key, number in steps.items()}
+            name = _name(changes)
+            if name not in steps_of:
+                steps_of[name] = steps
+                models[name] = model.update(**changes)
         new_fits, n_again = _fit_all(models, method, rng, executor, options)
         fits |= new_fits
         n_retried += n_again
         if not fits:
             raise ModelError(f"The simplest model, {listing(models)}, could not be fitted.")
-        before, best = best, str(compare(fits, ic).index[0])
-        later = [(key, number) for key in candidates for number in range(places[best][key] + 1, len(candidates[key]))]
-        trials = [] if best == before else [places[best] | {key: number} for key, number in later]
-    return noted_fits({name: fits[name] for name in compare(fits, ic).index}, n_retried)
+        leader = str(compare(fits, ic).index[0])
+        trials = [] if leader == best else _next_steps(steps_of[leader], candidates)
+        best = leader
+    ranked = {name: fits[name] for name in compare(fits, ic).index}
+    return noted_fits(ranked, n_retried)
+
+
+def _next_steps(steps: dict[str, int], candidates: Mapping[str, Sequence[object]]) -> list[dict[str, int]]:
+    """Every way to move one argument to a later option."""
+    trials = []
+    for key, options in candidates.items():
+        trials += [steps | {key: number} for number in range(steps[key] + 1, len(options))]
+    return trials

@@ -28,21 +28,24 @@ def read_json(path: Path) -> Any:
         return None
 
 
-def _table_of(model: Any) -> dict[str, Any]:
-    """The digest cannot see the code of a user's own family, so it could not tell when that has been edited."""
+def _table_of(model: Model) -> dict[str, object]:
+    """The model's declaration. A user's own family is refused, since the digest could not tell if it was edited."""
     if model.compiled.is_users_own:
         raise ModelError(f"{model.compiled.family} is not one of the package's families, so it cannot be stored.")
-    return declaration(model.compiled)[0]
+    table, _ = declaration(model.compiled)
+    return table
 
 
-def _described(model: Model, plan: Plan) -> list[Any]:
+def _described(model: Model, plan: Plan) -> list[object]:
+    """All that the digest must hold of a model and its data."""
     table = _table_of(model)
     table.pop("priors", None)
     if not plan.is_format_1:
         table["priors"] = model.priors
     rows = model.data.to_frame().to_csv(lineterminator="\n")  # so that the digest is the same on Windows
     # Only the columns in use, since a directory may be older than the reading of any from the surveys.
-    surveys = [model.data.occasion_covariates[name].tolist() for name in model.compiled.setup.variables.surveys_used]
+    used = model.compiled.setup.variables.surveys_used
+    surveys = [model.data.occasion_covariates[name].tolist() for name in used]
     return [table, describe_study(model.data), rows, *surveys]
 
 
@@ -52,17 +55,19 @@ def _first_models(plan: Plan) -> dict[str, Model | Failure]:
     for name in plan.models:
         try:
             with quietly():
-                found[name] = plan.declared_model(name, plan.simulate(0))
-                _table_of(found[name])
+                model = plan.declared_model(name, plan.simulate(0))
+                _table_of(model)  # which refuses one that cannot be stored
+            found[name] = model
         except Exception as error:  # the replicate will report it
             found[name] = Failure.of(error)
     return found
 
 
 def _fingerprint(plans: list[Plan], models: list[dict[str, Model | Failure]]) -> str:
+    """A digest of all that the replicates depend on. If it changes, stored studies can no longer be resumed."""
     parts = []
     for plan, own in zip(plans, models, strict=True):
-        fitted = {}
+        fitted: dict[str, list[object]] = {}
         for name, model in own.items():
             spec = plan.models[name]
             if isinstance(model, Failure):
@@ -75,7 +80,7 @@ def _fingerprint(plans: list[Plan], models: list[dict[str, Model | Failure]]) ->
 
 
 def _hold_to_uniform_priors(folder: Path, models: list[Model]) -> None:
-    """Format 1 had no other default priors."""
+    """A study in format 1 was begun under uniform priors. Refuse any others, and warn if none were stated."""
     stated = [_table_of(model).get("priors") for model in models]
     if "pooled" in stated:
         raise ModelError(
@@ -106,7 +111,8 @@ def open_directory(folder: Path, plans: list[Plan]) -> list[Plan]:
             "Use another directory."
         )
     if version == 1 and plans[0].method == "nuts":
-        _hold_to_uniform_priors(folder, [model for own in models for model in own.values() if isinstance(model, Model)])
+        built = [model for own in models for model in own.values() if isinstance(model, Model)]
+        _hold_to_uniform_priors(folder, built)
     folder.mkdir(parents=True, exist_ok=True)
     if not path.exists():
         write_text(json.dumps(wanted), path)

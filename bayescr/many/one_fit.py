@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 from .. import limits
-from ..arguments import require_count
+from ..arguments import Seed, require_count
+from ..fit import Fit
+from ..maximum_likelihood import MaximumLikelihood
 from ..model import Model
+
+Fitted: TypeAlias = Fit[Model] | MaximumLikelihood[Model]
 
 _LARGEST = {
     "draws": limits.DRAWS,
@@ -18,15 +22,16 @@ _LARGEST = {
 }
 
 
-def require_sizes(options: Mapping[str, Any]) -> None:
-    """A count that is far too large should be refused once, and not by every task."""
+def require_sizes(options: Mapping[str, object]) -> None:
+    """Refuse a count that is far too large here, once, so that it does not fail in every task."""
     for name, most in _LARGEST.items():
         if options.get(name) is not None:
             require_count(name, options[name], most=most, cure="Leave it out, for the default.")
 
 
-def fit_one(model: Model, method: str, seed: Any, options: Mapping[str, Any]) -> Any:
+def fit_one(model: Model, method: str, seed: Seed, options: Mapping[str, Any]) -> Fitted:
     """One fit, on one core, as the workers each have one."""
     if method == "mle":
         return model.mle(random_seed=seed, **options)
-    return model.fit(random_seed=seed, **{"cores": 1, "progressbar": False, **options})
+    settings = {"cores": 1, "progressbar": False, **options}
+    return model.fit(random_seed=seed, **settings)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import json
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -19,30 +19,42 @@ from ..interrupts import interruptible
 from ..model import Model
 from ..output import write_text
 from ..parallel.retries import RetriedTable
-from ..parallel.tasks import Failure, run_all
+from ..parallel.tasks import ExecutorOption, Failure, run_all
 from .directory import open_directory, read_json
 from .one_fit import require_sizes
-from .replicates import Plan, run_replicate
+from .replicates import ModelSpec, Outcome, Plan, PopulationSize, run_replicate
 
 _KEYS = ["design", "model", "parameter"]
+DesignName = TypeVar("DesignName", bound=Hashable)
+
+
+class _Replicate(NamedTuple):
+    """Which replicate of which design, both counted from 0."""
+
+    design: int
+    number: int
+
+    @property
+    def file_name(self) -> str:
+        return f"{self.design + 1}-{self.number + 1}.json"
 
 
 @interruptible
 def study(
-    truth: Model | Mapping[Any, Model],
-    values: Mapping[str, Any],
-    N: Any = None,
+    truth: Model | Mapping[DesignName, Model],
+    values: Mapping[str, object],
+    N: PopulationSize = None,
     *,
-    models: Mapping[str, Any] | None = None,
+    models: Mapping[str, ModelSpec] | None = None,
     replicates: int = 200,
     method: str = "mle",
     abundance: str | None = None,
     interval: float = 0.95,
     random_seed: int = 0,
-    executor: Any = None,
+    executor: ExecutorOption = None,
     directory: str | Path | None = None,
     summarise: bool = True,
-    **options: Any,
+    **options: object,
 ) -> pd.DataFrame:
     """Simulate from given values many times, fit one or more models, and measure their errors.
 
@@ -84,12 +96,14 @@ def study(
     """
     require_one_of("method", method, ["mle", "nuts"])
     require_one_of("abundance", abundance, [None, "period", "occasion"])
-    tails(interval)
+    tails(interval)  # which refuses a level that is out of range
     require_sizes(options)
     cure = "A few hundred for each design are usually enough."
     replicates = require_count("replicates", replicates, most=limits.REPLICATES, cure=cure)
     seed = require_count("random_seed", random_seed, 0)
-    designs = dict(truth) if isinstance(truth, Mapping) else {1: truth}
+    designs: Mapping[Hashable, Model] = (
+        {name: model for name, model in truth.items()} if isinstance(truth, Mapping) else {1: truth}
+    )
     require_count("replicates x designs", replicates * len(designs), most=limits.REPLICATES, cure=cure)
     plans = [
         Plan(model, values, N, models or {"true": {}}, method, abundance, interval, [seed, i], options)
@@ -101,59 +115,77 @@ def study(
     folder = None if directory is None else Path(directory)
     if folder is not None:
         plans = open_directory(folder, plans)
-    files = {
-        (i, number): folder and folder / f"{i + 1}-{number + 1}.json"
-        for i in range(len(plans))
-        for number in range(replicates)
-    }
-    outcomes = {key: found for key, path in files.items() if path and (found := read_json(path)) is not None}
-    pending = [key for key in files if key not in outcomes]
-    retried: set[int] = set()
-    for place, outcome in run_all(run_replicate, [(plans[i], number) for i, number in pending], executor, retried):
-        key = pending[place]
-        if isinstance(outcome, Failure):  # not kept on disk, so that a lost worker's replicate is tried again
-            outcome = {name: {"error": outcome.message} for name in plans[0].models}
-        elif path := files[key]:
-            write_text(json.dumps(list(outcome.values())), path)
-        outcomes[key] = list(outcome.values())
-    in_order = {key: outcomes[key] for key in files}
-    table = _tabulate(in_order, list(designs), list(plans[0].models), replicates, summarise)
-    shown = RetriedTable(table) if retried else table
-    shown.attrs = {**table.attrs, "retried": len(retried)}
-    return shown
+    outcomes, n_retried = _run_replicates(plans, replicates, executor, folder)
 
-
-def _tabulate(
-    outcomes: Mapping[tuple[int, int], list[Any]],
-    designs: list[Any],
-    names: list[str],
-    replicates: int,
-    summarise: bool,
-) -> pd.DataFrame:
-    rows, failures = [], Counter[str]()
-    for (design, number), by_model in outcomes.items():
-        for name, outcome in zip(names, by_model, strict=True):
-            if "error" in outcome:
-                failures[f"{name}: {outcome['error']}"] += 1
-            rows += [
-                [designs[design], name, row[0], number + 1, *row[1:], bool(outcome["warnings"])]
-                for row in outcome.get("rows", [])
-            ]
-    if failures:
-        if not rows:
-            raise ModelError(f"All {failures.total():,} fits failed. {failures.most_common(1)[0][0]}")
-        reasons = (f"{text} ({n:,} times)" for text, n in failures.most_common())
-        warn(f"{failures.total():,} fits failed: {listing(reasons, 3, '; ')}")
-    table = pd.DataFrame(rows, columns=[*_KEYS, "replicate", "truth", "estimate", "lower", "upper", "warned"])
+    table, failures = _tabulate(outcomes, list(designs), list(plans[0].models))
     if summarise:
-        table = table.groupby(_KEYS, sort=False).apply(_errors).reset_index()
-        table.insert(table.shape[1] - 1, "failed", replicates - table["replicates"])
-        table = table.astype(dict.fromkeys(["replicates", "failed", "warned"], int))
-    table.attrs["failures"] = dict(failures)
+        table = _summary(table, replicates)
+    if n_retried:
+        table = RetriedTable(table)
+    table.attrs = {"failures": dict(failures), "retried": n_retried}
     return table
 
 
+def _run_replicates(
+    plans: list[Plan], replicates: int, executor: ExecutorOption, folder: Path | None
+) -> tuple[dict[_Replicate, list[Outcome]], int]:
+    """Read the replicates that are in the folder, and run the rest.
+
+    Returns each replicate's outcome for each model, in order; and how many were run again because a worker died.
+    """
+    wanted = [_Replicate(design, number) for design in range(len(plans)) for number in range(replicates)]
+    outcomes: dict[_Replicate, list[Outcome]] = {}
+    if folder is not None:
+        for replicate in wanted:
+            stored = read_json(folder / replicate.file_name)
+            if stored is not None:
+                outcomes[replicate] = stored
+    pending = [replicate for replicate in wanted if replicate not in outcomes]
+    tasks = [(plans[replicate.design], replicate.number) for replicate in pending]
+    retried: set[int] = set()
+    for place, by_model in run_all(run_replicate, tasks, executor, retried):
+        replicate = pending[place]
+        if isinstance(by_model, Failure):  # not kept on disk, so that a lost worker's replicate is tried again
+            outcomes[replicate] = [{"error": by_model.message} for _ in plans[0].models]
+            continue
+        outcomes[replicate] = list(by_model.values())
+        if folder is not None:
+            write_text(json.dumps(outcomes[replicate]), folder / replicate.file_name)
+    return {replicate: outcomes[replicate] for replicate in wanted}, len(retried)
+
+
+def _tabulate(
+    outcomes: Mapping[_Replicate, list[Outcome]], designs: list[Hashable], models: list[str]
+) -> tuple[pd.DataFrame, Counter[str]]:
+    """A row for each cell of each fit, and the count of each reason for a failure."""
+    rows = []
+    failures = Counter[str]()
+    for replicate, by_model in outcomes.items():
+        for model, outcome in zip(models, by_model, strict=True):
+            if "error" in outcome:
+                failures[f"{model}: {outcome['error']}"] += 1
+            for parameter, *numbers in outcome.get("rows", []):
+                keys = [designs[replicate.design], model, parameter]
+                rows.append([*keys, replicate.number + 1, *numbers, bool(outcome["warnings"])])
+    if failures:
+        if not rows:
+            commonest, _ = failures.most_common(1)[0]
+            raise ModelError(f"All {failures.total():,} fits failed. {commonest}")
+        reasons = (f"{text} ({n:,} times)" for text, n in failures.most_common())
+        warn(f"{failures.total():,} fits failed: {listing(reasons, 3, '; ')}")
+    columns = [*_KEYS, "replicate", "truth", "estimate", "lower", "upper", "warned"]
+    return pd.DataFrame(rows, columns=columns), failures
+
+
+def _summary(rows: pd.DataFrame, replicates: int) -> pd.DataFrame:
+    """One row for each design, model and parameter."""
+    table = rows.groupby(_KEYS, sort=False).apply(_errors).reset_index()
+    table.insert(table.shape[1] - 1, "failed", replicates - table["replicates"])
+    return table.astype(dict.fromkeys(["replicates", "failed", "warned"], int))
+
+
 def _errors(rows: pd.DataFrame) -> pd.Series:
+    """How well one model estimated one parameter, over the replicates."""
     good = rows[np.isfinite(rows["estimate"])]
     error = good["estimate"] - good["truth"]
     bounded = good.dropna(subset=["lower", "upper"])

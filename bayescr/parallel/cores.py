@@ -19,7 +19,10 @@ _WORTH_A_THREAD = 1e-3  # seconds for one draw
 
 
 def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The cores that this process may use, which under a batch scheduler are fewer than the machine has."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def each_draw(work: Callable[[int], T], n: int) -> Iterator[T]:
@@ -36,7 +39,10 @@ def each_draw(work: Callable[[int], T], n: int) -> Iterator[T]:
 
 
 def _in_threads(work: Callable[[int], T], numbers: range) -> Iterator[T]:
-    """Ctrl-C must not come while this thread holds one of the executor's locks."""
+    """Yield the results in order, with a few draws queued ahead.
+
+    Ctrl-C must not come while this thread holds one of the executor's locks, so each call to it is uninterrupted.
+    """
     threads = ThreadPoolExecutor(min(available_cores(), _MOST_THREADS))
     queued: deque[Future[T]] = deque()
     try:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TypeVar
 
 import pandas as pd
 
 from .. import display
+
+T = TypeVar("T")
 
 
 def retry_note(n_retried: int) -> str:
@@ -33,7 +35,7 @@ class RetriedTable(pd.DataFrame):
         return None if table is None else table + display.html_list([self._note.strip()])
 
 
-class RetriedFits(dict[str, Any]):
+class RetriedFits(dict[str, T]):
     """Names to fits."""
 
     n_retried = 0
@@ -42,7 +44,7 @@ class RetriedFits(dict[str, Any]):
         return super().__repr__() + retry_note(self.n_retried)
 
 
-def noted_fits(fits: dict[str, Any], n_retried: int) -> dict[str, Any]:
+def noted_fits(fits: dict[str, T], n_retried: int) -> dict[str, T]:
     """The same fits; a plain dict if no worker died."""
     if not n_retried:
         return fits

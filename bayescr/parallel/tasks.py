@@ -7,7 +7,7 @@ from concurrent.futures import Executor, Future
 from contextlib import closing
 from dataclasses import dataclass
 from queue import SimpleQueue
-from typing import Any
+from typing import Literal, Protocol, TypeAlias, TypeVar
 
 from threadpoolctl import threadpool_limits
 
@@ -15,7 +15,18 @@ from .. import interrupts
 from ..errors import ModelError, quietly
 from ..interrupts import interruptible, uninterrupted
 from .cores import available_cores
-from .workers import LocalRun, next_finished
+from .workers import LocalRun, Task, next_finished
+
+T = TypeVar("T")
+
+
+class DaskClient(Protocol):
+    """What is needed of a `dask.distributed.Client`, which is never imported."""
+
+    def get_executor(self, *, pure: bool) -> Executor: ...
+
+
+ExecutorOption: TypeAlias = Executor | DaskClient | Literal["serial"] | None  # None is one local worker for each core
 
 
 @dataclass(frozen=True)
@@ -30,7 +41,8 @@ class Failure:
 
 
 @interruptible
-def _run(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+def _run(function: Callable[..., T], arguments: Task) -> T | Failure:
+    """Run one task on one thread, with its warnings silenced."""
     try:
         with threadpool_limits(1), quietly():
             return function(*arguments)
@@ -38,7 +50,7 @@ def _run(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
         return Failure.of(error)
 
 
-def _as_executor(executor: Any) -> Executor:
+def _as_executor(executor: object) -> Executor:
     if hasattr(executor, "get_executor"):
         return executor.get_executor(pure=False)
     if not isinstance(executor, Executor):
@@ -49,10 +61,11 @@ def _as_executor(executor: Any) -> Executor:
 
 
 def _on_executor(
-    function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], pool: Executor
-) -> Generator[tuple[int, Any]]:
-    futures: dict[Future[Any], int] = {}
-    finished = SimpleQueue[Future[Any]]()
+    function: Callable[..., T], tasks: Sequence[Task], pool: Executor
+) -> Generator[tuple[int, T | Failure | BaseException]]:
+    """Submit all the tasks, and yield each one's number and outcome. What is left on leaving is cancelled."""
+    futures: dict[Future[T | Failure], int] = {}
+    finished: SimpleQueue[Future[T | Failure]] = SimpleQueue()
 
     def submit(number: int) -> None:
         future = pool.submit(_run, function, tasks[number])
@@ -75,19 +88,20 @@ def _on_executor(
 
 
 def run_all(
-    function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], executor: Any, retried: set[int] | None = None
-) -> Iterator[tuple[int, Any]]:
+    function: Callable[..., T], tasks: Sequence[Task], executor: ExecutorOption, retried: set[int] | None = None
+) -> Iterator[tuple[int, T | Failure]]:
     """Yield each task's number and its result or `Failure`, as they finish.
 
     `retried`, an empty set, gets the numbers of the tasks that were run again because a local worker died.
     """
-    outcomes: Generator[tuple[int, Any]]
-    if executor == "serial" or (executor is None and min(len(tasks), available_cores()) < 2):
+    outcomes: Generator[tuple[int, T | Failure | BaseException]]
+    workers_would_not_help = min(len(tasks), available_cores()) < 2
+    if executor == "serial" or (executor is None and workers_would_not_help):
         outcomes = ((number, _run(function, task)) for number, task in enumerate(tasks))
     elif executor is None:
-        outcomes = LocalRun(
-            _run, [(function, task) for task in tasks], set() if retried is None else retried
-        ).outcomes()
+        wrapped = [(function, task) for task in tasks]
+        local: LocalRun[T | Failure] = LocalRun(_run, wrapped, set() if retried is None else retried)
+        outcomes = local.outcomes()
     else:
         outcomes = _on_executor(function, tasks, _as_executor(executor))
     with closing(outcomes):
@@ -97,8 +111,8 @@ def run_all(
 
 
 def run_in_order(
-    function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], executor: Any, retried: set[int] | None = None
-) -> list[Any]:
+    function: Callable[..., T], tasks: Sequence[Task], executor: ExecutorOption, retried: set[int] | None = None
+) -> list[T | Failure]:
     """The results, in the order of the tasks."""
     results = dict(run_all(function, tasks, executor, retried))
     return [results[number] for number in range(len(tasks))]

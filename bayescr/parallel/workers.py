@@ -11,7 +11,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from importlib import import_module
 from queue import Empty, SimpleQueue
-from typing import Any
+from typing import Generic, TypeAlias, TypeVar
 
 from loky import BrokenProcessPool, ProcessPoolExecutor
 from loky.backend.reduction import dumps
@@ -20,6 +20,9 @@ from .. import interrupts
 from ..errors import ModelError
 from ..interrupts import uninterrupted
 from .cores import available_cores
+
+T = TypeVar("T")
+Task: TypeAlias = tuple[object, ...]  # the arguments of one call
 
 _MOST_WORKERS = 96  # each holds several files open, and a process may often have only 1,024
 _IDLE_SECONDS = 300  # after which a worker leaves
@@ -30,10 +33,12 @@ _idle: list[ProcessPoolExecutor] = []  # kept between calls, since a worker take
 
 @dataclass(frozen=True)
 class _Assignment:
+    """A task, by its number, and the worker that is running it."""
+
     number: int
     worker: ProcessPoolExecutor
     is_new: bool
-    greeting: Future[Any]  # an empty task that goes first, and shows whether the worker was still alive
+    greeting: Future[int]  # an empty task that goes first, and shows whether the worker was still alive
 
     @property
     def was_begun(self) -> bool:
@@ -41,7 +46,7 @@ class _Assignment:
         return self.is_new or self.greeting.exception() is None
 
 
-def next_finished(finished: SimpleQueue[Future[Any]]) -> Future[Any]:
+def next_finished(finished: SimpleQueue[Future[T]]) -> Future[T]:
     """Wait for a future, in a way that Ctrl-C can stop."""
     while True:
         interrupts.check()
@@ -62,31 +67,42 @@ def _prepare_worker(module: str) -> None:
     import_module(module)
 
 
-class LocalRun:
+class LocalRun(Generic[T]):
     """Runs tasks on one worker for each core. A task whose worker dies is tried once more, and noted in `retried`."""
 
-    def __init__(self, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], retried: set[int]) -> None:
-        self._function, self._tasks, self._retried = function, tasks, retried
+    def __init__(self, function: Callable[..., T], tasks: Sequence[Task], retried: set[int]) -> None:
+        self._function = function
+        self._tasks = tasks
+        self._retried = retried
         self._n_workers = min(available_cores(), _MOST_WORKERS)
         self._waiting = deque(range(len(tasks)))
-        self._busy: dict[Future[Any], _Assignment] = {}
-        self._finished = SimpleQueue[Future[Any]]()
+        self._busy: dict[Future[bytes], _Assignment] = {}
+        self._finished = SimpleQueue[Future[bytes]]()
         self._ready: deque[tuple[int, bytes | BaseException]] = deque()
 
-    def outcomes(self) -> Generator[tuple[int, Any]]:
+    def outcomes(self) -> Generator[tuple[int, T | BaseException]]:
         """Each task's number, and its result or the exception that ended it."""
         try:
             while self._waiting or self._busy or self._ready:
                 uninterrupted(self._hand_out)
                 while self._ready:
                     number, outcome = self._ready.popleft()
-                    yield number, _unpacked(outcome)
+                    yield number, self._unpacked(outcome)
                 if self._busy:
                     uninterrupted(self._collect, next_finished(self._finished))
         finally:
             uninterrupted(self._stop)
 
+    def _unpacked(self, outcome: bytes | BaseException) -> T | BaseException:
+        if isinstance(outcome, BaseException):
+            return outcome
+        try:
+            return pickle.loads(outcome)
+        except Exception as error:  # a result is built again here, which can fail like any other step of its task
+            return error
+
     def _hand_out(self) -> None:
+        """Give waiting tasks to workers until every core is busy."""
         while self._waiting and len(self._busy) < self._n_workers:
             number = self._waiting.popleft()
             try:
@@ -98,7 +114,8 @@ class LocalRun:
 
     def _submit(self, number: int, packed: bytes) -> None:
         try:
-            worker, is_new = _idle.pop(), False
+            worker = _idle.pop()
+            is_new = False
         except IndexError:
             module = self._function.__module__
             worker = ProcessPoolExecutor(1, timeout=_IDLE_SECONDS, initializer=_prepare_worker, initargs=(module,))
@@ -113,8 +130,9 @@ class LocalRun:
         self._busy[future] = assignment
         future.add_done_callback(self._finished.put)
 
-    def _collect(self, future: Future[Any]) -> None:
-        assignment, error = self._busy.pop(future), future.exception()
+    def _collect(self, future: Future[bytes]) -> None:
+        assignment = self._busy.pop(future)
+        error = future.exception()
         if isinstance(error, BrokenProcessPool):
             assignment.worker.shutdown()
             self._after_a_death(assignment.number, counts=assignment.was_begun)
@@ -123,6 +141,7 @@ class LocalRun:
             self._ready.append((assignment.number, future.result() if error is None else error))
 
     def _after_a_death(self, number: int, *, counts: bool) -> None:
+        """Queue a task again, or give it up. A death `counts` against it unless the worker was dead already."""
         if counts and number in self._retried:
             self._ready.append((number, ModelError(_DIED_TWICE)))
             return
@@ -134,12 +153,3 @@ class LocalRun:
         """No worker may go on with a task that nobody waits for."""
         for assignment in self._busy.values():
             assignment.worker.shutdown(kill_workers=True)
-
-
-def _unpacked(outcome: bytes | BaseException) -> Any:
-    if isinstance(outcome, BaseException):
-        return outcome
-    try:
-        return pickle.loads(outcome)
-    except Exception as error:  # a result is built again here, which can fail like any other step of its task
-        return error

@@ -2,13 +2,21 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, TypeAlias
+
+import pandas as pd
 
 from ..arguments import as_list, require_count, require_one_of
+from ..data.calendar import Periods
 from ..data.text import fold
 from ..errors import DataError, choices, listing
+
+ColumnName: TypeAlias = str | int  # a heading, in any letter case; or a number, counted from 1
+OptionalColumn: TypeAlias = ColumnName | Literal[False] | None  # None looks for a usual name; False says there is none
+ColumnNames: TypeAlias = ColumnName | Sequence[ColumnName]
 
 FOR_DATES = ("period", "dayfirst", "date_format", "time_unit", "period_unit")
 _FOR_RECORDS = (
@@ -22,7 +30,7 @@ _NOT_FOR_REMOVALS = (
     "history", "count", "pad_to", "periods", "drop_unseen", "lost", "covariates", "groups", "states",
     "unknown", "intervals", "layout", *FOR_DATES,
 )  # fmt: skip
-_CHOICES: dict[str, list[Any]] = {
+_CHOICES: dict[str, list[str | bool]] = {
     "bin": ["day", "week", "month", "year"],
     "blank": ["missed", "not sampled"],
     "conflicts": ["first", "last", "unknown"],
@@ -39,51 +47,62 @@ _CHOICES: dict[str, list[Any]] = {
 
 @dataclass(frozen=True)
 class ReadOptions:
-    id: Any = None
-    time: Any = None
-    state: Any = None
-    period: Any = None
-    bin: Any = None
-    surveys: Any = None
-    surveys_where: Any = None
-    surveys_sheet: Any = None
-    dayfirst: Any = None
-    date_format: Any = None
-    time_unit: Any = None
-    period_unit: Any = None
-    conflicts: Any = None
-    changes: Any = None
-    untagged: Any = None
-    similar_tags: Any = None
-    history: Any = None
-    occasions: Any = None
-    count: Any = None
-    header: Any = None
-    blank: Any = None
-    pad_to: Any = None
-    periods: Any = None
-    times: Any = None
-    drop_unseen: Any = None
-    removals: Any = None
-    lost: Any = None
-    covariates: Any = None
-    groups: Any = None
-    states: Any = None
-    unknown: Any = None
-    intervals: Any = None
-    encoding: Any = None
-    separator: Any = None
-    decimal: Any = None
-    sheet: Any = None
-    layout: Any = None
-    where: Any = None
-    skip_rows: Any = None
+    """What the user said of a file. None means that an option was not given. `_CHOICES` lists the allowed words."""
+
+    id: ColumnNames | Literal[False] | None = None
+
+    # For one row per capture; the options for dates also serve dates that head the occasions.
+    time: ColumnName | None = None
+    state: ColumnName | None = None
+    period: ColumnName | None = None
+    bin: str | None = None
+    surveys: str | os.PathLike[str] | pd.DataFrame | Sequence[object] | None = None
+    surveys_where: Mapping[str, object] | None = None
+    surveys_sheet: str | None = None
+    dayfirst: bool | None = None
+    date_format: str | None = None
+    time_unit: str | float | None = None
+    period_unit: str | float | None = None
+    conflicts: str | None = None
+    changes: str | Mapping[ColumnName, str] | None = None
+    untagged: str | None = None
+    similar_tags: str | None = None
+
+    # For one row per history.
+    history: OptionalColumn = None
+    occasions: ColumnNames | None = None
+    count: OptionalColumn = None
+    header: bool | None = None
+    blank: str | None = None
+    pad_to: int | None = None
+    periods: Periods | None = None
+    times: Sequence[object] | None = None
+    drop_unseen: bool | None = None
+    removals: bool | None = None
+
+    # Of the animals and the study.
+    lost: OptionalColumn = None
+    covariates: ColumnNames | None = None
+    groups: ColumnNames | None = None
+    states: Sequence[object] | None = None
+    unknown: str | None = None
+    intervals: Sequence[float] | None = None
+
+    # Of the file.
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+    layout: str | None = None
+    where: str | None = None
+    skip_rows: int | None = None
 
     @classmethod
     def of(cls, given: dict[str, Any]) -> ReadOptions:
         """Refuse an option that is unknown, or that would be ignored."""
-        for name in set(given) - set(cls.__dataclass_fields__):
-            raise DataError(f"There is no reading option {name!r}. {choices(name, cls.__dataclass_fields__)}")
+        for name in given:
+            if name not in cls.__dataclass_fields__:
+                raise DataError(f"There is no reading option {name!r}. {choices(name, cls.__dataclass_fields__)}")
         given = {name: value for name, value in given.items() if value is not None}
         for name in set(given) & set(_CHOICES):
             require_one_of(name, given[name], _CHOICES[name], DataError)
@@ -115,12 +134,12 @@ class ReadOptions:
             raise DataError(f"id= takes a column, or a list of different columns, not {self.id!r}.")
 
     @property
-    def id_parts(self) -> list[Any]:
+    def id_parts(self) -> list[ColumnName]:
         """The columns that together name an animal."""
         return [] if self.id is False else as_list(self.id)
 
     @property
-    def named_columns(self) -> list[Any]:
+    def named_columns(self) -> list[ColumnName]:
         """Every column that an option names or numbers."""
         single = [self.time, self.state, self.period, self.history, self.count, self.lost]
         changing = list(self.changes) if isinstance(self.changes, Mapping) else []

@@ -30,9 +30,10 @@ from .where import rows_where
 _NOT_FOR_MARK = ("id", "history", "occasions", "count", "lost", "header", "separator")
 
 
-def read_study(path: Any, options: dict[str, Any]) -> Study:
+def read_study(path: object, options: dict[str, Any]) -> Study:
     """What `bayescr.read` does; its docstring gives the options."""
-    settings, notes = ReadOptions.of(options), Notes()
+    settings = ReadOptions.of(options)
+    notes = Notes()
     sources = sources_by_period(path)
     if settings.layout == "live-dead":
         files = listing(source.name if isinstance(source, Path) else "The table" for source in sources.values())
@@ -63,6 +64,7 @@ def _with_notes(data: Study, notes: Notes) -> Study:
 
 
 def _records(sources: Mapping[str, Source], settings: ReadOptions, notes: Notes) -> Rows:
+    """Read one row per capture, from one table or from one for each period."""
     names = [part for part in settings.id_parts if part not in ("year", "month")]
     wanted = [str(name) for name in (*names, settings.time)]
     tables = {label: named_table(source, settings, notes, wanted) for label, source in sources.items()}
@@ -102,6 +104,7 @@ def _histories(sources: Mapping[str, Source], settings: ReadOptions, notes: Note
 
 
 def _own(text: str, name: str, are_several: bool, settings: ReadOptions) -> Study:
+    """Read a file that `Captures.write` made, whose first line says all that options would."""
     idle = [f"{option}=" for option in settings.given if option not in ("where", "layout")]
     if are_several or idle:
         use = "join it with other files" if are_several else f"use {listing(idle)}"

@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -24,20 +24,26 @@ from .tables.table import Table
 Source: TypeAlias = Path | pd.DataFrame
 
 
-def as_source(given: Any) -> Source:
+def as_source(given: str | os.PathLike[str] | pd.DataFrame) -> Source:
     return given if isinstance(given, pd.DataFrame) else Path(os.path.expanduser(given))
 
 
-def sources_by_period(path: Any) -> dict[str, Source]:
-    """Each source under its period's label."""
-    given = (
-        list(path.values()) if isinstance(path, Mapping) else list(path) if isinstance(path, list | tuple) else [path]
-    )
+def sources_by_period(path: object) -> dict[str, Source]:
+    """Each source under its period's label, which is its key in a dict, or else comes from the files' names."""
+    if isinstance(path, Mapping):
+        given = list(path.values())
+    elif isinstance(path, list | tuple):
+        given = list(path)
+    else:
+        given = [path]
     if not given or not all(isinstance(source, str | os.PathLike | pd.DataFrame) for source in given):
         raise DataError("read takes a path or a DataFrame, or a list or dict with one for each period.")
-    sources = list(map(as_source, given))
-    names = [source.name if isinstance(source, Path) else "" for source in sources]
-    return dict(zip(map(str, path) if isinstance(path, Mapping) else labels_from_names(names), sources, strict=True))
+    sources = [as_source(source) for source in given]
+    if isinstance(path, Mapping):
+        labels = [str(period) for period in path]
+    else:
+        labels = labels_from_names([source.name if isinstance(source, Path) else "" for source in sources])
+    return dict(zip(labels, sources, strict=True))
 
 
 def open_source(
@@ -72,9 +78,8 @@ def _note_skipped(lines: list[str], any_left: bool, name: str, settings: ReadOpt
     if not any_left:
         raise DataError(f"{name} has nothing after skip_rows={settings.skip_rows}. Count the lines above the table.")
     first = next((line.strip()[:60] for line in lines if line.strip()), "")
-    notes.remarks.append(
-        f"With skip_rows={settings.skip_rows}, the top was passed over{f', starting with {first!r}' * bool(first)}."
-    )
+    starting = f", starting with {first!r}" if first else ""
+    notes.remarks.append(f"With skip_rows={settings.skip_rows}, the top was passed over{starting}.")
 
 
 def _sheet(raw: bytes, name: str, settings: ReadOptions, notes: Notes, wanted: Sequence[str], option: str) -> Table:
@@ -115,6 +120,7 @@ def _r_table(raw: bytes, name: str, settings: ReadOptions, notes: Notes, wanted:
 def _choose(
     titles: list[str], fitting: list[str], noun: str, file: str, settings: ReadOptions, notes: Notes, option: str
 ) -> str:
+    """The title of the table to read: the one that the user named, or the only one that is `fitting`."""
     if settings.sheet is not None:
         asked = str(settings.sheet)
         fitting = [asked] if asked in titles else [title for title in titles if fold(title) == fold(asked)]
@@ -130,7 +136,7 @@ def _choose(
 def open_table(
     source: Source, settings: ReadOptions, notes: Notes, wanted: Sequence[str] = (), option: str = "sheet"
 ) -> Table:
-    """The same, where text is delimited."""
+    """Open a source as a table, taking any text to be delimited. Its header may still be among its rows."""
     content = open_source(source, settings, notes, wanted, option)
     if isinstance(content, str):
         return table.from_text(content, getattr(source, "name", ""), settings.separator)
@@ -140,7 +146,7 @@ def open_table(
 def named_table(
     source: Source, settings: ReadOptions, notes: Notes, wanted: Sequence[str] = (), option: str = "sheet"
 ) -> Table:
-    """The same, under its header, which is the first row that has the wanted headings."""
+    """Open a source as a table under its header, which is the first row that has the wanted headings."""
     content = open_table(source, settings, notes, wanted, option)
     if content.names is None:
         content = headers.with_header(content, wanted, settings, notes)
@@ -175,5 +181,5 @@ def stack_periods(tables: dict[str, Table], settings: ReadOptions, notes: Notes)
         for line in np.asarray(t.origin.take(np.arange(len(t))).lines)
     ]
     origin = Origin(f"{len(tables)} files", np.array(lines, object))
-    names.append(settings.period)
+    names.append(str(settings.period))
     return Table(columns, origin, names, next(iter(tables.values())).separator, headings=names)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import re
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,7 @@ import pandas as pd
 from ..arrays import distinct
 from ..data.origin import Notes, Origin
 from ..errors import listing
-from .options import ReadOptions
+from .options import ColumnName, ReadOptions
 from .tables import cell_values
 from .tables.column import Column
 from .tables.table import Table
@@ -29,13 +28,13 @@ def tag_parts(table: Table, options: ReadOptions) -> list[Column]:
     parts = []
     for name in options.id_parts:
         if _is_from_dates(name, table, options):
-            parts.append(part_of_date(table, name, "id", options))
+            parts.append(part_of_date(table, str(name), "id", options))
         else:
             parts.append(table.columns[table.position(name, "id")])
     return parts
 
 
-def _is_from_dates(name: Any, table: Table, options: ReadOptions) -> bool:
+def _is_from_dates(name: ColumnName, table: Table, options: ReadOptions) -> bool:
     return name in ("year", "month") and len(options.id_parts) > 1 and not table.has(name)
 
 
@@ -64,7 +63,7 @@ def joined(parts: list[Column]) -> Column:
     return Column(np.argsort(in_order)[kind], np.array(texts, object))
 
 
-def with_tags(table: Table, options: ReadOptions, notes: Notes) -> tuple[Table, Column, Any]:
+def with_tags(table: Table, options: ReadOptions, notes: Notes) -> tuple[Table, Column, np.ndarray | slice]:
     """The rows that have a tag, their tags, and which rows they were."""
     origin = table.origin
     checked = [_checked(part.as_tags(), origin, options, notes) for part in tag_parts(table, options)]
@@ -91,6 +90,7 @@ def _checked(tags: Column, origin: Origin, options: ReadOptions, notes: Notes) -
             "the tag runs over several lines. Look for a quote that is not closed.", tags.rows_with(broken)
         )
     cell_values.refuse_rounded(tags, "tag", origin)
+    # There may be a million tags, so they are searched as one text, and split only if that finds something.
     folded = lines.casefold()
     bare = re.sub(r"[^\S\n]", "", folded) if " " in folded or not folded.isascii() else folded
     words = "|".join(map(re.escape, _NO_TAG))
@@ -105,6 +105,7 @@ def _checked(tags: Column, origin: Origin, options: ReadOptions, notes: Notes) -
 
 
 def _similar(tags: Column, bare: list[str], is_absent: np.ndarray, options: ReadOptions, notes: Notes) -> Column:
+    """Note, or merge, the tags whose `bare` spellings are the same: without case, spaces or leading zeros."""
     if len(set(bare)) == len(bare):
         return tags
     alike = np.flatnonzero(pd.Index(bare).duplicated(keep=False) & ~is_absent)
@@ -114,10 +115,10 @@ def _similar(tags: Column, bare: list[str], is_absent: np.ndarray, options: Read
     problem = f"Some tags differ only in case, spaces or leading zeros: {examples}."
     if options.similar_tags != "merge":
         cure = "They count as different animals; if they are not, say similar_tags='merge'."
-        (notes.remarks if options.similar_tags else notes.doubts).append(f"{problem} {cure}")
+        said = notes.remarks if options.similar_tags else notes.doubts
+        said.append(f"{problem} {cure}")
         return tags
     notes.remarks.append(f"{problem} They were merged.")
     first_spelling = dict(zip(bare[::-1], tags.texts[::-1], strict=True))
-    return tags.mapped(
-        {text: first_spelling[key].rstrip() for text, key in zip(tags.texts, bare, strict=True)}.__getitem__
-    )
+    merged = {text: first_spelling[key].rstrip() for text, key in zip(tags.texts, bare, strict=True)}
+    return tags.mapped(merged.__getitem__)

@@ -57,6 +57,7 @@ def rows_where(
     table: Table, options: ReadOptions, notes: Notes, *, is_one_of_several: bool = False, animals: Column | None = None
 ) -> np.ndarray:
     """The numbers of the rows that `where=` keeps. `animals` has each row's tag, if an animal may have several."""
+    assert options.where is not None
     try:
         condition = Expression(options.where, aliases={})
         columns = {name: _cells(table, name, options, is_one_of_several) for name in condition.variables}

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
 
 from ..captures import Captures
 from ..errors import ModelError, choices
@@ -14,13 +13,13 @@ from ..families.removal import Removal
 from ..families.stopover import JollySeber, Stopover
 from ..model import Model
 
-FAMILIES: dict[str, Any] = {
+FAMILIES: dict[str, Callable[..., Model]] = {
     family.__name__: family
     for family in (Closed, ArnasonSchwarz, CJS, Stopover, JollySeber, MultiPeriodStopover, RobustDesign, Removal)
 }
 
 
-def build(table: Mapping[str, Any], data: Captures, own_family: type[Model] | None = None) -> Model:
+def build(table: Mapping[str, object], data: Captures, own_family: type[Model] | None = None) -> Model:
     """The model that a table declares. A family is never imported by its name, so a user's own must be given."""
     arguments = dict(table)
     name = arguments.pop("family", None)
@@ -31,7 +30,8 @@ def build(table: Mapping[str, Any], data: Captures, own_family: type[Model] | No
     return FAMILIES[name](data, **arguments)
 
 
-def _checked(family: Any, name: Any) -> Any:
+def _checked(family: object, name: object) -> Callable[..., Model]:
+    """A user's own family, if it is a class of the name that was stored."""
     if not isinstance(family, type) or not issubclass(family, Model):
         raise ModelError(f"family= takes a class that derives from bayescr.Model, not {family!r}.")
     if family.__name__ != name:

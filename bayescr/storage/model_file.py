@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import os
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -32,14 +33,16 @@ class ModelFile:
     path: Path
     title: str
     data: dict[str, Any]
-    model: dict[str, Any]
+    model: dict[str, object]
     fit: dict[str, Any]
 
     @classmethod
     def open(cls, path: str | Path) -> ModelFile:
+        """Read a model file and check its outline. The data are not read until `build`."""
         path = Path(path)
+        text = files.decode(files.read_bytes(path), path.name, None, Notes())
         try:
-            tables = tomllib.loads(files.decode(files.read_bytes(path), path.name, None, Notes()))
+            tables = tomllib.loads(text)
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             raise ModelError(
                 f"{path.name} is not valid TOML: {error}. Text, formulas included, goes in straight quotes."
@@ -49,29 +52,34 @@ class ModelFile:
             raise ModelError(
                 f"{path.name} has format {tables['format']!r}, and this bayescr reads format {FORMAT}. Upgrade it."
             )
-        if "model" not in tables or not all(
-            isinstance(tables.get(name, {}), dict) for name in ("data", "model", "fit")
-        ):
+        sections = {name: tables.get(name, {}) for name in ("data", "model", "fit")}
+        if "model" not in tables or not all(isinstance(section, dict) for section in sections.values()):
             raise ModelError(f"{path.name} needs a [model] table, and may have [data] and [fit] tables.")
-        _known(tables.get("fit", {}), list(inspect.signature(Model.fit).parameters)[1:], f"[fit] in {path.name}")
-        return cls(
-            path, str(tables.get("title", path.stem)), tables.get("data", {}), tables["model"], tables.get("fit", {})
-        )
+        fit_settings = [name for name in inspect.signature(Model.fit).parameters if name != "self"]
+        _known(sections["fit"], fit_settings, f"[fit] in {path.name}")
+        return cls(path, title=str(tables.get("title", path.stem)), **sections)
 
-    def with_options(self, options: Mapping[str, Any]) -> ModelFile:
+    def with_options(self, options: Mapping[str, object]) -> ModelFile:
         """The same, with some options of `read` in place of those in [data]."""
         return replace(self, data=self.data | dict(options))
 
-    def _find(self, name: Any, near: Sequence[Path]) -> Any:
+    def _find(self, name: object, near: Sequence[Path]) -> Path:
         """A file beside the model file or the data given in its place; else in BAYESCR_DATA, or to download."""
-        if isinstance(name, list):
-            return [self._find(item, near) for item in name]
-        if isinstance(name, Mapping):
-            return {period: self._find(item, near) for period, item in name.items()}
         if not isinstance(name, str):
             raise ModelError(f"{self.path.name}: a path is text, not {name!r}.")
         places = [self.path.parent / name, *(file.parent / Path(name).name for file in near)]
-        return next((place for place in places if place.is_file()), None) or locate(name, self.path)
+        for place in places:
+            if place.is_file():
+                return place
+        return locate(name, self.path)
+
+    def _find_all(self, names: object) -> Any:
+        """The files that `path` names, in the form in which it names them: one, a list, or a table by period."""
+        if isinstance(names, list):
+            return [self._find_all(item) for item in names]
+        if isinstance(names, Mapping):
+            return {period: self._find_all(item) for period, item in names.items()}
+        return self._find(names, ())
 
     def _read(self, instead: Sequence[Path]) -> Captures:
         """The data that the file names, or other files read in the same way."""
@@ -87,29 +95,32 @@ class ModelFile:
         if instead or "path" in source:
             if "frequencies" in source:
                 options.pop("occasions", None)
-            data = read(list(instead) or self._find(source["path"], ()), **options)
-        elif "dataset" in source:
-            for key in options:
+            return read(list(instead) or self._find_all(source["path"]), **options)
+        if "dataset" in source:
+            if options:
+                key = next(iter(options))
                 raise ModelError(f"{key!r} in [data] does not apply to a dataset. {choices(key, _STEPS)}")
-            data = datasets.load(source["dataset"])
-        elif "removals" in source:
+            return datasets.load(source["dataset"])
+        if "removals" in source:
             _known(options, ["states", "times"], f"[data] in {self.path.name}")
-            data = Captures.from_removals(source["removals"], **options)
-        else:
-            _known(options, ["occasions"], f"[data] in {self.path.name}")
-            data = Captures.from_frequencies(source["frequencies"], options.get("occasions"))  # type: ignore[arg-type]
-        return data
+            return Captures.from_removals(source["removals"], **options)
+        _known(options, ["occasions"], f"[data] in {self.path.name}")
+        return Captures.from_frequencies(source["frequencies"], options.get("occasions"))  # type: ignore[arg-type]
 
     def _prepared(self, data: Captures) -> Captures:
-        """These steps are part of the analysis, so they apply to any data."""
-        period, pooling = (self.data.get(key) for key in _STEPS)
+        """Choose a period and pool the states. These steps are part of the analysis, so they apply to any data."""
+        period = self.data.get("select_period")
+        pooling = self.data.get("pool_states")
         if period is not None:
             data = data.select(period=period)
         if not isinstance(pooling, dict):
             require_one_of("pool_states", pooling, [None, True, False])
-        return data.pool_states(None if pooling is True else pooling) if pooling else data
+        if not pooling:
+            return data
+        return data.pool_states(None if pooling is True else pooling)
 
-    def _covariates(self, table: Any, data: Captures, near: Sequence[Path]) -> Any:
+    def _covariates(self, table: object, data: Captures, near: Sequence[Path]) -> object:
+        """One entry of `covariates`: read from its file if it names one, and otherwise as it stands."""
         if not isinstance(table, dict) or not isinstance(table.get("file"), str):
             return table
         _known(table, ["file", "matrix", "sheet"], f"[[model.covariates]] in {self.path.name}")
@@ -136,13 +147,22 @@ class ModelFile:
             raise ModelError(f"{self.path.name}: a setting has a value of the wrong kind ({error}).") from error
 
 
-def _known(table: Mapping[str, Any], keys: Sequence[str], where: str) -> None:
+def _known(table: Mapping[str, object], keys: Sequence[str], where: str) -> None:
+    """Refuse a setting that is not among `keys`."""
     for key in table:
         if key not in keys:
             raise ModelError(f"{where} has no setting {key!r}. {choices(key, keys)}")
 
 
-def read_model(path: str | Path, data: Any = None) -> Model:
+def _paths(given: Any) -> list[Path]:
+    if given is None:
+        return []
+    return [Path(item) for item in given] if isinstance(given, list | tuple) else [Path(given)]
+
+
+def read_model(
+    path: str | Path, data: Captures | str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None = None
+) -> Model:
     """Build the model that a TOML file declares.
 
     Parameters
@@ -152,6 +172,5 @@ def read_model(path: str | Path, data: Any = None) -> Model:
         In place of the file's own data. Paths are read with the options in its ``[data]`` table, whose
         ``select_period`` and ``pool_states`` apply to a `Captures` too.
     """
-    if data is not None and not isinstance(data, Captures):
-        data = [Path(item) for item in (data if isinstance(data, list | tuple) else [data])]
-    return ModelFile.open(path).build(() if data is None else data)
+    instead = data if isinstance(data, Captures) else _paths(data)
+    return ModelFile.open(path).build(instead)

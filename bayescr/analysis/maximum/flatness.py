@@ -52,7 +52,8 @@ def moving_cells(model: CompiledModel, flat: Directions) -> list[str]:
     """The cells of parameters whose values change along some directions."""
     if not len(flat.rows):
         return []
-    names, values = flatten(chosen(parameter_values(model, flat.nudged(STEP), ["point"]), None), ["point"])
+    nudged = parameter_values(model, flat.nudged(STEP), ["point"])
+    names, values = flatten(chosen(nudged, None), ["point"])
     ahead, behind = np.split(values, 2)
     slopes = np.linalg.norm(ahead - behind, axis=0) / (2 * STEP)
     is_moving = slopes > MOVING * np.maximum(np.abs(values[0]), 1)

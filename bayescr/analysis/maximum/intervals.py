@@ -44,20 +44,22 @@ def rows_of(array: xr.DataArray, only: str | None = None, shared: Mapping[str, s
 
     Cells with a `shared` name give one row. Each can still be asked for by its own name.
     """
-    variable, cells = str(array.name), zip(cell_names(array), array.values.ravel().tolist(), strict=True)
+    variable = str(array.name)
+    cells = zip(cell_names(array), array.values.ravel().tolist(), strict=True)
     rows = [Row(variable, cell, name, estimate) for cell, (name, estimate) in enumerate(cells)]
     rows = [row for row in rows if variable in (*_SIZES, "abundance") or not math.isnan(row.estimate)]
     distinct = _without_repeats(rows, shared or {})
     if only is None:
         return distinct
-    wanted = [row for row in (*rows, *distinct) if row.heading.replace(" ", "") == only.replace(" ", "")][:1]
-    if not wanted:
-        raise ModelError(f"There is no cell {only!r}. {choices(only, [row.heading for row in distinct])}")
-    return wanted
+    for row in (*rows, *distinct):
+        if row.heading.replace(" ", "") == only.replace(" ", ""):
+            return [row]
+    raise ModelError(f"There is no cell {only!r}. {choices(only, [row.heading for row in distinct])}")
 
 
 def _without_repeats(rows: Sequence[Row], shared: Mapping[str, str]) -> list[Row]:
-    kept, shown = [], set()
+    kept = []
+    shown = set()
     for row in rows:
         shared_name = shared.get(row.name)
         if shared_name is None or shared_name not in shown:
@@ -87,8 +89,10 @@ class Intervals:
     def __init__(
         self, model: CompiledModel, profiles: Profiles, confounded: Collection[str], uninformed: Collection[str]
     ) -> None:
-        self._model, self._profiles = model, profiles
-        self._confounded, self._uninformed = set(confounded), set(uninformed)
+        self._model = model
+        self._profiles = profiles
+        self._confounded = set(confounded)
+        self._uninformed = set(uninformed)
         self._parameter_of = {coefficient_name(name): name for name in model.parameters.estimated}
 
     def profile(self, row: Row, interval: float) -> Interval:
@@ -112,8 +116,11 @@ class Intervals:
         """The profile interval of the animals present on an occasion, or in a period."""
         if math.isnan(row.estimate):
             return _NO_INTERVAL
-        model, data = self._model, self._model.data
-        counting, n_tallies = model.counting, model.likelihood.trellis.n_tallies
+        model = self._model
+        data = self._model.data
+        counting = model.counting
+        n_tallies = model.likelihood.trellis.n_tallies
+        # Abundance is linear in the tallies, so its weights are what it gives for each tally alone.
         one_of_each = np.zeros((n_tallies, math.prod(counting.shape), n_tallies), np.int8)
         one_of_each[:, 0] = np.eye(n_tallies, dtype=np.int8)
         weights = counting.label(one_of_each, [by], ["tally"]).values[:, row.cell].astype(float)
@@ -123,17 +130,22 @@ class Intervals:
 
     def wald_table(self, estimates: xr.Dataset, errors: xr.Dataset, interval: float) -> pd.DataFrame:
         """Estimates, standard errors and Wald intervals."""
-        model, z, tables = self._model, special.ndtri(tails(interval)), []
+        model = self._model
+        z = special.ndtri(tails(interval))
+        tables = []
         for name in map(str, estimates.data_vars):
             names, flat = flatten(estimates[[name]], keep_empty=True)
-            estimate, error = flat[:, None], flatten(errors[[name]], keep_empty=True)[1][:, None]
+            estimate = flat[:, None]
+            _, flat_errors = flatten(errors[[name]], keep_empty=True)
+            error = flat_errors[:, None]
             with np.errstate(all="ignore"):
                 if name in _SIZES:
                     seen = model.strata.seen[:, None] if name == "N" else model.data.n_animals
                     bounds = population_bounds(seen, estimate, error, z)
                 else:
                     bounds = wald_bounds(link_of(model.parameters, name), estimate, error, z)
-            table = pd.DataFrame(np.hstack([estimate, error, np.where(error == 0, estimate, bounds)]), names)
+            bounds = np.where(error == 0, estimate, bounds)
+            table = pd.DataFrame(np.hstack([estimate, error, bounds]), names)
             tables.append(table if name in _SIZES else table[~np.isnan(flat)])
         columns = ["estimate", "se", *bound_names(interval)]
         if not tables:  # every parameter is fixed
@@ -141,6 +153,7 @@ class Intervals:
         return pd.concat(tables).set_axis(columns, axis=1).rename_axis("parameter")
 
     def _needs_profile(self, row: Row, error: float) -> bool:
+        """Whether a Wald interval would mislead: for N, near a boundary, or where the data say little."""
         if row.variable in _SIZES or row.name in self._uninformed:
             return True
         link = link_of(self._model.parameters, row.variable)
@@ -156,7 +169,8 @@ class Intervals:
     ) -> tuple[pd.DataFrame, list[str]]:
         """A Wald table, with profile intervals where Wald's fail; and the rows left blank once `most_work` is done."""
         rows = [row for array in estimates.data_vars.values() for row in rows_of(array)]
-        table, skipped = wald.copy(), []
+        table = wald.copy()
+        skipped = []
         done: set[Interval] = set()  # cells that are one parameter share an interval, and count once
         for number, (row, error) in enumerate(zip(rows, wald["se"], strict=False)):
             if not self._needs_profile(row, error):

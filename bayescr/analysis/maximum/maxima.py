@@ -57,13 +57,18 @@ def rival_warnings(
         From coefficients to each group's N. The default is the Horvitz-Thompson estimate.
     """
     order = np.argsort(-np.asarray(heights), kind="stable")
-    peaks, heights = np.asarray(peaks)[order], np.asarray(heights)[order]
+    peaks = np.asarray(peaks)[order]
+    heights = np.asarray(heights)[order]
     high = peaks[heights > heights[0] - ALMOST_AS_GOOD]
     if len(high) < 2:
         return []
-    cells, relabeller = _Cells(model, sizes), Relabeller(model)
+    cells = _Cells(model, sizes)
+    relabeller = Relabeller(model)
     best = relabeller.relabel(high[:1])[0]
-    top, examined, shown, warnings = density(best)[0], [best], [best], []
+    top = density(best)[0]
+    examined = [best]
+    shown = [best]
+    warnings = []
     for rough in relabeller.align(high[1:], best):
         if not all(cells.differing(rough, other, ignore) for other in examined):
             continue
@@ -74,11 +79,13 @@ def rival_warnings(
         height = density(rival)[0]
         if height <= top - ALMOST_AS_GOOD or not _has_valley(density, best, rival):
             continue
-        loose = {name for peak in (best, rival) for name in moving_cells(model, flat_directions(density, peak))}
-        if not all(cells.differing(rival, other, {*ignore, *loose}) for other in shown):
+        uninformed = set(ignore)
+        for peak in (best, rival):
+            uninformed.update(moving_cells(model, flat_directions(density, peak)))
+        if not all(cells.differing(rival, other, uninformed) for other in shown):
             continue
         shown.append(rival)
-        contrasts = listing(cells.differing(best, rival, {*ignore, *loose}), 8, "; ")
+        contrasts = listing(cells.differing(best, rival, uninformed), 8, "; ")
         warnings.append(
             f"There is another maximum that fits almost as well: the {measure} is {top:.3f} at the highest and "
             f"{height:.3f} at the other. In that order, {contrasts}. The data hardly choose between them, so "
@@ -99,11 +106,13 @@ class _Cells:
     """Compares the estimates that are not by class."""
 
     def __init__(self, model: CompiledModel, sizes: Sizes | None) -> None:
-        self._model, self._sizes = model, sizes or self._horvitz_thompson
+        self._model = model
+        self._sizes = sizes or self._horvitz_thompson
         self._seen: dict[bytes, tuple[list[str], np.ndarray]] = {}
 
     def _horvitz_thompson(self, theta: np.ndarray) -> np.ndarray | None:
-        likelihood, strata = self._model.likelihood, self._model.strata
+        likelihood = self._model.likelihood
+        strata = self._model.strata
         if likelihood.priors is None:
             return None
         sizes = strata.seen + strata.by_group(horvitz_thompson(likelihood, theta, likelihood.seen()))
@@ -113,6 +122,7 @@ class _Cells:
         return sizes
 
     def _at(self, theta: np.ndarray) -> tuple[list[str], np.ndarray]:
+        """The names and values of the cells that are compared."""
         if theta.tobytes() not in self._seen:
             values = with_population(self._model, parameter_values(self._model, theta), self._sizes(theta))
             shared = {name: array for name, array in chosen(values, None).items() if "mixture" not in array.dims}
@@ -121,7 +131,8 @@ class _Cells:
 
     def differing(self, one: np.ndarray, other: np.ndarray, ignore: Collection[str]) -> list[str]:
         """A phrase for each cell that differs materially between two vectors of coefficients, the widest gap first."""
-        (names, first), (_, second) = self._at(one), self._at(other)
+        names, first = self._at(one)
+        _, second = self._at(other)
         links = np.array([link_of(self._model.parameters, name.partition("[")[0]) for name in names])
         larger = np.maximum(np.maximum(np.abs(first), np.abs(second)), 1)
         material = np.where(links == "logit", _APART, _APART_AS_SHARE * np.minimum(larger, 1e12))

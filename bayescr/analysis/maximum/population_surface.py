@@ -33,8 +33,11 @@ class PopulationSurface:
     """
 
     def __init__(self, likelihood: Likelihood, strata: Strata, conditional: bool, known: Mapping[int, float]) -> None:
-        self._likelihood, self._strata, self._conditional = likelihood, strata, conditional
-        self._size, self._seen = likelihood.parameters.size, likelihood.seen()
+        self._likelihood = likelihood
+        self._strata = strata
+        self._conditional = conditional
+        self._size = likelihood.parameters.size
+        self._seen = likelihood.seen()
         self._weights = likelihood.weights(conditional=True)
         self._weights[likelihood.network.n_outputs :] = 0
         self._given = np.zeros(len(self._seen))
@@ -66,15 +69,18 @@ class PopulationSurface:
         return missed
 
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
+        """The log-likelihood at a point, and its gradient."""
         if (point[self._size :] > np.log(self._most)).any():
             return -np.inf, np.zeros(len(point))
         theta = point[: self._size]
         log_missed = self._log_missed(theta)
         weights = self._weights.copy()
         with np.errstate(all="ignore"):
-            missed, seen = self.missed(point, log_missed), self._seen
+            missed = self.missed(point, log_missed)
+            seen = self._seen
             weights[self._likelihood.network.missed] = missed
             value, gradient = self._likelihood.density(theta, weights)
+            # The log of the number of ways to choose those seen from N, and its slope in the number missed.
             if self._conditional:
                 ways = special.xlog1py(seen, missed / seen) + special.xlog1py(missed, seen / missed)
                 slopes = np.log1p(seen / missed)
@@ -82,7 +88,8 @@ class PopulationSurface:
                 ways = special.gammaln(seen) - special.betaln(seen, missed + 1)
                 slopes = special.digamma(seen + missed + 1) - special.digamma(missed + 1)
             in_logs = np.where(missed > 0, missed * (slopes + log_missed), 0)
-        return value + ways[seen > 0].sum(), np.append(gradient, self._strata.by_group(in_logs)[self.free])
+        in_log_missed = self._strata.by_group(in_logs)[self.free]
+        return value + ways[seen > 0].sum(), np.append(gradient, in_log_missed)
 
 
 def _shared(total: float, seen: np.ndarray, log_missed: np.ndarray) -> np.ndarray:
@@ -93,7 +100,8 @@ def _shared(total: float, seen: np.ndarray, log_missed: np.ndarray) -> np.ndarra
     from zero to the root and never passes it.
     """
     below_highest = log_missed - log_missed.max()
-    ratio, rest = np.exp(below_highest), -np.expm1(below_highest)
+    ratio = np.exp(below_highest)
+    rest = -np.expm1(below_highest)
     odds = 0.0
     for _ in range(100):
         damping = 1 / (1 + rest * odds)

@@ -17,7 +17,8 @@ from ...formulas.regression import Regression
 from ...formulas.tape import Program, Tape
 from .profile_search import Quantity
 
-_LOWEST_LOGIT, _HIGHEST_LOGIT = -15.0, 20.0
+_LOWEST_LOGIT = -15.0
+_HIGHEST_LOGIT = 20.0
 _SMALLEST_LOG = -600.0  # of a number that does not underflow
 _LOG_LIMITS = (-15.0, 6.0)  # a slope, spread or dwell time of 400 is as good as infinite
 _FURTHEST = 60.0  # from the centre, in the coefficients
@@ -39,10 +40,13 @@ def output_scale(program: Program, output: int, link: str, centre: np.ndarray, p
     chosen[output] = 1
 
     def on_link_scale(theta: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = run(program, theta)[output], weighted_gradient(program, theta, chosen)
+        value = run(program, theta)[output]
+        gradient = weighted_gradient(program, theta, chosen)
         if link == "logit":
             return special.logit(min(value, 1.0)), gradient / (value * (1 - value))
-        return (np.log(value), gradient / value) if link == "log" else (value, gradient)
+        if link == "log":
+            return np.log(value), gradient / value
+        return value, gradient
 
     if link == "logit":
         lowest = max(_LOWEST_LOGIT / power, _SMALLEST_LOG)
@@ -56,10 +60,13 @@ def output_scale(program: Program, output: int, link: str, centre: np.ndarray, p
 
 def coefficient_program(parameters: Parameters, name: str) -> Program:
     """The program from `theta` to one parameter's treatment-coded coefficients."""
-    tape, cells = Tape(parameters.size), parameters.estimated[name]
+    tape = Tape(parameters.size)
+    cells = parameters.estimated[name]
     if isinstance(cells.scheme, Regression):
         return tape.finish(cells.scheme.natural(tape.inputs[parameters.slices[name]]))
-    table, free = parameters.tables(tape)(cells), cells.free_cells
+    # The other schemes have no such coefficients of their own, so they are solved for from the cells' link values.
+    table = parameters.tables(tape)(cells)
+    free = cells.free_cells
     linked = table.yes.reshape([-1])[cells.free]
     if cells.link.name != "identity":
         linked = linked.log()
@@ -67,7 +74,7 @@ def coefficient_program(parameters: Parameters, name: str) -> Program:
         linked = linked - table.no.reshape([-1])[cells.free].log()
     own, base = free.pairs
     differences = linked[own] if base is None else linked[own] - linked[base]
-    solver = express(free.contrast @ free.treatment[0], np.eye(len(own)))
+    solver = express(free.contrast @ free.treatment.matrix, np.eye(len(own)))
     return tape.finish(tape.dot(np.where(np.abs(solver) > 1e-12, solver, 0), differences))
 
 
@@ -80,7 +87,8 @@ def size_scale(places: np.ndarray, certain: float, most_missed: float) -> Scaled
         gradient[places] = np.exp(point[places] - total)
         return total, gradient
 
-    return Scaled(Quantity(log_missed, (_LOG_NONE, math.log(most_missed))), lambda log: certain + np.exp(log))
+    quantity = Quantity(log_missed, limits=(_LOG_NONE, math.log(most_missed)))
+    return Scaled(quantity, back=lambda log: certain + np.exp(log))
 
 
 def count_scale(expected: Callable[[np.ndarray], float], caught: float, spread: float, most_missed: float) -> Scaled:
@@ -94,9 +102,11 @@ def count_scale(expected: Callable[[np.ndarray], float], caught: float, spread: 
         return float(np.log(np.maximum(expected(point) - caught, 1e-12)))
 
     def log_uncaught(point: np.ndarray) -> tuple[float, np.ndarray]:
-        rest, chance = point[:-1], point[-1]
+        rest = point[:-1]
+        chance = point[-1]
         here = log_expected(rest)
         slopes = [(log_expected(rest + step) - here) / _STEP for step in _STEP * np.eye(len(rest))]
         return here + spread * chance, np.append(slopes, spread)
 
-    return Scaled(Quantity(log_uncaught, (math.log(0.01), math.log(most_missed))), lambda log: caught + np.exp(log))
+    quantity = Quantity(log_uncaught, limits=(math.log(0.01), math.log(most_missed)))
+    return Scaled(quantity, back=lambda log: caught + np.exp(log))

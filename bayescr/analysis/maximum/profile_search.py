@@ -58,14 +58,20 @@ class Summit:
     """
 
     def __init__(self, density: Density, peak: np.ndarray, centre: np.ndarray, highest: float) -> None:
-        self._density, self._peak, self._centre, self._highest = density, peak, centre, highest
-        self.n_evaluations, self.least_drop = 0, 0.0
+        self._density = density
+        self._peak = peak
+        self._centre = centre
+        self._highest = highest
+        self.n_evaluations = 0
+        self.least_drop = 0.0
         self._anchor = loosened(density, peak, centre)
         bends, directions = np.linalg.eigh(curvature(pulled(density, centre, PULL), self._anchor))
         # In steps along these columns the likelihood is about round, so climbs are short.
         self._steps = directions / np.sqrt(np.abs(bends) + _LEAST_BEND)
 
     def _climb(self, density: Density, start: np.ndarray, tolerance: float) -> np.ndarray:
+        """Climb from `start`, in the coordinates in which the likelihood is about round."""
+
         def in_steps(steps: np.ndarray) -> tuple[float, np.ndarray]:
             self.n_evaluations += 1
             value, gradient = density(start + self._steps @ steps)
@@ -74,7 +80,10 @@ class Summit:
         return start + self._steps @ climb(in_steps, np.zeros(len(start)), tolerance)
 
     def _reach(self, function: Density, aim: float, stiffness: float, start: np.ndarray, *, loosen: bool) -> _OnProfile:
-        """Climb with a spring from the quantity to `aim`."""
+        """Climb with a spring from the quantity to `aim`, which gives one point of the profile.
+
+        With `loosen`, climb again from coefficients that have been drawn off any flat ground, and keep the higher end.
+        """
 
         def with_spring(point: np.ndarray) -> tuple[float, np.ndarray]:
             height, gradient = self._density(point)
@@ -87,7 +96,8 @@ class Summit:
             loose = self._climb(pulled(with_spring, self._centre, PULL), reined_in(point, self._centre), 1e-3)
             other = self._climb(with_spring, loose, _CLIMB_TOLERANCE)
             point = other if with_spring(other)[0] > with_spring(point)[0] else point
-        value, drop = function(point)[0], self._highest - self._density(point)[0]
+        value = function(point)[0]
+        drop = self._highest - self._density(point)[0]
         self.least_drop = min(self.least_drop, drop)
         return _OnProfile(point, value, drop, stiffness * (aim - value))
 
@@ -106,6 +116,11 @@ class Summit:
             return side * self._upper_end(outward, outward(self._peak)[0], limit, drop)
 
     def _upper_end(self, function: Density, at_peak: float, limit: float, drop: float) -> float:
+        """The value above `at_peak` at which the profile has fallen by `drop`. A lower end is that of minus the quantity.
+
+        `error` is a rough standard error of the quantity, which sets the spring and the first step. `target` is the
+        value to reach next. The spring is aimed past it, by as much as the last tension would stretch it.
+        """
         if not at_peak < limit:
             return math.inf
         at_anchor, slopes = function(self._anchor)
@@ -113,16 +128,20 @@ class Summit:
         if not 0 < error < math.inf:
             return math.nan
         bracket = _Bracket(inside=at_peak, outside=math.inf, stride=math.sqrt(2 * drop) * error)
-        target, tension = max(at_peak, at_anchor) + bracket.stride, 0.0
-        stiffness, start, is_check = _STIFFNESS / error**2, self._anchor, False
+        target = max(at_peak, at_anchor) + bracket.stride
+        tension = 0.0
+        stiffness = _STIFFNESS / error**2
+        start = self._anchor
+        is_check = False
         for _ in range(_MOST_CLIMBS):
             aim = min(target, limit + error) + tension / stiffness
             found = self._reach(function, aim, stiffness, start, loosen=is_check)
-            if found.drop < drop + _CLOSE and found.value >= limit:
+            is_inside = found.drop < drop + _CLOSE
+            if is_inside and found.value >= limit:
                 return math.inf
             if not bracket.narrow(found, drop) and not is_check:
                 stiffness *= 2  # the spring was too soft to hold the climb within the bracket
-            if found.drop < drop + _CLOSE:  # a point outside may lie on a lower ridge, which would hold later climbs
+            if is_inside:  # a point outside may lie on a lower ridge, which would hold later climbs
                 start = found.point
             tension = min(found.slope, 10 / error) if found.slope > 0 else 0.0
             newton = _newton_step(found, drop)
@@ -135,7 +154,8 @@ class Summit:
             # stands only once a climb from loosened coefficients agrees.
             is_check = is_close or is_cornered
             if is_check:
-                target, bracket.outside = end, math.inf
+                target = end
+                bracket.outside = math.inf
             else:
                 target = bracket.next_target(newton)
         return math.nan

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Literal, TypeAlias
 
 import numpy as np
 from scipy import special
@@ -22,6 +23,10 @@ from .profile_scales import Scaled, coefficient_program, count_scale, output_sca
 from .profile_search import Summit, profile_range
 from .wald import link_of
 
+# What a point of the search holds: the coefficients; those and the log of the numbers missed; or all that and a
+# standard normal for the chance in where the animals were.
+_Space: TypeAlias = Literal["coefficients", "population", "chance"]
+
 _PATH_DRAWS = 2_000
 _OVERHEAD = 50_000  # of calling the likelihood, in terms of its circuit
 
@@ -38,10 +43,13 @@ class Profiles:
     """Finds the intervals of one fit, and remembers them. `interval` is the level throughout, such as 0.95."""
 
     def __init__(self, objective: Objective, optimum: Optimum) -> None:
-        self._objective, self._optimum, self._model = objective, optimum, objective.model
-        self._parameters, self._strata = objective.model.parameters, objective.model.strata
+        self._objective = objective
+        self._optimum = optimum
+        self._model = objective.model
+        self._parameters = objective.model.parameters
+        self._strata = objective.model.strata
         self._found: dict[Hashable, Interval] = {}
-        self._summits: dict[tuple[str, int], Summit] = {}
+        self._summits: dict[tuple[_Space, int], Summit] = {}
 
     @cached_property
     def _maxima(self) -> list[Optimum]:
@@ -61,25 +69,33 @@ class Profiles:
         value, gradient = self._surface(point[:-1])
         return value - point[-1] ** 2 / 2, np.append(gradient, -point[-1])
 
-    def _summit(self, space: str, number: int) -> Summit:
-        """One maximum, in the space of the "coefficients", of the "population", or of that with "chance"."""
+    def _summit(self, space: _Space, number: int) -> Summit:
+        """The surroundings of one of the maxima, in one of the spaces."""
         if (space, number) not in self._summits:
             density: Density = self._objective
-            peak, centre = self._maxima[number].theta, self._parameters.centre
+            peak = self._maxima[number].theta
+            centre = self._parameters.centre
             if space != "coefficients":
-                missed, seen = self._objective.missed(peak), self._objective.seen
-                density, peak = self._surface, self._surface.point(peak, missed)
+                missed = self._objective.missed(peak)
+                seen = self._objective.seen
+                density = self._surface
+                peak = self._surface.point(peak, missed)
                 centre = self._surface.point(centre, seen)
             if space == "chance":
-                density, peak, centre = self._with_chance, np.append(peak, 0), np.append(centre, 0)
+                density = self._with_chance
+                peak = np.append(peak, 0)
+                centre = np.append(centre, 0)
             self._summits[space, number] = Summit(density, peak, centre, self._optimum.log_likelihood)
         return self._summits[space, number]
 
-    def _search(self, key: Hashable, space: str, scale: Callable[[], Scaled], interval: float) -> Interval:
+    def _search(self, key: Hashable, space: _Space, scale: Callable[[], Scaled], interval: float) -> Interval:
+        """The interval of one quantity. It is remembered under `key`, and `scale` is called only if it is not."""
         if (key, interval) in self._found:
             return self._found[key, interval]
-        drop, highest = special.ndtri(tails(interval)[1]) ** 2 / 2, self._optimum.log_likelihood
-        n_maxima = sum(maximum.log_likelihood > highest - drop for maximum in self._maxima)
+        _, upper_tail = tails(interval)
+        drop = special.ndtri(upper_tail) ** 2 / 2  # of the log-likelihood, at the ends
+        lowest = self._optimum.log_likelihood - drop
+        n_maxima = sum(maximum.log_likelihood > lowest for maximum in self._maxima)
         with threadpool_limits(1):
             scaled = scale()
             summits = [self._summit(space, number) for number in range(n_maxima)]
@@ -89,27 +105,33 @@ class Profiles:
             warn("A profile found a higher likelihood than the fit's. Fit again with more starts=.")
         if np.isnan(bounds).any():
             warn("The search for the end of a profile interval failed, so that end is NaN. Simplify the model.")
-        likelihood = self._model.likelihood
-        each = _OVERHEAD + likelihood.network.n_terms * likelihood.lanes.n_classes + len(likelihood.program.reals)
-        work = each * (sum(summit.n_evaluations for summit in summits) - before)
-        self._found[key, interval] = Interval(bounds, work)
+        n_evaluations = sum(summit.n_evaluations for summit in summits) - before
+        self._found[key, interval] = Interval(bounds, self._work_of_one_evaluation() * n_evaluations)
         return self._found[key, interval]
+
+    def _work_of_one_evaluation(self) -> float:
+        likelihood = self._model.likelihood
+        return _OVERHEAD + likelihood.network.n_terms * likelihood.lanes.n_classes + len(likelihood.program.reals)
 
     def is_fixed(self, name: str, cell: int) -> bool:
         """Whether a cell, given by its flat place in a variable, has the same value for all coefficients."""
-        program, centre = self._parameters.layout.program, self._parameters.centre
+        program = self._parameters.layout.program
+        centre = self._parameters.centre
         chosen = np.zeros(len(program.outputs))
         chosen[self._place(name, cell)] = 1
         return not weighted_gradient(program, centre, chosen).any()
 
     def _place(self, name: str, cell: int) -> int:
+        """Where a cell stands among the outputs of the layout's program."""
         return next(place.outputs.start for place in self._parameters.layout.places if place.name == name) + cell
 
     def cell(self, name: str, cell: int, interval: float) -> Interval:
         """For a cell, given by its flat place in a variable of the estimates."""
-        program, output = self._parameters.layout.program, self._place(name, cell)
+        program = self._parameters.layout.program
+        output = self._place(name, cell)
         register = int(program.outputs[output])  # cells that are one parameter share it
-        link, centre = link_of(self._parameters, name), self._parameters.centre
+        link = link_of(self._parameters, name)
+        centre = self._parameters.centre
         power = self._model.likelihood.trellis.factors.power.min(initial=1) if name in ("phi", "s") else 1
         scale = partial(output_scale, program, output, link, centre, power)
         return self._search(("cell", register), "coefficients", scale, interval)
@@ -122,7 +144,8 @@ class Profiles:
 
     def size(self, groups: Sequence[int], interval: float) -> Interval:
         """For the sum of N over some groups."""
-        surface, strata = self._surface, self._strata
+        surface = self._surface
+        strata = self._strata
         certain = strata.seen.astype(float)
         for stratum, size in self._objective.known.items():
             certain[strata.group_of[stratum]] = size
@@ -141,8 +164,11 @@ class Profiles:
     @cached_property
     def _drawn_tallies(self) -> np.ndarray:
         """Tallies of hidden paths drawn at the estimates, summed over the bins; shape (draws, tallies)."""
-        likelihood, theta, rng = self._model.likelihood, self._optimum.theta, np.random.default_rng(0)
-        factors, bins = likelihood.factors_at(theta), np.zeros_like(self._model.counting.bins)
+        likelihood = self._model.likelihood
+        theta = self._optimum.theta
+        rng = np.random.default_rng(0)
+        factors = likelihood.factors_at(theta)
+        bins = np.zeros_like(self._model.counting.bins)
         missed = np.minimum(np.nan_to_num(np.abs(self._objective.missed(theta))), UNBOUNDED * self._objective.seen)
         # Whole animals, with the right total: the chance in how many were missed is already in the surface.
         whole = np.diff(np.round(np.cumsum(missed)), prepend=0)
@@ -150,7 +176,8 @@ class Profiles:
 
     def count(self, weights: np.ndarray, caught: float, interval: float) -> Interval:
         """For the sum of the tallies with these `weights`, of which `caught` animals are certain."""
-        likelihood, size = self._model.likelihood, self._parameters.size
+        likelihood = self._model.likelihood
+        size = self._parameters.size
         bins = np.zeros_like(self._model.counting.bins)
 
         def expected(point: np.ndarray) -> float:

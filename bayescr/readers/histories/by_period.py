@@ -91,15 +91,15 @@ def join_periods(by_label: Mapping[str, Rows], options: ReadOptions) -> Rows:
             raise part.origin.error("it has periods of its own, so it cannot be one period of several files.")
     places, origin = _match_animals(parts)
     n_rows = max(place.max() for place in places) + 1
-    texts, blocks, lost, columns = ["0"], [], np.zeros(n_rows, bool), []
+    texts = ["0"]
+    blocks = []
+    lost = np.zeros(n_rows, bool)
+    frames = []
     for part, place in zip(parts, places, strict=True):
-        block = np.zeros((n_rows, part.marks.index.shape[1]), np.int32)
-        block[:] = [
-            len(texts) + part.marks.texts.index(".") if _all_dots(part.marks, k) else 0 for k in range(block.shape[1])
-        ]
-        block[place] = part.marks.index + len(texts)
+        block = _over_all_animals(part.marks, place, n_rows, offset=len(texts))
         texts += part.marks.texts
-        again = lost & ~np.isin(np.array(texts), ["0", "."])[block].all(axis=1)
+        is_miss = np.isin(np.array(texts), ["0", "."])
+        again = lost & ~is_miss[block].all(axis=1)
         if again.any():
             raise origin.error(
                 f"the animal was lost, but is caught again in {part.origin.file}.", np.flatnonzero(again)
@@ -108,18 +108,12 @@ def join_periods(by_label: Mapping[str, Rows], options: ReadOptions) -> Rows:
         frame = pd.DataFrame(part.covariates, index=range(len(place))).set_axis(place)
         if part.counts is not None:
             counts = whole_counts(part.counts, len(place), part.origin)
-            frame["freq"], lost[place] = np.abs(counts), lost[place] | (counts < 0)
+            frame["freq"] = np.abs(counts)
+            lost[place] = lost[place] | (counts < 0)
         if part.lost is not None:
-            lost[place] |= part.lost
-        columns.append(frame)
-    by_animal = pd.concat(columns).groupby(level=0)
-    for column, differs in (by_animal.nunique() > 1).items():
-        if differs.any():
-            raise origin.error(
-                f"{column!r} differs between the files. Correct it, or leave it out with covariates=[...].",
-                differs.index[differs],
-            )
-    covariates = by_animal.first().reindex(range(n_rows))
+            lost[place] |= np.asarray(part.lost)
+        frames.append(frame)
+    covariates = _merged(frames, origin).reindex(range(n_rows))
     total = covariates.pop("freq").fillna(1).to_numpy() if "freq" in covariates else None
     rows = Rows(Marks(np.hstack(blocks), texts), origin, total, lost, covariates, parts[0].groups, parts[0].notes)
     periods = {label: block.shape[1] for label, block in zip(by_label, blocks, strict=True)}
@@ -131,6 +125,32 @@ def join_periods(by_label: Mapping[str, Rows], options: ReadOptions) -> Rows:
         states=declared if all(part.states for part in parts) else None,
         may_be_pairs=all(part.may_be_pairs for part in parts),
     )
+
+
+def _over_all_animals(marks: Marks, place: np.ndarray, n_rows: int, offset: int) -> np.ndarray:
+    """One file's marks with a row for every animal, as indices into texts among which its own start at `offset`.
+
+    An animal that the file lacks was missed, which is index 0, except on an occasion that was not sampled at all.
+    """
+    n_occasions = marks.index.shape[1]
+    block = np.zeros((n_rows, n_occasions), np.int32)
+    for occasion in range(n_occasions):
+        if _all_dots(marks, occasion):
+            block[:, occasion] = offset + marks.texts.index(".")
+    block[place] = marks.index + offset
+    return block
+
+
+def _merged(frames: list[pd.DataFrame], origin: Origin) -> pd.DataFrame:
+    """Each animal's covariates, on which all the files that have them must agree."""
+    by_animal = pd.concat(frames).groupby(level=0)
+    for column, differs in (by_animal.nunique() > 1).items():
+        if differs.any():
+            raise origin.error(
+                f"{column!r} differs between the files. Correct it, or leave it out with covariates=[...].",
+                differs.index[differs],
+            )
+    return by_animal.first()
 
 
 def _all_dots(marks: Marks, occasion: int) -> bool:

@@ -57,6 +57,21 @@ def _refuse_sums(table: Table, visits: list[int]) -> None:
         )
 
 
+def _catches(table: Table, position: int, options: ReadOptions) -> np.ndarray:
+    """The number removed at each site on one visit; NaN where the visit was not made."""
+    column = table.columns[position]
+    name = (table.names or [])[position]
+    is_empty = np.array([cell_values.is_missing(text) for text in column.texts])[column.index]
+    if is_empty.any() and options.blank is None:
+        raise table.origin.error(
+            f"{name!r} is empty. Say blank='missed' for none removed, or blank='not sampled'.",
+            np.flatnonzero(is_empty),
+        )
+    not_sampled = (column.values == ".") | (is_empty & (options.blank == "not sampled"))
+    counts = np.where(is_empty | not_sampled, 0, cell_values.counts(column, name, table, options.decimal))
+    return np.where(not_sampled, np.nan, whole_counts(counts, len(table), table.origin))
+
+
 def read_removals(table: Table, options: ReadOptions, notes: Notes) -> dict[str, np.ndarray] | np.ndarray:
     """The series of each site. An empty cell is a visit that was not made only if the user says so."""
     names = table.names or []
@@ -68,18 +83,7 @@ def read_removals(table: Table, options: ReadOptions, notes: Notes) -> dict[str,
     _refuse_sums(table, visits)
     if others := [name for i, name in enumerate(names) if i not in (*site, *visits) and any(table.columns[i].texts)]:
         notes.remarks.append(f"These columns were left out: {listing(others)}. A model takes them with covariates=.")
-    series = []
-    for i in visits:
-        column = table.columns[i]
-        gaps = np.array([cell_values.is_missing(text) for text in column.texts])[column.index]
-        if gaps.any() and options.blank is None:
-            raise table.origin.error(
-                f"{names[i]!r} is empty. Say blank='missed' for none removed, or blank='not sampled'.",
-                np.flatnonzero(gaps),
-            )
-        dots = (column.values == ".") | (gaps & (options.blank == "not sampled"))
-        counts = np.where(gaps | dots, 0, cell_values.counts(column, names[i], table, options.decimal))
-        series.append(np.where(dots, np.nan, whole_counts(counts, len(table), table.origin)))
+    series = [_catches(table, position, options) for position in visits]
     if not site and len(table) == 1:
         return np.ravel(series)
     sites = [str(row + 1) for row in range(len(table))]

@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,7 +17,7 @@ from ...data.origin import Notes
 from ...data.text import fold
 from ...errors import DataError, listing
 from .. import tags
-from ..options import ReadOptions
+from ..options import OptionalColumn, ReadOptions
 from ..tables import cell_values, margins, words
 from ..tables.headers import with_any_header
 from ..tables.mark_columns import holds_histories, holds_tags
@@ -57,14 +56,17 @@ def read_wide(table: Table, options: ReadOptions, notes: Notes, *, is_one_of_sev
     if roles.tags:
         parts = tags.tag_parts(table, options) if options.id_parts else [table.columns[roles.tags[0]]]
         table = replace(table, origin=replace(table.origin, ids=tags.joined(parts).values))
-    marks, times = _marks(table, roles, options), HeadedTimes()
+    marks = _marks(table, roles, options)
+    times = HeadedTimes()
     if roles.history is None:
         if options.states is None:
             margins.question_rows_of_their_own(table, roles.occasions, notes)
         times = times_from_headings(table, roles.occasions, options, notes, is_one_of_several=is_one_of_several)
     if options.count is None and options.covariates is None:
         _question_counts(table, marks, roles.count, roles.others, notes)
-    names, count, lost = table.names or [], roles.count, roles.lost
+    names = table.names or []
+    count = roles.count
+    lost = roles.lost
     return Rows(
         cell_values.settle_blanks(marks, options),
         table.origin,
@@ -85,7 +87,7 @@ def _roles(table: Table, options: ReadOptions, notes: Notes) -> _Roles:
     """A column that an option names has that role, and no other that its heading may suggest."""
     named = {found[0] for name in options.named_columns if (found := table.find(name))}
 
-    def optional(given: Any, argument: str, usual: Sequence[str]) -> int | None:
+    def optional(given: OptionalColumn, argument: str, usual: Sequence[str]) -> int | None:
         position = table.optional(given, argument, usual)
         return None if given is None and position in named and argument != "lost" else position
 

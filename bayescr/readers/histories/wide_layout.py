@@ -85,7 +85,8 @@ def _with_misspelt(members: list[int], gappy: list[int], table: Table, notes: No
     first = table.heading(members[0])
     is_of_words = not re.search("[0-9]", first)
     others = [position for position in mark_columns(table) if position in gappy and position not in members]
-    misspelt, unclear = [], []
+    misspelt = []
+    unclear = []
     for position in others:
         heading = table.heading(position)
         is_numbered = re.search("[0-9]", heading) is not None

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -76,7 +77,9 @@ def statements(text: str, name: str) -> Statements:
     """Split an .inp file at its semicolons, or by lines if it has none."""
     text = without_comments(text, name)
     records: list[list[str]] = []
-    lines, declared, ignored_from = [], Declared(), None
+    lines = []
+    declared = Declared()
+    ignored_from = None
     next_line = 1
     for statement in text.split(";") if ";" in text else text.splitlines(keepends=True):
         body = statement.lstrip()
@@ -103,7 +106,8 @@ def statements(text: str, name: str) -> Statements:
 
 def read_inp(found: Statements, options: ReadOptions, notes: Notes) -> Rows:
     """The options go before what the file declares, and that before any guess."""
-    table, declared = found.table, found.declared
+    table = found.table
+    declared = found.declared
     marks = cell_values.split_histories(table.columns[0], table, options)
     _check_length(marks.index.shape[1], declared, table.origin, options, notes)
     n_groups, names = _groups_and_covariates(table, declared, options, notes)
@@ -205,9 +209,11 @@ def _declared_groups(declared: Declared, n_columns: int) -> int | None:
 
 
 def _infer_groups(numbers: np.ndarray, origin: Origin) -> int:
-    """Counts are whole, come first, and give every history an animal."""
-    n_whole = int(np.cumprod((numbers == np.round(numbers)).all(axis=0)).sum())
-    fits = [n for n in range(1, n_whole + 1) if (numbers[:, :n] != 0).any(axis=1).all()] or list(range(1, n_whole + 1))
+    """Guess how many columns are counts. Counts are whole, come first, and give every history an animal."""
+    is_whole = (numbers == np.round(numbers)).all(axis=0)
+    n_leading_whole = int(np.cumprod(is_whole).sum())
+    possible = list(range(1, n_leading_whole + 1))
+    fits = [n for n in possible if (numbers[:, :n] != 0).any(axis=1).all()] or possible
     if len(fits) > 1:
         raise origin.error(
             f"of the {numbers.shape[1]} columns after the history, the first {listing(fits, separator=' or ')} could "
@@ -234,49 +240,71 @@ def _by_group(rows: Rows, columns: list[Column], labels: list[str], table: Table
     covariates = rows.covariates.iloc[row].reset_index(drop=True)
     covariates.insert(0, "group", pd.Categorical.from_codes(group, labels))
     marks = replace(rows.marks, index=rows.marks.index[row])
-    lost = None if rows.lost is None else rows.lost[row]
+    lost = None if rows.lost is None else np.asarray(rows.lost)[row]
     return Rows(marks, rows.origin.take(row), counts[row, group], lost, covariates, ["group"], rows.notes)
+
+
+class _Headed(NamedTuple):
+    """A column of E-SURGE's format. One that is headed "$COV:sex" has the kind "COV" and the label "sex"."""
+
+    kind: str
+    label: str
+    column: Column
+
+
+def _split_headed(text: str, name: str) -> tuple[Table, list[_Headed]]:
+    """The table under the header, and what the header says of each column."""
+    cells_by_line = {}
+    for number, line in enumerate(without_comments(text, name).split("\n"), 1):
+        if cells := line.replace(";", " ").split():
+            cells_by_line[number] = cells
+    header = cells_by_line.pop(min(cells_by_line))
+    origin = Origin(name, np.array(list(cells_by_line), int))
+    table = _tabulate(list(cells_by_line.values()), origin, "Every row needs one entry for each heading.")
+    columns = []
+    for heading, column in zip(header, table.columns, strict=False):
+        kind, _, label = heading.partition(":")
+        columns.append(_Headed(kind.upper().lstrip("$"), label, column))
+    if len(header) != len(table.columns) or any(each.kind not in ("H", "S", "RC", "COV") for each in columns):
+        raise origin.error(
+            f"the header must have one of H:, S:, RC: and COV: for each of the {len(table.columns)} columns."
+        )
+    return table, columns
+
+
+def _with_sizes(rows: Rows, sizes: list[_Headed], table: Table, options: ReadOptions) -> Rows:
+    """Give the rows their counts. With several columns of counts, each is a group."""
+    columns = [size.column for size in sizes]
+    if len(sizes) > 1:
+        labels = names_list(options.groups) or [size.label for size in sizes]
+        are_usable = all(labels) and len(labels) == len(sizes)
+        return _by_group(rows, columns, labels if are_usable else [], table, options)
+    if sizes:
+        rows = _by_group(rows, columns, [], table, options)
+    return replace(rows, groups=names_list(options.groups))
 
 
 def read_headed(text: str, name: str, options: ReadOptions, notes: Notes) -> Rows:
     """Columns headed H: (an occasion), S: (a count), RC: (lost on the last capture) and COV: or $COV: (a covariate)."""
-    lines = [
-        (number, line.replace(";", " ").split())
-        for number, line in enumerate(without_comments(text, name).split("\n"), 1)
-    ]
-    lines = [(number, cells) for number, cells in lines if cells]
-    heads = [(kind.upper().lstrip("$"), label) for kind, _, label in (cell.partition(":") for cell in lines[0][1])]
-    origin = Origin(name, np.array([number for number, _ in lines[1:]], int))
-    table = _tabulate([cells for _, cells in lines[1:]], origin, "Every row needs one entry for each heading.")
-    if len(heads) != len(table.columns) or {kind for kind, _ in heads} - {"H", "S", "RC", "COV"}:
-        raise origin.error(
-            f"the header must have one of H:, S:, RC: and COV: for each of the {len(table.columns)} columns."
-        )
+    table, columns = _split_headed(text, name)
 
-    def headed(wanted: str) -> list[tuple[str, Column]]:
-        return [(label, column) for (kind, label), column in zip(heads, table.columns, strict=True) if kind == wanted]
+    def headed(kind: str) -> list[_Headed]:
+        return [each for each in columns if each.kind == kind]
 
-    covariates = {
-        label or f"x{i}": cell_values.covariate(c, label, table, options.decimal, notes)
-        for i, (label, c) in enumerate(headed("COV"), 1)
-    }
-    lost = [cell_values.flags(column, "RC:", origin) for _, column in headed("RC")]
+    covariates = {}
+    for number, each in enumerate(headed("COV"), 1):
+        values = cell_values.covariate(each.column, each.label, table, options.decimal, notes)
+        covariates[each.label or f"x{number}"] = values
+    losses = [cell_values.flags(each.column, "RC:", table.origin) for each in headed("RC")]
+    marks = cell_values.marks_of([each.column for each in headed("H")])
     rows = Rows(
-        cell_values.settle_blanks(cell_values.marks_of([column for _, column in headed("H")]), options), origin, None,
-        np.any(lost, axis=0) if lost else None, pd.DataFrame(covariates, index=range(len(table))), notes=notes,
-    )  # fmt: skip
-    times, sizes = [label for label, _ in headed("H")], headed("S")
-    if len(sizes) > 1:
-        labels = names_list(options.groups) or [label for label, _ in sizes]
-        rows = _by_group(
-            rows,
-            [column for _, column in sizes],
-            labels if all(labels) and len(labels) == len(sizes) else [],
-            table,
-            options,
-        )
-    else:
-        rows = replace(
-            _by_group(rows, [sizes[0][1]], [], table, options) if sizes else rows, groups=names_list(options.groups)
-        )
-    return replace(rows, times=times if all(times) and len(set(times)) == len(times) else None, may_be_pairs=True)
+        cell_values.settle_blanks(marks, options),
+        table.origin,
+        lost=np.any(losses, axis=0) if losses else None,
+        covariates=pd.DataFrame(covariates, index=range(len(table))),
+        notes=notes,
+    )
+    rows = _with_sizes(rows, headed("S"), table, options)
+    times = [each.label for each in headed("H")]
+    are_distinct = all(times) and len(set(times)) == len(times)
+    return replace(rows, times=times if are_distinct else None, may_be_pairs=True)

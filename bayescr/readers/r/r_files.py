@@ -10,16 +10,21 @@ import re
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, TypeVar
 
 import pandas as pd
 
 from ... import limits
 from ...data.origin import Notes
 from ...errors import DataError, listing
-from .r_objects import RConverter, RObject, attributes_of, elements_of, kind_of
+from .r_objects import RConverter, attributes_of, elements_of, kind_of
 
-_UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+if TYPE_CHECKING:
+    from rdata.parser import RData, RObject
+
+T = TypeVar("T")
+
+_UNPACKERS: dict[bytes, Callable[[IO[bytes]], io.BufferedIOBase]] = {
     b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\x00": lzma.open,
 }  # fmt: skip
 _ZSTANDARD = b"\x28\xb5\x2f\xfd"
@@ -83,7 +88,7 @@ def _too_large(name: str) -> DataError:
 
 
 def _unpacked(raw: bytes, name: str) -> bytes:
-    """Here, and not in the parser, which would unpack any amount."""
+    """Unpack a file up to the limit. The parser is not left to do it, as it would unpack any amount."""
     if raw.startswith(_ZSTANDARD):
         raise DataError(f"{name} is compressed with zstd. In R, save it again with compress='gzip'.")
     unpack = next((opener for mark, opener in _UNPACKERS.items() if raw.startswith(mark)), None)
@@ -96,15 +101,15 @@ def _unpacked(raw: bytes, name: str) -> bytes:
     return unpacked
 
 
-def _parse(unpacked: bytes, name: str, extension: str) -> Any:
+def _parse(unpacked: bytes, name: str, extension: str) -> RData:
     from rdata import parser
 
     room = _most_bytes() - len(unpacked)
 
-    def within_the_limit(expand: Callable[[RObject], Any]) -> Callable[[RObject], Any]:
+    def within_the_limit(expand: Callable[[RObject], T]) -> Callable[[RObject], T]:
         """R stores 1:n in a few bytes, whatever n is."""
 
-        def checked(state: RObject) -> Any:
+        def checked(state: RObject) -> T:
             nonlocal room
             room -= 8 * abs(int(state.value[0]))
             if room < 0:
@@ -124,6 +129,7 @@ def _parse(unpacked: bytes, name: str, extension: str) -> Any:
 
 
 def _tables_in(label: str, found: RObject, converter: RConverter, depth: int) -> Iterator[tuple[str, RTable]]:
+    """The tables in an object, which may be one itself or a list, each with the R expression that names it."""
     if converter.is_table(found):
         yield label or "the table", RTable(converter.headings(found), lambda: converter.frame(found))
         return

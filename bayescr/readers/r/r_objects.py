@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import zoneinfo
 from collections.abc import Iterator
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import pandas as pd
@@ -16,15 +16,20 @@ import pandas as pd
 from ...data.origin import Notes
 from ..tables import files
 
-RObject: TypeAlias = Any  # rdata.parser.RObject, which is imported only when a file needs it
+if TYPE_CHECKING:  # the parser is imported only when a file needs it
+    from rdata.parser import RObject
 
 _VECTORS = ("LGL", "INT", "REAL", "STR")
-_LATIN_1, _UTF_8 = 4, 8  # flags on a string
+_LATIN_1 = 4  # a flag on a string
+_UTF_8 = 8
 _MISSING_INTEGER_64 = np.iinfo(np.int64).min
 
 
 def _resolved(found: RObject) -> RObject:
-    return found.referenced_object if found.info.type.name == "REF" else found
+    """The object itself, where the file has only a reference to an earlier one."""
+    if found.info.type.name == "REF":
+        return cast("RObject", found.referenced_object)
+    return found
 
 
 def kind_of(found: RObject) -> str:
@@ -60,7 +65,7 @@ class RConverter:
     def by_name(self, workspace: RObject) -> list[tuple[str, RObject]]:
         return [(self._text(name) or "", value) for name, value in _pairs(workspace)]
 
-    def texts(self, found: RObject | None) -> list[Any]:
+    def texts(self, found: RObject | None) -> list[str | None]:
         """A vector of strings; nothing for any other object."""
         return [self._text(item) for item in found.value] if found is not None and kind_of(found) == "STR" else []
 
@@ -71,16 +76,15 @@ class RConverter:
         return kind_of(found) in _VECTORS and "dim" in attributes and len(attributes["dim"].value) == 2
 
     def headings(self, found: RObject) -> list[str]:
-        names = (
-            self.texts(attributes_of(found).get("names")) if kind_of(found) == "VEC" else self._names_along(found, 1)
-        )
-        return [name or "" for name in names]
+        if kind_of(found) != "VEC":
+            return self._names_along(found, 1)
+        return [name or "" for name in self.texts(attributes_of(found).get("names"))]
 
     def frame(self, found: RObject) -> pd.DataFrame:
         """Row names that are text become a first column without a heading, as in R's own CSV files."""
         attributes = attributes_of(found)
         if kind_of(found) == "VEC":
-            row_names = self.texts(attributes.get("row.names"))
+            row_names = cast(list[str], self.texts(attributes.get("row.names")))  # R allows no NA among them
             named = zip(self.texts(attributes.get("names")), found.value, strict=True)
             columns = [column for name, vector in named for column in self._columns(name or "", vector)]
         else:
@@ -93,7 +97,7 @@ class RConverter:
         frame = pd.DataFrame(dict(enumerate(values for _, values in columns)))
         return frame.set_axis([name for name, _ in columns], axis=1)
 
-    def _names_along(self, matrix: RObject, axis: int) -> list[Any]:
+    def _names_along(self, matrix: RObject, axis: int) -> list[str]:
         names = attributes_of(matrix).get("dimnames")
         if names is None or kind_of(names.value[axis]) not in _VECTORS:
             return []
@@ -137,7 +141,7 @@ class RConverter:
         if "Date" in classes:
             return pd.to_datetime(np.floor(values), unit="D")
         if "POSIXct" in classes:
-            return self._local_times(values, "".join(self.texts(attributes.get("tzone"))[:1]))
+            return self._local_times(values, "".join(cast(list[str], self.texts(attributes.get("tzone"))[:1])))
         return values
 
     def _local_times(self, seconds: pd.Series, zone: str) -> pd.Series:
@@ -172,5 +176,8 @@ class RConverter:
         return text
 
 
-def _plain(name: Any) -> str:
-    return name if isinstance(name, str) else "" if pd.isna(name) else f"{name:.15g}"
+def _plain(name: str | float | None) -> str:
+    """The name of a row or a column as text."""
+    if isinstance(name, str):
+        return name
+    return "" if pd.isna(name) else f"{name:.15g}"

@@ -39,15 +39,15 @@ def read_records(table: Table, surveys: Table | None, options: ReadOptions, note
     code, states = _states(table, options, notes)
     unknown = len(states) + 1
     codes = _histories(table, tags, occasion, code, unknown, occasions, options, notes)
-    lost_column, lost = table.optional(options.lost, "lost", ["lost"]), None
+    lost_column = table.optional(options.lost, "lost", ["lost"])
+    lost = None
     if lost_column is not None:
         lost = _losses(table, lost_column, tags, occasion, codes)
-    used = [table.position(name, "") for name in (options.time, options.state) if name is not None]
-    used += set(tag_positions(table, options)) - set(shared_parts(table, options))
-    used += [0] if has_row_numbers else []
-    used += [
-        i for i, name in enumerate(table.names or []) if fold(name) == fold(str(options.period)) or i == lost_column
-    ]
+    used = _columns_with_roles(table, options)
+    if has_row_numbers:
+        used.append(0)
+    if lost_column is not None:
+        used.append(lost_column)
     covariates = animal_covariates(table, used, tags, occasion, options, notes)
     if len(options.id_parts) > 1:
         _note_separate_periods(codes, occasions, notes)
@@ -65,6 +65,14 @@ def read_records(table: Table, surveys: Table | None, options: ReadOptions, note
         intervals=occasions.intervals,
         occasion_covariates=None if surveys is None else occasion_covariates(surveys, occasions, options, notes),
     )
+
+
+def _columns_with_roles(table: Table, options: ReadOptions) -> list[int]:
+    """The positions of the time, the state, the tag and the period, which are therefore not covariates."""
+    used = [table.position(name, "") for name in (options.time, options.state) if name is not None]
+    used += set(tag_positions(table, options)) - set(shared_parts(table, options))
+    used += [i for i, name in enumerate(table.names or []) if fold(name) == fold(str(options.period))]
+    return used
 
 
 def _captures_only(table: Table, has_surveys: bool, options: ReadOptions, notes: Notes) -> Table:
@@ -90,11 +98,17 @@ def _captures_only(table: Table, has_surveys: bool, options: ReadOptions, notes:
 
 
 def _question_shared_tags(table: Table, tags: Column, occasion: np.ndarray, options: ReadOptions, notes: Notes) -> None:
-    """This goes before the errors about states and sexes, whose cures would merge different animals."""
+    """Refuse or doubt tags that seem to be on two animals.
+
+    This goes before the errors about states and sexes, whose cures would merge different animals.
+    """
     of_species = species_hint(table, tags, options)
     if of_species is not None and options.changes is None:
         raise table.origin.error(*of_species)
-    doubt = place_hint(table, tags, occasion, options) if of_species is None else of_species[0]
+    if of_species is None:
+        doubt = place_hint(table, tags, occasion, options)
+    else:
+        doubt, _ = of_species
     if doubt is not None:
         notes.doubts.append(doubt)
 
@@ -169,6 +183,10 @@ def _histories(
     options: ReadOptions,
     notes: Notes,
 ) -> np.ndarray:
+    """The histories, shape (animals, occasions), from each capture's tag, occasion and code.
+
+    `unknown` is the code of a state that was not determined. `conflicts=` settles two states on one occasion.
+    """
     codes = np.zeros((len(tags.texts), len(occasions.times)), np.int8)
     cell = tags.index.astype(np.int64) * codes.shape[1] + occasion
     flat = codes.reshape(-1)
@@ -187,7 +205,8 @@ def _histories(
                 clash[cell[clash] == cell[clash[0]]],
             )
         ordered = clash if options.conflicts == "first" else clash[::-1]
-        winners = ordered[np.unique(cell[ordered], return_index=True)[1]]
+        _, first_in_cell = np.unique(cell[ordered], return_index=True)
+        winners = ordered[first_in_cell]
         flat[cell[winners]] = unknown if options.conflicts == "unknown" else code[winners]
         notes.remarks.append(
             f"{len(winners):,} cases of two states on one occasion were settled as {options.conflicts!r}: "
@@ -199,6 +218,7 @@ def _histories(
 
 
 def _losses(table: Table, column: int, tags: Column, occasion: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    """For each animal, whether it was lost on capture. That must have been its last capture."""
     rows = np.flatnonzero(cell_values.flags(table.columns[column], (table.names or [])[column], table.origin))
     last = last_captures(codes[tags.index[rows]])
     if (occasion[rows] < last).any():

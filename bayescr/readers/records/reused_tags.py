@@ -90,7 +90,8 @@ def _scopes(table: Table, options: ReadOptions) -> Iterator[tuple[str, Column]]:
     names = table.names or []
     taken = {found[0] for name in options.id_parts if (found := table.find(name))}
     for position in sorted(range(len(names)), key=lambda position: len(table.columns[position].texts)):
-        column, name = table.columns[position], names[position]
+        column = table.columns[position]
+        name = names[position]
         is_time = position in table.find(options.time) and name.casefold() != "year"
         if position not in taken and not is_time and not words.is_covariate(name) and "" not in column.texts:
             yield name, column

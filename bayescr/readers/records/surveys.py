@@ -31,7 +31,7 @@ def open_surveys(settings: ReadOptions) -> Table | None:
     surveys = named_table(as_source(source), own_settings, Notes(), [str(settings.time)], "surveys_sheet")
     for name, wanted in (settings.surveys_where or {}).items():
         column = surveys.columns[surveys.position(name, "surveys_where")]
-        values = [fold(as_text(value)) for value in np.ravel(wanted).tolist()]
+        values = [fold(as_text(value)) for value in np.asarray(wanted).ravel().tolist()]
         matches = np.isin([fold(text) for text in column.texts], values)
         if not matches.any():
             raise surveys.origin.error(f"no survey has {name} {wanted!r}. {choices(wanted, column.texts)}")
@@ -45,7 +45,8 @@ def occasion_covariates(
     """The other columns of the surveys, with one row for each occasion. None if there are none."""
     assert occasions.of_survey is not None
     keys = {fold(str(name)) for name in (options.time, options.period)}
-    carried, varying = {}, []
+    carried = {}
+    varying = []
     for position, name in enumerate(surveys.names or []):
         column = surveys.columns[position]
         is_row_number = position == 0 and surveys.has_row_numbers

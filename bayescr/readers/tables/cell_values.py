@@ -36,13 +36,14 @@ def whole(text: str) -> str:
     return match[1] if match else text
 
 
-def numbers(column: Column, name: str, table: Table, decimal: str | None) -> np.ndarray:
-    """Each distinct text as a number, or NaN."""
+def numbers(column: Column, name: object, table: Table, decimal: str | None) -> np.ndarray:
+    """Each distinct text as a number, or NaN. `name` is what the user called the column, for an error."""
     texts = [
         re.sub("(?<=[0-9])[ '](?=[0-9]{3})", "", unicodedata.normalize("NFKC", text).replace("\u2212", "-"))
         for text in column.texts
     ]
     if decimal is None:
+        # A comma is certainly decimal if it does not stand before groups of three digits.
         commas = [text for text in texts if "," in text and re.fullmatch(r"[-+0-9.,eE]+", text)]
         certain = [text for text in commas if not _GROUPED[","].fullmatch(text)]
         thousands = any("." in text or text.count(",") > 1 for text in commas) and not certain
@@ -53,7 +54,7 @@ def numbers(column: Column, name: str, table: Table, decimal: str | None) -> np.
                 column.rows_with(commas[0]),
             )
         decimal = "," if commas and not thousands else "."
-    mark = "." if decimal == "," else ","
+    mark = "." if decimal == "," else ","  # of thousands
     plain = [text.replace(mark, "") if _GROUPED[mark].fullmatch(text) else text for text in texts]
     plain = [text.replace(decimal, ".") if mark not in text else "" for text in plain]
     return np.array([float(text) if _NUMBER.fullmatch(text) else np.nan for text in plain])
@@ -62,7 +63,8 @@ def numbers(column: Column, name: str, table: Table, decimal: str | None) -> np.
 def counts(column: Column, name: str, table: Table, decimal: str | None) -> np.ndarray:
     """Numbers where they can be read; else the text, for the error to quote."""
     if decimal is None and table.separator == ";":
-        for text in filter(_GROUPED["."].fullmatch, column.texts):
+        text = next(filter(_GROUPED["."].fullmatch, column.texts), None)
+        if text is not None:
             raise table.origin.error(
                 f"the count {text} may have a thousands mark. Say decimal=',' if so.", column.rows_with(text)
             )
@@ -115,7 +117,10 @@ def flags(column: Column, name: str, origin: Origin) -> np.ndarray:
 
 def refuse_rounded(column: Column, what: str, origin: Origin) -> None:
     """A long tag or history that became 9.85E+14 has lost its digits, and different animals look alike."""
-    for text in filter(_ROUNDED.fullmatch, column.texts if any(mark in column.joined for mark in "+.,") else []):
+    if not any(mark in column.joined for mark in "+.,"):  # quicker than a look at each text
+        return
+    text = next(filter(_ROUNDED.fullmatch, column.texts), None)
+    if text is not None:
         raise origin.error(
             f"the {what} {text} was turned into a number by a spreadsheet, which may have cut its digits. "
             "Go back to the original, and format the column as text.",
@@ -135,7 +140,8 @@ def split_histories(column: Column, table: Table, options: ReadOptions) -> Marks
             "pad_to", options.pad_to, error=DataError, most=limits.OCCASIONS, cure="Give the number of occasions."
         )
         check_size(len(table), width, table.origin)
-        for text in (text for text in column.texts if len(text) > width):
+        text = next((text for text in column.texts if len(text) > width), None)
+        if text is not None:
             raise table.origin.error(f"the history {text!r} is longer than pad_to={width}.", column.rows_with(text))
         column = column.mapped(lambda text: text.rjust(width, "0"))
     return marks_from_histories(column.values, table.origin)

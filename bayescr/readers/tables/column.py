@@ -26,7 +26,7 @@ class Column:
     untrimmed: Column | None = None  # only where trimming made different texts equal
 
     @classmethod
-    def of(cls, cells: Any) -> Column:
+    def of(cls, cells: np.ndarray | pd.Series) -> Column:
         index, values = pd.factorize(cells, use_na_sentinel=False)
         return cls(index, np.asarray(values, object)).cleaned()
 
@@ -38,14 +38,12 @@ class Column:
         """Tags that differ only in a space at the end stay apart, as any others do, until the user says otherwise."""
         if self.untrimmed is None:
             return self
-        tags = self.untrimmed.mapped(
-            lambda cell: clean(cell) + (cell[len(cell.rstrip()) :] if isinstance(cell, str) and cell.strip() else "")
-        )
+        tags = self.untrimmed.mapped(_with_trailing_space)
         shared = pd.Index([text.rstrip() for text in tags.texts]).duplicated(keep=False)
         kept = set(tags.texts[shared])
         return tags.mapped(lambda text: text if text in kept else text.rstrip())
 
-    def mapped(self, change: Callable[[Any], str]) -> Column:
+    def mapped(self, change: Callable[[str], str]) -> Column:
         """Change each text, merging those that become equal."""
         changed = np.array([*map(change, self.texts), ""], object)[:-1]
         merged, texts = pd.factorize(changed)
@@ -56,7 +54,8 @@ class Column:
         untrimmed = self.untrimmed and self.untrimmed.take(rows)
         if isinstance(rows, slice) and len(index):
             # Below a header: texts are numbered as they first appear, so usually just the first few go.
-            lowest, above = int(index.min()), self.index[: rows.start]
+            lowest = int(index.min())
+            above = self.index[: rows.start]
             if above.max(initial=-1) == lowest - 1 and rows.stop == len(self.index):
                 return Column(index - lowest, self.texts[lowest:], untrimmed)
         present = np.zeros(len(self.texts), bool)
@@ -68,7 +67,7 @@ class Column:
         index, order = pd.factorize(self.index)
         return Column(index, self.texts[order], self.untrimmed and self.untrimmed.in_order())
 
-    def __getitem__(self, rows: Any) -> Any:
+    def __getitem__(self, rows: int | slice | np.ndarray) -> Any:
         return self.texts[self.index[rows]]
 
     @property
@@ -93,7 +92,7 @@ class Column:
         return np.flatnonzero((self.texts == text)[self.index])
 
 
-def clean(cell: Any) -> str:
+def clean(cell: object) -> str:
     """A cell as text, without what only protects it from a spreadsheet."""
     text = trimmed(cell) if type(cell) is str else _object_text(cell)
     if text[:1] in ("=", "'") and (match := _GUARDED.match(text)):
@@ -101,7 +100,13 @@ def clean(cell: Any) -> str:
     return text
 
 
-def _object_text(cell: Any) -> str:
+def _with_trailing_space(cell: object) -> str:
+    if isinstance(cell, str) and cell.strip():
+        return clean(cell) + cell[len(cell.rstrip()) :]
+    return clean(cell)
+
+
+def _object_text(cell: object) -> str:
     if isinstance(cell, float | np.floating) and abs(float(cell)) >= 2**53:
         return f"{cell:.15E}"  # its last digits are gone
     if isinstance(cell, pd.Timestamp | np.datetime64) and not pd.isna(cell):

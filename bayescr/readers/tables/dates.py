@@ -34,9 +34,10 @@ def _date(year: str, month: str, day: str) -> datetime.date | None:
     if len(year) not in (2, 4):
         return None
     try:
-        return datetime.date(
-            int(year) + (0 if len(year) == 4 else 2000 if int(year) < 69 else 1900), int(month), int(day)
-        )
+        full_year = int(year)
+        if len(year) == 2:
+            full_year += 2000 if full_year < 69 else 1900
+        return datetime.date(full_year, int(month), int(day))
     except ValueError:
         return None
 
@@ -82,8 +83,8 @@ def readings(texts: list[str], options: ReadOptions) -> list[list[datetime.date 
     return [[_read(text, order) for text in texts] for order in orders]
 
 
-def parse_dates(column: Column, name: str, origin: Origin, options: ReadOptions) -> np.ndarray:
-    """The day of each distinct text."""
+def parse_dates(column: Column, name: object, origin: Origin, options: ReadOptions) -> np.ndarray:
+    """The day of each distinct text. `name` is what the user called the column, for an error."""
     texts = column.texts.tolist()
     found = readings(texts, options)
     complete = [reading for reading in found if None not in reading]

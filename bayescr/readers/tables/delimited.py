@@ -9,7 +9,6 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -119,14 +118,11 @@ def _split_regular(text: str, separator: str, width: int, n_lines: int) -> list[
     except pyarrow.ArrowException:
         return None
 
-    def column(cells: Any) -> Column:
+    def column(cells: pyarrow.ChunkedArray) -> Column:
         encoded = cells.combine_chunks().dictionary_encode()
         found = Column(encoded.indices.to_numpy(), encoded.dictionary.to_numpy(zero_copy_only=False))
-        return (
-            found.cleaned()
-            if compute.any(compute.match_substring_regex(encoded.dictionary, _NEEDS_CLEANING)).as_py()
-            else found
-        )
+        needs_cleaning = compute.match_substring_regex(encoded.dictionary, _NEEDS_CLEANING)
+        return found.cleaned() if compute.any(needs_cleaning).as_py() else found
 
     with ThreadPoolExecutor(4) as threads:
         return list(threads.map(column, table.columns)) if len(table) == n_lines else None

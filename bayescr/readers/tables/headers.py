@@ -79,7 +79,8 @@ def with_any_header(table: Table, options: ReadOptions, notes: Notes) -> Table:
     notes.remarks.append(f"Lines {_line(top, row - 1)} and {_line(top, row)} were read as the header.")
     headings, spans = _joined(whole.row(row - 1), headings)
     for position, name in enumerate(index_names):
-        headings[position], spans[position] = name, ""
+        headings[position] = name
+        spans[position] = ""
     return table.below(first_animal, headings, spans)
 
 
@@ -185,7 +186,8 @@ def _reads_as_header(cells: list[str], named: list[str]) -> bool:
 
 def _fills_the_table(top: Table, row: int) -> bool:
     """Whether a row has something above nearly all the occasions, or if there are none, above most columns."""
-    cells, body = top.row(row), _under(top, row)
+    cells = top.row(row)
+    body = _under(top, row)
     marks = mark_columns(body)
     if len(marks) > 1 and sum(bool(cells[position]) for position in marks) >= 0.75 * len(marks):
         return True
@@ -206,7 +208,8 @@ def _has_blank_corner(top: Table, row: int) -> bool:
 
 def _judge(top: Table, row: int) -> _Row:
     """Whether a row is a header, by how it differs from the rows under it."""
-    cells, body = top.row(row), _under(top, row)
+    cells = top.row(row)
+    body = _under(top, row)
     has_words = any(len(cell) > 1 and not cell.isdecimal() for cell in cells)
     if has_words and not any(map(is_gap, filter(None, cells))):  # a header may stand twice
         differs = [column.values != cell for cell, column in zip(cells, body.columns, strict=True)]
@@ -269,7 +272,9 @@ def _is_lower_header(top: Table, row: int) -> bool:
     """Whether a row under a full one is a header too. No animal may be taken for one."""
     if row >= len(top) - 1 or not _fills_the_table(top, row):
         return False
-    upper, cells, body = top.row(row - 1), top.row(row), _under(top, row)
+    upper = top.row(row - 1)
+    cells = top.row(row)
+    body = _under(top, row)
     marks = mark_columns(body)
     over_marks = [cells[position] for position in marks]
     if len(marks) < 2 or any(map(is_gap, over_marks)):
@@ -301,7 +306,9 @@ def _is_upper_header(top: Table, row: int, headings: list[str]) -> bool:
 
 def _joined(upper: list[str], lower: list[str]) -> tuple[list[str], list[str]]:
     """Each column's heading, and the label above it. A merged cell has its text in its first column only."""
-    headings, spans, label = [], [], ""
+    headings = []
+    spans = []
+    label = ""
     for above, own in zip(map(as_heading, upper), lower, strict=True):
         is_over_a_unit = words.is_heading(above) and not words.is_heading(own) and not own.isdecimal()
         names_the_column = not own or is_over_a_unit or (fold(above) in words.TAG_NAMES and words.is_time(own))

@@ -144,7 +144,8 @@ def refuse_second_header(table: Table, positions: Sequence[int]) -> None:
     """Tables that were pasted one under another repeat their header."""
     is_header = np.ones(len(table), bool)
     for position in positions:
-        column, heading = table.columns[position], table.heading(position)
+        column = table.columns[position]
+        heading = table.heading(position)
         if not heading or heading not in column.texts:
             return
         is_header &= (column.texts == heading)[column.index]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import re
 import zipfile
-from typing import Any
+from collections.abc import Mapping, Sequence
 from xml.parsers import expat
 
 from ... import limits
@@ -18,7 +18,7 @@ _NUMBER_CELL = re.compile(rb'<table:table-cell ([^>]*office:value-type="float"[^
 _REPEATS = re.compile(rb'table:number-columns-repeated="[0-9]+"')
 
 
-def read_values(archive: zipfile.ZipFile, name: str) -> dict[str, list[list[Any]]]:
+def read_values(archive: zipfile.ZipFile, name: str) -> Mapping[str, Sequence[Sequence[object]]]:
     """Each sheet's values, from its first row and column."""
     from python_calamine import CalamineWorkbook
 
@@ -51,9 +51,12 @@ class _Extent:
     def __init__(self, name: str) -> None:
         self._name = name
         self._done = 0  # bytes, in the sheets before this one and in all text so far
-        self._row = self._column = 0
-        self._height = self._width = 0
-        self._row_repeats = self._column_repeats = 1
+        self._row = 0
+        self._column = 0
+        self._height = 0
+        self._width = 0
+        self._row_repeats = 1
+        self._column_repeats = 1
 
     def check(self, content: bytes) -> None:
         parser = expat.ParserCreate()
@@ -62,13 +65,15 @@ class _Extent:
         parser.StartDoctypeDeclHandler = self._refuse_doctype
         parser.Parse(content, True)
 
-    def _refuse_doctype(self, *_: Any) -> None:
+    def _refuse_doctype(self, *_: object) -> None:
         raise ValueError("it declares a document type, which no spreadsheet does")
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
         if tag == "table:table":
             self._done += self._height * self._width * _BYTES_PER_CELL
-            self._row = self._height = self._width = 0
+            self._row = 0
+            self._height = 0
+            self._width = 0
         elif tag == "table:table-row":
             self._row_repeats = _count(attributes, "table:number-rows-repeated")
             self._row += self._row_repeats

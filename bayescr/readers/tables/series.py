@@ -20,10 +20,17 @@ def pattern(heading: str) -> tuple[str, ...] | None:
         return (*words.tokens(dated.prefix), "<date>")
     ordinals_as_numbers = re.sub(r"(?<=[0-9])(st|nd|rd|th)(?![a-z])", "", heading, flags=re.IGNORECASE)
     found = words.tokens(ordinals_as_numbers)
-    kinds = [
-        "#" if word.isdecimal() else f"<{words.PLACES[word][0]}>" if word in words.PLACES else word for word in found
-    ]
+    kinds = [_kind_of(word) for word in found]
     return None if kinds == found else tuple(kinds)
+
+
+def _kind_of(word: str) -> str:
+    """A placeholder for a word that may change along a series, and any other word as it is."""
+    if word.isdecimal():
+        return "#"
+    if word in words.PLACES:
+        return f"<{words.PLACES[word][0]}>"
+    return word
 
 
 def first_year_of_winter(heading: str) -> int | None:

@@ -6,7 +6,6 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -94,7 +93,7 @@ class Table:
         """Whether a column has this name, whatever its letter case and spacing."""
         return fold(name) in map(fold, self.names or [])
 
-    def position(self, name: Any, argument: str) -> int:
+    def position(self, name: object, argument: str) -> int:
         """Where the column is that an argument names, whatever its letter case and spacing, or by number from 1."""
         found = self.find(name)
         if len(found) > 1:
@@ -103,7 +102,7 @@ class Table:
             raise self.origin.error(f"{argument}={name!r} is not a column. {choices(name, self.names or [])}")
         return found[0]
 
-    def find(self, name: Any) -> list[int]:
+    def find(self, name: object) -> list[int]:
         """The columns that a name or a number may mean; there may be none, or several."""
         names = self.names or []
         found = [i for i, own in enumerate(names) if own == str(name)]
@@ -112,7 +111,7 @@ class Table:
             return [name - 1]
         return found
 
-    def optional(self, given: Any, argument: str, usual: Sequence[str]) -> int | None:
+    def optional(self, given: object, argument: str, usual: Sequence[str]) -> int | None:
         """The column that an argument names; else the one with a usual name. False says that there is none."""
         if given is not None:
             return None if given is False else self.position(given, argument)
@@ -148,9 +147,8 @@ def counts_rows(column: Column) -> bool:
     if len(column.texts) != len(column.index) or column[0] not in ("0", "1", "0.0", "1.0"):
         return False
     start = int(column[0][0])
-    return [text.removesuffix(".0") for text in column.values] == list(
-        map(str, range(start, start + len(column.index)))
-    )
+    counted = [str(number) for number in range(start, start + len(column.index))]
+    return [text.removesuffix(".0") for text in column.values] == counted
 
 
 def from_text(text: str, name: str, separator: str | None) -> Table:
@@ -183,7 +181,8 @@ def from_frame(frame: pd.DataFrame, file: str | None = None) -> Table:
     levels = [
         [as_heading(name) for name in frame.columns.get_level_values(level)] for level in range(frame.columns.nlevels)
     ]
-    headings, spans = levels[-1], None
+    headings = levels[-1]
+    spans = None
     if len(levels) > 1:
         spans = [upper if lower else "" for upper, lower in zip(levels[-2], headings, strict=True)]
         headings = [lower or upper for upper, lower in zip(levels[-2], headings, strict=True)]
@@ -196,7 +195,7 @@ def of_values(frame: pd.DataFrame, origin: Origin) -> Table:
     return Table([Column.of(frame[name]) for name in frame], origin, names, headings=names)
 
 
-def as_heading(cell: Any) -> str:
+def as_heading(cell: object) -> str:
     """With single spaces. What pandas and R put in place of an empty heading is empty again."""
     text = " ".join(clean(cell).split())
     return "" if re.fullmatch(r"Unnamed: [0-9]+(_level_[0-9])?|\.\.\.[0-9]+", text) else text

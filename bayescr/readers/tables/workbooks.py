@@ -7,7 +7,7 @@ import io
 import re
 import warnings
 import zipfile
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from ...data.text import as_text
 from ...errors import DataError
@@ -72,7 +72,7 @@ def _xls(raw: bytes, encoding: str | None) -> Sheets:
     )
     formats = [getattr(book.format_map.get(style.format_key), "format_str", None) for style in book.xf_list]
 
-    def text_of(cell: Any) -> str:
+    def text_of(cell: xlrd.sheet.Cell) -> str:
         if cell.ctype == xlrd.XL_CELL_DATE:
             moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
             return _shown(moment.time() if cell.value < 1 else moment)
@@ -85,7 +85,7 @@ def _xls(raw: bytes, encoding: str | None) -> Sheets:
     return {sheet.name: [list(map(text_of, row)) for row in sheet.get_rows()] for sheet in book.sheets()}
 
 
-def _shown(value: Any, number_format: str | None = None) -> str:
+def _shown(value: object, number_format: str | None = None) -> str:
     """A format such as 000 shows leading zeros, which belong to a tag or a history."""
     if isinstance(value, bool):
         return str(value)

@@ -27,22 +27,25 @@ def intervals_between(
     `days` is the length of one unit of `position`, if the times are dates. With `is_counted` they are whole weeks,
     months or years, and survival refers to one of those.
     """
-    gaps, between = np.diff(position), np.diff(period) > 0
+    gaps = np.diff(position)
+    between = np.diff(period) > 0
     gaps[~between] = _in_units(gaps[~between], days, options.time_unit, is_counted, "occasions (phi)", notes)
-    counted = (
-        all(name.isascii() and name.isdecimal() and len(name) < 10 for name in names)
-        and (np.diff(list(map(int, names))) > 0).all()
-    )
-    years = bool(counted) and all(map(is_year, names))
+    counted = _are_rising_numbers(names)
+    years = counted and all(map(is_year, names))
     if days is not None and (options.period_unit is not None or not years):
         starts = position[np.flatnonzero(np.diff(period, prepend=-1))]
-        gaps[between] = _in_units(
-            np.maximum(np.diff(starts), 1), days, options.period_unit, False, "the starts of periods (s)", notes
-        )
+        steps = np.maximum(np.diff(starts), 1)
+        gaps[between] = _in_units(steps, days, options.period_unit, False, "the starts of periods (s)", notes)
     elif between.any():
         steps = np.diff(list(map(float, names))) if counted else np.ones(between.sum())
         gaps[between] = _in_units(steps, None, options.period_unit, True, "periods (s)", notes, are_years=years)
     return gaps.tolist()
+
+
+def _are_rising_numbers(names: list[str]) -> bool:
+    if not all(name.isascii() and name.isdecimal() and len(name) < 10 for name in names):
+        return False
+    return bool((np.diff([int(name) for name in names]) > 0).all())
 
 
 def _in_units(

@@ -44,15 +44,19 @@ def find_occasions(captures: Table, surveys: Table | None, options: ReadOptions,
         raise listed.origin.error(f"the table of surveys needs the column {options.period!r} too.")
     visits = listed or caught
     period_names, period = _periods(visits, notes)
+    # An occasion is a period and a label. Find the first row of each, and then put them in the order of time.
     first, kind = distinct([period, visits.label.index], len(period))
     in_order, of_kind = distinct([period[first], visits.position[first]], len(first))
-    first, of_visit = first[in_order], of_kind[kind]
+    first = first[in_order]
+    of_visit = of_kind[kind]
     check_size(1, len(first), visits.origin)
     period = period[first]
     position = visits.position[first]
     labels = visits.label[first].tolist()
     restarts = bool((np.diff(position) <= 0).any())
-    if visits.days is not None and (np.diff(position) < 0).any() | (restarts and options.bin in (None, "day")):
+    # Two periods may share a week or a month, but not a day.
+    overlaps = (np.diff(position) < 0).any() or (restarts and options.bin in (None, "day"))
+    if visits.days is not None and overlaps:
         clash = int(np.flatnonzero(np.diff(position) <= 0)[0])
         raise visits.origin.error(
             f"periods {period_names[period[clash]]} and {period_names[period[clash + 1]]} overlap in time. "
@@ -81,7 +85,8 @@ def _periods(visits: Visits, notes: Notes) -> tuple[list[str], np.ndarray]:
         raise visits.origin.error(
             f"there are {len(names):,} periods, past the limit of {limits.OCCASIONS:,}. Check period=."
         )
-    start, end = np.full(len(names), np.inf), np.full(len(names), -np.inf)
+    start = np.full(len(names), np.inf)
+    end = np.full(len(names), -np.inf)
     np.minimum.at(start, visits.period.index, visits.position)
     np.maximum.at(end, visits.period.index, visits.position)
     by_time = np.lexsort((end, start))

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...data.origin import Notes, Origin
 from ...data.text import fold, merge_spellings, without_numbers
-from ..options import ReadOptions
+from ..options import ColumnName, ReadOptions
 from ..tables import cell_values, dates
 from ..tables.column import Column
 from ..tables.table import Table
@@ -28,10 +28,11 @@ class Visits:
     days: float | None  # the length of one unit of `position`, if the times are dates
 
 
-def filled_column(table: Table, name: str, argument: str) -> Column:
+def filled_column(table: Table, name: ColumnName | None, argument: str) -> Column:
     """A column that may have no empty cell."""
     column = table.columns[table.position(name, argument)]
-    for text in (text for text in column.texts if cell_values.is_missing(text)):
+    text = next(filter(cell_values.is_missing, column.texts), None)
+    if text is not None:
         raise table.origin.error(
             f"{name!r} is empty. Fill it in on every row; if cells are merged, or a value stands only on the first of "
             "its rows, unmerge them and fill it down.",
@@ -44,7 +45,8 @@ def read_visits(
     table: Table, options: ReadOptions, notes: Notes, order: list[str] | None, *, needs_period: bool
 ) -> Visits:
     """Times are dates, numbers, or words in the given `order`."""
-    column, days = filled_column(table, options.time, "time"), None
+    column = filled_column(table, options.time, "time")
+    days = None
     if options.date_format is not None or dates.are_mostly_dates(column):
         days = dates.parse_dates(column, options.time, table.origin, options)
         if any(re.search("[0-9]:[0-9]{2}", text) for text in column.texts[:100]):
@@ -65,15 +67,7 @@ def read_visits(
         labels = np.array([f"{value:.15g}" for value in position])
     else:
         position, labels = _ranked(column, position, table, options, order)
-    period = None
-    if options.period is not None and table.has(str(options.period)):
-        period = filled_column(table, options.period, "period").mapped(cell_values.whole)
-        period = period.mapped(merge_spellings(period.texts.tolist(), np.bincount(period.index).tolist()).__getitem__)
-    elif options.period in ("year", "month") and (days is not None or needs_period):
-        source, found = (column, days) if days is not None else _other_dates(table, options, notes)
-        period = Column(source.index, dates.binned(found, options.period)[1].astype(object)).mapped(str)
-    elif options.period is not None and needs_period:
-        table.position(options.period, "period")
+    period = _periods(table, column, days, options, notes, is_needed=needs_period)
     label = Column(column.index, labels.astype(object)).mapped(str)
     return Visits(
         position.astype(float)[column.index],
@@ -82,6 +76,31 @@ def read_visits(
         table.origin,
         None if days is None else DAYS[options.bin or "day"],
     )
+
+
+def _periods(
+    table: Table, times: Column, days: np.ndarray | None, options: ReadOptions, notes: Notes, *, is_needed: bool
+) -> Column | None:
+    """Each row's period, from a column or from the dates. `days` has the date of each distinct time, if any."""
+    if options.period is None:
+        return None
+    if table.has(str(options.period)):
+        period = filled_column(table, options.period, "period").mapped(cell_values.whole)
+        spelling = merge_spellings(period.texts.tolist(), np.bincount(period.index).tolist())
+        return period.mapped(spelling.__getitem__)
+    if options.period in ("year", "month") and (days is not None or is_needed):
+        if days is None:
+            times, days = _other_dates(table, options, notes)
+        return _part_of_each(times, days, str(options.period))
+    if is_needed:
+        table.position(options.period, "period")  # which refuses a name that is no column
+    return None
+
+
+def _part_of_each(column: Column, days: np.ndarray, part: str) -> Column:
+    """Each row's "year" or "month", given the date of each of a column's distinct texts."""
+    _, labels = dates.binned(days, part)
+    return Column(column.index, labels.astype(object)).mapped(str)
 
 
 def _ranked(
@@ -132,4 +151,4 @@ def part_of_date(table: Table, part: str, argument: str, options: ReadOptions) -
         name = _column_of_dates(table, f"{part!r} in {argument}=")
     column = filled_column(table, name, argument)
     days = dates.parse_dates(column, name, table.origin, options)
-    return Column(column.index, dates.binned(days, part)[1].astype(object)).mapped(str)
+    return _part_of_each(column, days, part)
