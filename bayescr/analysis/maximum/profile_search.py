@@ -82,7 +82,7 @@ class Summit:
     def _reach(self, function: Density, aim: float, stiffness: float, start: np.ndarray, *, loosen: bool) -> _OnProfile:
         """Climb with a spring from the quantity to `aim`, which gives one point of the profile.
 
-        With `loosen`, climb again from coefficients that have been drawn off any flat ground, and keep the higher end.
+        With `loosen`, climb again from coefficients that are drawn off any flat ground, and keep the higher end.
         """
 
         def with_spring(point: np.ndarray) -> tuple[float, np.ndarray]:
@@ -116,7 +116,7 @@ class Summit:
             return side * self._upper_end(outward, outward(self._peak)[0], limit, drop)
 
     def _upper_end(self, function: Density, at_peak: float, limit: float, drop: float) -> float:
-        """The value above `at_peak` at which the profile has fallen by `drop`. A lower end is that of minus the quantity.
+        """The value above `at_peak` at which the profile has fallen by `drop`.
 
         `error` is a rough standard error of the quantity, which sets the spring and the first step. `target` is the
         value to reach next. The spring is aimed past it, by as much as the last tension would stretch it.

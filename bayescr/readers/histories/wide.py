@@ -67,14 +67,17 @@ def read_wide(table: Table, options: ReadOptions, notes: Notes, *, is_one_of_sev
     names = table.names or []
     count = roles.count
     lost = roles.lost
+    marks = cell_values.settle_blanks(marks, options)
+    counts = None if count is None else cell_values.counts(table.columns[count], names[count], table, options.decimal)
+    losses = None if lost is None else cell_values.flags(table.columns[lost], names[lost], table.origin)
     return Rows(
-        cell_values.settle_blanks(marks, options),
+        marks,
         table.origin,
-        None if count is None else cell_values.counts(table.columns[count], names[count], table, options.decimal),
-        None if lost is None else cell_values.flags(table.columns[lost], names[lost], table.origin),
-        _covariates(table, roles, options, notes),
-        names_list(options.groups),
-        notes,
+        counts=counts,
+        lost=losses,
+        covariates=_covariates(table, roles, options, notes),
+        groups=names_list(options.groups),
+        notes=notes,
         periods=times.periods,
         times=times.labels,
         intervals=times.intervals,
@@ -84,7 +87,7 @@ def read_wide(table: Table, options: ReadOptions, notes: Notes, *, is_one_of_sev
 
 
 def _roles(table: Table, options: ReadOptions, notes: Notes) -> _Roles:
-    """A column that an option names has that role, and no other that its heading may suggest."""
+    """Find what each column is for. One that an option names has that role, whatever its heading may suggest."""
     named = {found[0] for name in options.named_columns if (found := table.find(name))}
 
     def optional(given: OptionalColumn, argument: str, usual: Sequence[str]) -> int | None:
@@ -116,7 +119,7 @@ def _roles(table: Table, options: ReadOptions, notes: Notes) -> _Roles:
 
 
 def _refuse_other_rows(table: Table, roles: _Roles) -> None:
-    """Totals, a second header and footnotes are no animals."""
+    """Refuse rows that are no animals: totals, a second header and footnotes."""
     for label_column in {0, *roles.tags[:1], roles.history or 0}:
         margins.refuse_totals(table, label_column)
     margins.refuse_second_header(table, roles.captures)
@@ -155,7 +158,7 @@ def _covariates(table: Table, roles: _Roles, options: ReadOptions, notes: Notes)
 
 
 def _question_counts(table: Table, marks: Marks, count: int | None, others: list[int], notes: Notes) -> None:
-    """Taking a column for the number of animals, or failing to, changes every estimate."""
+    """Say which column was taken for the number of animals, or doubt that none was. It changes every estimate."""
     names = table.names or []
     if count is not None and fold(names[count]) != "freq":
         captures = ~np.isin(marks.texts, ["0", ".", ""])[marks.index]
@@ -177,7 +180,7 @@ def _question_counts(table: Table, marks: Marks, count: int | None, others: list
 
 
 def _refuse_counts(marks: Marks, table: Table) -> None:
-    """Many scattered numbers in few rows are more likely to be catches than states."""
+    """Refuse many scattered numbers in few rows, which are more likely to be catches than states."""
     numbers = [int(text) for text in marks.texts if text.isdecimal() and len(text) < 10]
     if len(numbers) > max(6, len(table)) and max(numbers) > 2 * len(numbers):
         raise table.origin.error(

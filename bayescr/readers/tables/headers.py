@@ -1,6 +1,10 @@
 """Find where a table begins: its titles, and its one or two header rows.
 
 A row that could be a header or an animal is never skipped. What was skipped is noted.
+
+Throughout, `top` is the first rows of the table, with the header still among them, and `body` is those of them under a
+given row. A *mark* is what a history has on one occasion, such as 0, 1 or A, and `marks` is usually the positions of
+the columns that hold such. The *corner* is the first cell of a header row.
 """
 
 from __future__ import annotations
@@ -10,6 +14,7 @@ import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,19 +32,28 @@ _SAMPLED_ROWS = 1000
 
 
 class _Row(enum.Enum):
+    """What a row near the top is judged to be."""
+
     HEADER = enum.auto()
     LIKELY_HEADER = enum.auto()  # enough for a first row, but not to pass over a row that may be an animal
     ANIMAL = enum.auto()
     UNSURE = enum.auto()
 
 
-def row_with(table: Table, wanted: Sequence[str]) -> tuple[int, list[str]] | None:
+class HeaderRow(NamedTuple):
+    """A row that was found to be the header. Its cells may have been split anew."""
+
+    number: int
+    cells: list[str]
+
+
+def row_with(table: Table, wanted: Sequence[str]) -> HeaderRow | None:
     """The first row near the top that has all the wanted headings, and its cells."""
     names = {fold(name) for name in wanted}
     for row in range(min(len(table), _MOST_TITLE_ROWS)):
         for cells in (table.row(row), _split_again(table, row)):
             if cells and names <= set(map(fold, cells)):
-                return row, cells
+                return HeaderRow(row, cells)
     return None
 
 
@@ -49,7 +63,7 @@ def with_header(table: Table, wanted: Sequence[str], options: ReadOptions, notes
     found = row_with(top, wanted) if wanted else None
     if found is None:
         row = 0 if options.skip_rows is not None else _first_full_row(top)
-        found = row, top.row(row)
+        found = HeaderRow(row, top.row(row))
     row, cells = found
     _refuse_data_above(top, row)
     _note_titles(top, row, notes)
@@ -63,10 +77,11 @@ def with_any_header(table: Table, options: ReadOptions, notes: Notes) -> Table:
     found = None if options.header is False else _find_header(top, options)
     if found is None:
         row = 0 if options.skip_rows is not None else _count_titles(top)
-        if not (_is_header(top, row) if options.header is None else options.header):
+        has_header = _is_header(top, row) if options.header is None else options.header
+        if not has_header:
             _note_titles(whole, row, notes)
             return table.below(row, None)
-        found = row, top.row(row)
+        found = HeaderRow(row, top.row(row))
     row, cells = found
     _refuse_data_above(top, row)
     headings = _headings(whole, row, cells + whole.row(row)[len(cells) :], notes)
@@ -89,7 +104,7 @@ def _sample(table: Table) -> Table:
 
 
 def _without_side_notes(top: Table) -> Table:
-    """Notes and totals to the right of the table say nothing of where it begins."""
+    """Drop notes and totals to the right of the table, which say nothing of where it begins."""
     marks = mark_columns(top)
     spacers = [position for position, column in enumerate(top.columns) if not any(column.texts)]
     width = len(top.columns)
@@ -109,6 +124,7 @@ def _under(top: Table, row: int) -> Table:
 
 
 def _line(top: Table, row: int) -> int:
+    """The line of the file on which a row stands."""
     return row + 1 if top.origin.lines is None else int(top.origin.lines[row])
 
 
@@ -133,30 +149,30 @@ def _first_full_row(top: Table) -> int:
     return _fullest_row(top)
 
 
-def _find_header(top: Table, options: ReadOptions) -> tuple[int, list[str]] | None:
+def _find_header(top: Table, options: ReadOptions) -> HeaderRow | None:
     """The lowest header row, if the evidence for it is good enough to pass over the rows above."""
     named = [name for name in options.named_columns if isinstance(name, str) and not name.isdecimal()]
     n_rows = min(len(top) - 1, _MOST_TITLE_ROWS if options.skip_rows is None else 2)
     for row in range(n_rows):
         cells = top.row(row)
         if series.longest(cells) > 1 and _lacks_corner(top, row, cells):
-            return row, cells
+            return HeaderRow(row, cells)
         if not _fills_the_table(top, row):
             split = _split_again(top, row)
             if split and _reads_as_header(split, named) and _judge(top, row + 1) is not _Row.HEADER:
-                return row, split
+                return HeaderRow(row, split)
             if options.skip_rows is not None and _n_filled(top, row) < 2:
                 break
             continue
         if _is_lower_header(top, row + 1):
-            return row + 1, top.row(row + 1)
+            return HeaderRow(row + 1, top.row(row + 1))
         verdict = _judge(top, row)
         if verdict is _Row.HEADER or _has_any(cells, [*named, *words.HISTORY_NAMES]):
-            return row, cells
+            return HeaderRow(row, cells)
         has_labels_above = row > 0 and _is_upper_header(top, row - 1, cells)
         may_be_header = verdict is not _Row.ANIMAL or _numbers_visits(top, row)
         if may_be_header and has_labels_above and not _could_be_animal(top, row - 1):
-            return row, cells
+            return HeaderRow(row, cells)
         if verdict is not _Row.LIKELY_HEADER:
             break
     return row_with(top, named) if named else None
@@ -171,7 +187,7 @@ def _numbers_visits(top: Table, row: int) -> bool:
 
 
 def _could_be_animal(top: Table, row: int) -> bool:
-    """For a row above a header."""
+    """Whether a row that stands just above a header could be an animal's."""
     body = _under(top, row + 1)
     return _has_data(top.row(row), body, mark_columns(body))
 
@@ -235,24 +251,25 @@ def _judge(top: Table, row: int) -> _Row:
 
 
 def _judge_over_marks(cells: list[str], marks: set[str], has_blank_corner: bool) -> _Row:
-    n_unseen = sum(fold(cell) not in marks and not is_gap(cell) for cell in cells)
+    """Judge a row by its cells above the occasions, given the set of `marks` that the rows under it have."""
+    n_not_marks = sum(fold(cell) not in marks and not is_gap(cell) for cell in cells)
     is_numbered = len(cells) > 2 and all(cell.isdecimal() for cell in cells)
     goes_up = np.diff([int(cell[-9:]) for cell in cells]) == 1 if is_numbered else np.zeros(1, bool)
-    starts_again = n_unseen > 0 and "0" not in cells and goes_up.mean() >= 0.5
-    if (goes_up.all() and n_unseen > 1) or (has_blank_corner and (goes_up.all() or starts_again)):
+    starts_again = n_not_marks > 0 and "0" not in cells and goes_up.mean() >= 0.5
+    if (goes_up.all() and n_not_marks > 1) or (has_blank_corner and (goes_up.all() or starts_again)):
         return _Row.HEADER
-    if has_blank_corner and n_unseen > 0:
-        return _Row.UNSURE if _may_be_states(cells) and 2 * n_unseen <= len(cells) else _Row.HEADER
+    if has_blank_corner and n_not_marks > 0:
+        return _Row.UNSURE if _may_be_states(cells) and 2 * n_not_marks <= len(cells) else _Row.HEADER
     if _may_be_states(cells) and (cells == ["1"] * len(cells) or any(map(is_gap, cells))) and not goes_up.all():
         return _Row.ANIMAL
-    if n_unseen > len(cells) / 2:
+    if n_not_marks > len(cells) / 2:
         if _may_be_states(cells) and len(set(cells)) < len(cells) and not starts_again:
             return _Row.UNSURE
         is_series = series.longest(cells) > max(1, len(cells) / 2) and not _may_be_states(cells)
         return _Row.HEADER if is_series else _Row.LIKELY_HEADER
     if goes_up.all() or starts_again:
         return _Row.UNSURE
-    is_animal = len(set(cells)) < len(cells) or n_unseen == 0 or "0" in cells
+    is_animal = len(set(cells)) < len(cells) or n_not_marks == 0 or "0" in cells
     return _Row.ANIMAL if is_animal else _Row.UNSURE
 
 
@@ -261,6 +278,7 @@ def _may_be_states(cells: list[str]) -> bool:
 
 
 def _is_header(top: Table, row: int) -> bool:
+    """Whether a row is a header. If it could as well be an animal, the user must say."""
     verdict = _judge(top, row)
     if verdict is _Row.UNSURE:
         problem = f"{listing(top.row(row), 8)} could be a header or an animal."
@@ -282,7 +300,9 @@ def _is_lower_header(top: Table, row: int) -> bool:
     verdict = _judge(top, row)
     lacks_a_tag = not cells[0] and "" not in body.columns[0].texts
     upper_repeats = len({upper[position] for position in marks}) < len(marks)
-    if (verdict is _Row.ANIMAL and not (upper_repeats and _numbers_visits(top, row))) or _could_be_animal(top, row - 1):
+    if verdict is _Row.ANIMAL and not (upper_repeats and _numbers_visits(top, row)):
+        return False
+    if _could_be_animal(top, row - 1):
         return False
     if lacks_a_tag or (upper_repeats and _is_upper_header(top, row - 1, cells)):
         return True
@@ -371,7 +391,7 @@ def _has_data(cells: list[str], body: Table, marks: list[int]) -> bool:
 
 
 def _refuse_data_above(top: Table, header: int) -> None:
-    """Sorting a sheet can move its header down among the animals, which must not pass for a title."""
+    """Refuse data above the header. Sorting a sheet can move its header down among the animals."""
     body = _under(top, header)
     if not header or not len(body):
         return
@@ -420,7 +440,7 @@ def _headings(top: Table, row: int, cells: list[str], notes: Notes) -> list[str]
 
 
 def _lacks_corner(top: Table, row: int, cells: list[str]) -> bool:
-    """R's write.table gives the names of the rows no heading, not even an empty one."""
+    """Whether a header is one entry short, as R's write.table leaves it: row names get no heading at all."""
     body = _under(top, row)
     if top.source is None or cells[-1] or not all(cells[:-1]) or not len(body):
         return False
