@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from .data import describe, from_counts, from_rows, summaries
+from .data.calendar import Periods
 from .data.codes import marks_from_histories
 from .data.origin import Origin
 from .data.study import Study
@@ -19,6 +21,12 @@ from .data.text import as_text
 from .errors import DataError
 from .readers.read import read_study
 from .readers.write import write
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Covariates: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike]
+Readable: TypeAlias = str | Path | pd.DataFrame
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,16 +58,16 @@ class Captures(Study):
     @classmethod
     def from_histories(
         cls,
-        histories: Any,
+        histories: Iterable[object],
         counts: Sequence[int] | None = None,
         states: Sequence[object] | None = None,
-        periods: Sequence[int] | Mapping[Any, int] | None = None,
+        periods: Periods | None = None,
         *,
         lost: Sequence[bool] | None = None,
         ids: Sequence[object] | None = None,
-        covariates: Any = None,
+        covariates: Covariates | None = None,
         groups: str | Sequence[str] = (),
-        times: Sequence[Any] | None = None,
+        times: Sequence[object] | None = None,
         intervals: Sequence[float] | None = None,
         unknown: str | None = None,
     ) -> Captures:
@@ -92,7 +100,7 @@ class Captures(Study):
             The code for "seen, state not determined".
         """
         origin = Origin(ids=None if ids is None else np.array([as_text(tag) for tag in ids], object))
-        if origin.ids is not None and hasattr(histories, "__len__") and len(origin.ids) != len(histories):
+        if origin.ids is not None and isinstance(histories, Sized) and len(origin.ids) != len(histories):
             raise DataError(f"ids has {len(origin.ids)} entries for {len(histories)} histories.")
         rows = from_rows.Rows(marks_from_histories(histories, origin), origin, counts, lost, covariates, groups)
         return cls(
@@ -129,7 +137,11 @@ class Captures(Study):
 
     @classmethod
     def from_removals(
-        cls, counts: Any, *, states: Sequence[object] | None = None, times: Sequence[Any] | None = None
+        cls,
+        counts: ArrayLike | Mapping[str, ArrayLike] | pd.DataFrame,
+        *,
+        states: Sequence[object] | None = None,
+        times: Sequence[object] | None = None,
     ) -> Captures:
         """Make captures from the numbers removed on each visit.
 
@@ -150,12 +162,12 @@ class Captures(Study):
         cls,
         occasions: int | None = None,
         *,
-        periods: Sequence[int] | Mapping[Any, int] | None = None,
+        periods: Periods | None = None,
         states: int | Sequence[object] = 1,
-        releases: Any = None,
-        covariates: Any = None,
-        not_sampled: Sequence[Any] = (),
-        times: Sequence[Any] | None = None,
+        releases: ArrayLike | None = None,
+        covariates: Covariates | None = None,
+        not_sampled: Sequence[object] = (),
+        times: Sequence[object] | None = None,
         intervals: Sequence[float] | None = None,
         unknown: str | None = None,
     ) -> Captures:
@@ -201,7 +213,7 @@ class Captures(Study):
         """
         return summaries.sufficient_statistics(self)
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the histories, one line for each animal. Takes and returns Matplotlib axes."""
         from .plots.data import plot_histories
 
@@ -214,7 +226,7 @@ class Captures(Study):
         return describe.as_html(self)
 
 
-def read(path: Any, **options: Any) -> Captures:
+def read(path: Readable | Sequence[Readable] | Mapping[Any, Readable], **options: Any) -> Captures:
     """Read captures from delimited text, workbooks, R's files, MARK or E-SURGE files, or DataFrames.
 
     Print the result to see what was understood. Whatever is ambiguous raises a `DataError` that names the option that

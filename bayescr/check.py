@@ -2,10 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from .analysis.checks.checks import CheckResult
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,7 +32,7 @@ class Check(CheckResult):
         a new population with the same parameters.
     """
 
-    def plot(self, axes: Any = None) -> Any:
+    def plot(self, axes: Sequence[Axes] | np.ndarray | None = None) -> np.ndarray:
         """Draw the observed counts over the replicates' intervals. Takes and returns six Matplotlib axes."""
         from .plots.checks import plot_check
 

@@ -2,23 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, TypeAlias
 
 import pandas as pd
 
 from .analysis.averaging import Average
 from .analysis.comparison import ranking, require_comparable
 from .analysis.posterior.posterior import Posterior
+from .arguments import Seed
 from .errors import ModelError, listing
 from .fit import Fit
 from .interrupts import interruptible
 from .maximum_likelihood import MaximumLikelihood
+from .model import Model
 from .result import estimates_of
 
+Result: TypeAlias = Fit[Model] | MaximumLikelihood[Model]
+Results: TypeAlias = Mapping[Any, Result] | Sequence[Result]
 
-def _named_estimates(fits: Any) -> dict[Any, Any]:
-    named = dict(fits) if isinstance(fits, Mapping) else dict(enumerate(fits, 1)) if isinstance(fits, Sequence) else {}
+
+def _named_estimates(fits: Results) -> dict[Hashable, Any]:
+    """What stands behind each result, by its name or its number. They are all posteriors, or all maxima."""
+    named: dict[Hashable, Any] = {}
+    if isinstance(fits, Mapping):
+        named.update(fits)
+    elif isinstance(fits, Sequence):
+        named.update(enumerate(fits, 1))
     kinds = {type(fit) for fit in named.values()}
     if kinds not in ({Fit}, {MaximumLikelihood}):
         raise ModelError("Give a dict from names to fits: all from model.fit(), or all from model.mle().")
@@ -26,7 +36,7 @@ def _named_estimates(fits: Any) -> dict[Any, Any]:
 
 
 @interruptible
-def compare(fits: Any, ic: str | None = None) -> pd.DataFrame:
+def compare(fits: Results, ic: str | None = None) -> pd.DataFrame:
     """Rank fits of the same data, best first.
 
     Parameters
@@ -52,7 +62,9 @@ def compare(fits: Any, ic: str | None = None) -> pd.DataFrame:
 
 
 @interruptible
-def average(fits: Any, ic: str = "loo", weights: Mapping[Any, float] | None = None, random_seed: Any = 0) -> Average:
+def average(
+    fits: Results, ic: str = "loo", weights: Mapping[str, float] | None = None, random_seed: Seed = 0
+) -> Average:
     """Model-averaged N and abundance, by drawing from each posterior in proportion to its weight.
 
     Models that fit the animals seen equally well can differ widely on those missed, and no criterion can choose between

@@ -18,7 +18,7 @@ import traceback
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from types import FrameType
-from typing import Any, NoReturn, ParamSpec, TypeVar
+from typing import NoReturn, ParamSpec, TypeVar
 
 Arguments = ParamSpec("Arguments")
 T = TypeVar("T")
@@ -67,7 +67,7 @@ def interruptible_methods(owner: type[T]) -> type[T]:
     return owner
 
 
-def uninterrupted(function: Callable[..., T], *arguments: Any) -> T:
+def uninterrupted(function: Callable[..., T], *arguments: object) -> T:
     """Call a function, and put off Ctrl-C until it has returned."""
     result = function(*arguments)
     if _state.pressed_at is not None:
@@ -154,7 +154,7 @@ def _raise_after(first: FrameType) -> None:
     """Watch for a frame to return, and raise at the first safe call after that."""
     obstacle: FrameType | None = first
 
-    def watch(frame: FrameType, event: str, _: Any) -> None:
+    def watch(frame: FrameType, event: str, _: object) -> None:
         nonlocal obstacle
         if obstacle is not None:
             if frame is obstacle and event == "return":

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import pandas as pd
 import xarray as xr
@@ -14,8 +13,10 @@ from .analysis.maximum.bootstrap import Resamples, bootstrap
 from .analysis.maximum.goodness_of_fit import GoodnessOfFit, goodness_of_fit
 from .analysis.maximum.maximum import Maximum
 from .analysis.redundancy.identifiability import Identifiability
+from .arguments import Seed
 from .inference.objective import Optimum
 from .interrupts import interruptible_methods
+from .parallel.tasks import ExecutorOption
 from .result import AnyModel, Result
 
 
@@ -47,7 +48,7 @@ class MaximumLikelihood(Result[AnyModel, Maximum]):
         self.conditional = maximum.conditional
         self.warnings = maximum.warnings
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         """The model travels as its declaration, and is compiled again just once."""
         maximum = self._estimates
         return _rebuilt, (self.model, maximum.optimum, maximum.conditional, maximum.rank)
@@ -112,7 +113,12 @@ class MaximumLikelihood(Result[AnyModel, Maximum]):
         return self._estimates.coefficients()
 
     def bootstrap(
-        self, resamples: int = 999, random_seed: Any = 0, *, include_missed: bool = False, executor: Any = None
+        self,
+        resamples: int = 999,
+        random_seed: Seed = 0,
+        *,
+        include_missed: bool = False,
+        executor: ExecutorOption = None,
     ) -> Bootstrap[AnyModel]:
         """Refit to animals resampled with replacement, within each group.
 
@@ -128,7 +134,9 @@ class MaximumLikelihood(Result[AnyModel, Maximum]):
         """
         return Bootstrap(self.model, bootstrap(self._estimates, resamples, random_seed, include_missed, executor))
 
-    def goodness_of_fit(self, replicates: int = 999, random_seed: Any = 0, *, executor: Any = None) -> GoodnessOfFit:
+    def goodness_of_fit(
+        self, replicates: int = 999, random_seed: Seed = 0, *, executor: ExecutorOption = None
+    ) -> GoodnessOfFit:
         """Pearson's chi-squared on the sufficient statistics, against its values in data simulated and refitted."""
         return goodness_of_fit(self._estimates, replicates, random_seed, executor)
 

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..arguments import Seed
 from ..errors import listing
 from ..inference.values import DRAW_DIMS
 from ..interrupts import interruptible_methods
@@ -27,18 +27,21 @@ class Average:
         Draws of the total N.
     """
 
-    def __init__(self, fits: Mapping[Any, Posterior], weights: pd.Series, random_seed: Any) -> None:
-        self.weights, self._fits = weights, fits
+    def __init__(self, fits: Mapping[Hashable, Posterior], weights: pd.Series, random_seed: Seed) -> None:
+        self.weights = weights
+        self._fits = fits
         rng = np.random.default_rng(random_seed)
         n_draws = min(len(fit.theta) for fit in fits.values())
-        shares = np.diff(np.round(np.cumsum([0, *weights[list(fits)]]) * n_draws)).astype(int)
+        # Rounding the running total, and not each share, makes them add up to all the draws.
+        running_total = np.round(np.cumsum([0, *weights[list(fits)]]) * n_draws)
+        shares = np.diff(running_total).astype(int)
         self._picks = [
             rng.choice(len(fit.theta), n, replace=False) for fit, n in zip(fits.values(), shares, strict=True)
         ]
         self._order = rng.permutation(n_draws)
         self.N = self._mixed(lambda fit: fit.total).rename("N")
 
-    def _mixed(self, quantity: Any) -> xr.DataArray:
+    def _mixed(self, quantity: Callable[[Posterior], xr.DataArray]) -> xr.DataArray:
         parts = []
         for fit, picks in zip(self._fits.values(), self._picks, strict=True):
             if len(picks):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -56,17 +56,17 @@ def _why_aic_differs(one: Maximum, other: Maximum) -> str | None:
     return None
 
 
-def require_comparable(fits: Mapping[Any, Any]) -> None:
+def require_comparable(fits: Mapping[Hashable, Posterior | Maximum]) -> None:
     (first, reference), *rest = fits.items()
     for name, fit in rest:
         reason = _why_not_comparable(reference.model, fit.model)
-        if reason is None and isinstance(fit, Maximum):
+        if reason is None and isinstance(reference, Maximum) and isinstance(fit, Maximum):
             reason = _why_aic_differs(reference, fit)
         if reason is not None:
             raise ModelError(f"{first!r} and {name!r} are not comparable: {reason}.")
 
 
-def ranking(named: Mapping[Any, Any], ic: str | None) -> pd.DataFrame:
+def ranking(named: Mapping[Hashable, Any], ic: str | None) -> pd.DataFrame:
     """The table of `compare`, for posteriors or for maxima."""
     is_classical = isinstance(next(iter(named.values())), Maximum)
     ic = ic or ("aic" if is_classical else "loo")
@@ -81,7 +81,7 @@ def ranking(named: Mapping[Any, Any], ic: str | None) -> pd.DataFrame:
     return table
 
 
-def _by_aic(fits: Mapping[Any, Maximum]) -> pd.DataFrame:
+def _by_aic(fits: Mapping[Hashable, Maximum]) -> pd.DataFrame:
     table = pd.DataFrame(
         {key: [getattr(fit, key) for fit in fits.values()] for key in ("aic", "n_parameters", "log_likelihood")},
         list(fits),
@@ -91,7 +91,7 @@ def _by_aic(fits: Mapping[Any, Maximum]) -> pd.DataFrame:
     return table
 
 
-def _by_elpd(fits: Mapping[Any, Posterior], ic: str) -> pd.DataFrame:
+def _by_elpd(fits: Mapping[Hashable, Posterior], ic: str) -> pd.DataFrame:
     scores = [fit.loo() if ic == "loo" else fit.waic() for fit in fits.values()]
     counts = next(iter(fits.values())).model.data.counts
     best = max(scores, key=lambda score: score.elpd)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -76,7 +76,7 @@ def marks_from_histories(histories: Any, origin: Origin) -> Marks:
     return marks_from_cells(np.array([list(row) for row in rows], dtype=object))
 
 
-def _common_length(rows: Sequence[Any], origin: Origin) -> int:
+def _common_length(rows: Sequence[Sized], origin: Origin) -> int:
     lengths = np.array([len(row) for row in rows])
     usual = Counter(lengths.tolist()).most_common(1)[0][0]
     odd = np.flatnonzero(lengths != usual)

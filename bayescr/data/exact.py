@@ -1,21 +1,25 @@
-"""Study as plain lists and dicts, with nothing lost: for saved fits, and for what .inp and CSV cannot say."""
+"""A study as plain lists and dicts, with nothing lost: for saved fits, and for what .inp and CSV cannot say."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .calendar import Calendar
 from .events import Event, Events
 from .origin import Origin
 from .study import Study
 
+Description: TypeAlias = dict[str, Any]  # as JSON holds it
+ColumnType: TypeAlias = str | list[object]  # "flag", "number" or "text"; or the levels of a factor
 
-def describe_study(data: Study) -> dict[str, Any]:
+
+def describe_study(data: Study) -> Description:
     """All but the rows."""
     calendar = data.calendar
     return {
@@ -32,7 +36,7 @@ def describe_study(data: Study) -> dict[str, Any]:
     }
 
 
-def describe_extras(data: Study) -> dict[str, Any]:
+def describe_extras(data: Study) -> Description:
     """Entries to add to the study for what few data have: covariates of the occasions, and a family's own events."""
     columns = {
         name: {"type": _column_type(values), "values": plain_values(values)}
@@ -42,25 +46,25 @@ def describe_extras(data: Study) -> dict[str, Any]:
     return {key: entry for key, entry in extras.items() if entry}
 
 
-def _column_type(values: pd.Series) -> Any:
+def _column_type(values: pd.Series) -> ColumnType:
     if isinstance(values.dtype, pd.CategoricalDtype):
         return values.cat.categories.tolist()
-    return (
-        "flag" if pd.api.types.is_bool_dtype(values) else "number" if pd.api.types.is_numeric_dtype(values) else "text"
-    )
+    if pd.api.types.is_bool_dtype(values):
+        return "flag"
+    return "number" if pd.api.types.is_numeric_dtype(values) else "text"
 
 
-def plain_values(values: pd.Series) -> list[Any]:
+def plain_values(values: pd.Series) -> list[object]:
     """A column as JSON holds it."""
     return [None if pd.isna(value) else value for value in values.astype(object).tolist()]
 
 
 def rebuild(
-    study: Mapping[str, Any],
-    codes: Any,
-    counts: Any,
-    lost: Any,
-    covariates: Mapping[str, Sequence[Any]],
+    study: Description,
+    codes: ArrayLike,
+    counts: ArrayLike,
+    lost: ArrayLike,
+    covariates: Mapping[str, Sequence[object]],
     origin: Origin,
     notes: Sequence[str] = (),
 ) -> Study:
@@ -82,13 +86,24 @@ def rebuild(
     ):
         raise ValueError("the histories do not fit their description")
     return Study(
-        codes, counts, lost, tuple(study["states"]), calendar, pd.DataFrame(columns, index=range(len(codes))), origin,
-        tuple(study["groups"]), study["unknown"], study["kind"], tuple(notes), study["simulated"],
-        _occasion_covariates=surveys if stored else None, other_events=others,
-    )  # fmt: skip
+        codes=codes,
+        counts=counts,
+        lost=lost,
+        states=tuple(study["states"]),
+        calendar=calendar,
+        _covariates=pd.DataFrame(columns, index=range(len(codes))),
+        origin=origin,
+        groups=tuple(study["groups"]),
+        unknown=study["unknown"],
+        kind=study["kind"],
+        notes=tuple(notes),
+        simulated=study["simulated"],
+        _occasion_covariates=surveys if stored else None,
+        other_events=others,
+    )
 
 
-def _column(kind: Any, stored: Sequence[Any]) -> pd.Series:
+def _column(kind: ColumnType, stored: Sequence[object]) -> pd.Series:
     values = [np.nan if value is None else value for value in stored]
     if isinstance(kind, list):
         return pd.Series(pd.Categorical(values, categories=kind))

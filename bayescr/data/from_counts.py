@@ -13,7 +13,8 @@ from .. import limits
 from ..arguments import require_count
 from ..errors import DataError, choices
 from .calendar import Calendar, Periods, period_sizes
-from .codes import NOT_SAMPLED, check_size, state_names
+from .codes import check_size, state_names
+from .events import NOT_SAMPLED, NOT_SEEN, encounter_code, is_sampled
 from .from_rows import covariate_frame
 from .origin import Origin
 from .text import as_text
@@ -62,7 +63,8 @@ def frequencies(counts: Sequence[int], occasions: int) -> dict[str, Any]:
             f"Give one list of the animals caught 1, 2... times, up to the {occasions} occasions, not all zero."
         )
     check_size(len(times), occasions, Origin())
-    return _fields(np.arange(occasions) < times[:, None], numbers[times - 1], ["1"], "frequencies")
+    codes = np.where(np.arange(occasions) < times[:, None], encounter_code(0), NOT_SEEN)
+    return _fields(codes, numbers[times - 1], ["1"], "frequencies")
 
 
 def _by_site(counts: Any, *, has_states: bool) -> object:
@@ -103,9 +105,9 @@ def removals(counts: object, states: Sequence[object] | None, times: Sequence[ob
             raise DataError(
                 f"At site {site or 1}, a visit has counts for all states or for none, and one must have them."
             )
-        never_caught = np.where(made[0], 0, NOT_SAMPLED)
+        never_caught = np.where(made[0], NOT_SEEN, NOT_SAMPLED)
         for state, visit in zip(*np.nonzero(made), strict=True):
-            codes.append(np.where(np.arange(n_visits) == visit, state + 1, never_caught))
+            codes.append(np.where(np.arange(n_visits) == visit, encounter_code(state), never_caught))
             numbers.append(table[state, visit])
             site_of.append(as_text(site))
     more: dict[str, object] = {"lost": np.ones(len(codes), bool), "calendar": Calendar.build(n_visits, times=times)}
@@ -121,7 +123,7 @@ def _never_caught(calendar: Calendar, not_sampled: Sequence[object]) -> np.ndarr
     for label in skipped:
         if label not in labels:
             raise DataError(f"not_sampled= names {label!r}, which is not an occasion. {choices(label, labels)}")
-    return np.where(np.isin(labels, skipped), NOT_SAMPLED, 0)
+    return np.where(np.isin(labels, skipped), NOT_SAMPLED, NOT_SEEN)
 
 
 def _released(releases: ArrayLike, never_caught: np.ndarray, n_states: int) -> tuple[np.ndarray, np.ndarray]:
@@ -129,15 +131,15 @@ def _released(releases: ArrayLike, never_caught: np.ndarray, n_states: int) -> t
     n_occasions = len(never_caught)
     table = _counts(releases, "releases=")
     if table.ndim == 0:  # the same number on every occasion that is sampled, but the last
-        table = table * (never_caught[:-1] == 0)
+        table = table * is_sampled(never_caught[:-1])
     table = table.reshape(len(table), -1)
     if len(table) > n_occasions or table.shape[1] not in (1, n_states) or not table.any():
         raise DataError(f"releases= needs animals, in at most {n_occasions} rows of {n_states}, one for each state.")
     table = np.broadcast_to(table, (len(table), n_states))
     occasion, state = np.nonzero(table)
-    if never_caught[occasion].any():
+    if not is_sampled(never_caught[occasion]).all():
         raise DataError("releases= has animals on an occasion that is not sampled.")
-    codes = np.where(np.arange(n_occasions) == occasion[:, None], state[:, None] + 1, never_caught)
+    codes = np.where(np.arange(n_occasions) == occasion[:, None], encounter_code(state[:, None]), never_caught)
     return codes, table[occasion, state]
 
 

@@ -15,6 +15,7 @@ from ..arguments import names_list
 from ..errors import DataWarning, choices, listing, warn
 from .calendar import Calendar, Periods
 from .codes import Marks, encode
+from .events import was_seen
 from .origin import Notes, Origin
 from .text import as_text
 
@@ -78,7 +79,7 @@ def assemble(
     for name in groups:
         if name not in covariates:
             raise origin.error(f"groups= names {name!r}, which is not a covariate. {choices(name, covariates)}")
-    kept = np.arange(len(codes)) if rows.marks.is_encoded else np.flatnonzero((codes > 0).any(axis=1))
+    kept = np.arange(len(codes)) if rows.marks.is_encoded else np.flatnonzero(was_seen(codes))
     if len(kept) < len(codes):
         unseen = np.setdiff1d(np.arange(len(codes)), kept)
         if not drop_unseen or not len(kept):

@@ -9,6 +9,7 @@ from typing import Any, Self, TypeVar
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from ..arrays import frozen
 from ..errors import DataError, ModelError, choices, listing
@@ -96,7 +97,7 @@ class Study:
         tags = {} if self.origin.ids is None else {"id": self.origin.ids.copy()}
         return pd.concat([pd.DataFrame(tags | columns), self.covariates], axis=1)
 
-    def pool_states(self, into: Mapping[Any, Any] | None = None) -> Self:
+    def pool_states(self, into: Mapping[Any, object] | None = None) -> Self:
         """Merge states: all into one, or as a dict from old names to new says."""
         renamed = {as_text(old): as_text(new) for old, new in (into or dict.fromkeys(self.states, "1")).items()}
         for old in set(renamed) - set(self.states):
@@ -125,7 +126,7 @@ class Study:
         codes = Events.of(states, text, self.other_events).recode(self.codes, self.symbols)
         return replace(self, codes=codes, states=states, unknown=text)
 
-    def select(self, rows: Any = None, *, period: Any = None) -> Self:
+    def select(self, rows: ArrayLike | None = None, *, period: object = None) -> Self:
         """Keep some rows, one primary period, or both.
 
         Parameters

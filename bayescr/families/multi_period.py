@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..arguments import require_count
 from ..captures import Captures
@@ -65,9 +66,9 @@ class MultiPeriodStopover(Model):
         psi: Spec = None,
         alpha: Spec = None,
         gamma: Spec = None,
-        max_stay: Any = None,
+        max_stay: int | Sequence[int | None] | None = None,
         max_periods: int | None = None,
-        state_periods: Mapping[str, Any] | None = None,
+        state_periods: Mapping[str, ArrayLike] | None = None,
         N: object = None,
         **options: object,
     ) -> None:
@@ -150,7 +151,7 @@ class RobustDesign(MultiPeriodStopover):
     _is_open = False
 
 
-def _absent(variable: str, state_periods: Mapping[str, Any] | None, setup: Setup) -> dict[str, float]:
+def _absent(variable: str, state_periods: Mapping[str, ArrayLike] | None, setup: Setup) -> dict[str, float]:
     """Conditions that close each state outside its periods."""
     rules = {}
     for state, periods in (state_periods or {}).items():

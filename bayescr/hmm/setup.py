@@ -22,14 +22,12 @@ from ..formulas.estimated import Estimated
 from ..formulas.links import LOG, LOGIT, MULTINOMIAL_LOGIT, Link
 from ..formulas.names import sd_name
 from ..formulas.shares import Shares
-from ..formulas.spec import Dwell, LogisticCurve, Parameter, as_parameter, from_table
+from ..formulas.spec import Dwell, LogisticCurve, Parameter, ParameterSpec, as_parameter, from_table
 from ..formulas.variables import Variables
 from .roles import SURVIVALS, Role, Roles
 
 # What a user may give for a parameter: a formula, fixed values, a record, or the table of a model file.
-Spec: TypeAlias = (
-    str | float | Parameter | LogisticCurve | xr.DataArray | np.ndarray | Sequence[object] | Mapping[str, object] | None
-)
+Spec: TypeAlias = "ParameterSpec | LogisticCurve"
 
 
 @dataclass(frozen=True)

@@ -92,7 +92,7 @@ class Strata:
             )
         return sizes
 
-    def priors(self, spec: Any) -> list[PopulationPrior]:
+    def priors(self, spec: object) -> list[PopulationPrior]:
         """Each group's prior on N."""
         if isinstance(spec, Mapping):
             labels = [str(label) for label in (self.group_axis.labels if self.group_axis else ())]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -41,7 +40,7 @@ class Declaration:
 
     family: str
     is_users_own: bool  # whether the family is defined outside the package
-    arguments: Mapping[str, Any]  # as the user gave them
+    arguments: Mapping[str, object]  # as the user gave them
     accepts: Sequence[str]  # the names of all the family's own arguments
     setup: Setup  # the data and the parameters
     live: Callable[[Life], None]  # tells one animal's life
@@ -76,7 +75,7 @@ class CompiledModel:
 
     family: str
     is_users_own: bool
-    arguments: Mapping[str, Any]
+    arguments: Mapping[str, object]
     accepts: Sequence[str]
     setup: Setup
     has_population: bool
@@ -128,7 +127,7 @@ class CompiledModel:
         """The encounters in some histories, as this model sees them: a removed animal is never released."""
         return Encounters.of(codes, counts, lost | self.removes, self.data.events)
 
-    def require_simulable(self, N: Any) -> None:
+    def require_simulable(self, N: object) -> None:
         """Refuse at once what `simulate` would refuse every time."""
         has_size = self.has_population and N is not None
         if has_size or not self.has_population:

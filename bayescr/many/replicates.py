@@ -19,6 +19,7 @@ from ..fast.tape_kernels import run
 from ..fit import Fit
 from ..formulas.tape import Tape
 from ..hmm.losses import Losses
+from ..hmm.roles import Role
 from ..inference.labels import Relabeller
 from ..inference.values import DRAW_DIMS
 from ..model import Model
@@ -107,7 +108,7 @@ def _true_values(model: Model, values: Mapping[str, object]) -> dict[str, xr.Dat
     found = {}
     for name, cells in (parameters.derived | parameters.estimated).items():
         # Shares that are given for beta itself say nothing of its curve's intercept.
-        can_be_derived = name in parameters.derived and "beta" not in known
+        can_be_derived = name in parameters.derived and model.compiled.setup.roles.name(Role.ARRIVAL) not in known
         if name in known or can_be_derived:
             program = tape.finish(tape.join([table(cells).yes]))
             flat = run(program, np.zeros(0))

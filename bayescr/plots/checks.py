@@ -18,7 +18,7 @@ _BY_NUMBER = {
 }
 
 
-def plot_check(check: CheckResult, axes: Axes | Sequence[Axes] | np.ndarray | None) -> Axes | np.ndarray:
+def plot_check(check: CheckResult, axes: Axes | Sequence[Axes] | np.ndarray | None) -> np.ndarray:
     names = [name for name in ("animals_seen", *_BY_OCCASION, *_BY_NUMBER) if name in check.observed]
     if "gaps" in names and not (check.observed["gaps"].any() or check.replicated["gaps"].any()):
         names = names[:2]  # without recaptures, as in removals, the rest would repeat these or be empty

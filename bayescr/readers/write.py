@@ -10,15 +10,16 @@ import io
 import json
 import re
 import string
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..data.codes import Marks, encode, history_texts, marks_from_cells, marks_from_histories
+from ..data.codes import encode, history_texts, marks_from_cells, marks_from_histories
 from ..data.events import is_encounter
-from ..data.exact import describe_extras, describe_study, plain_values, rebuild
+from ..data.exact import Description, describe_extras, describe_study, plain_values, rebuild
 from ..data.from_rows import Rows, assemble, whole_counts
 from ..data.origin import Origin
 from ..data.study import Study
@@ -33,12 +34,12 @@ _LETTERS = string.digits[1:] + string.ascii_uppercase + string.ascii_lowercase
 _HEADER = re.compile(r"(?:/\*|#) bayescr ([0-9]{1,4}) (\{.*\})(?: \*/)?[,;\t ]*\n")
 
 
-def _json(value: Any) -> str:
+def _json(value: object) -> str:
     """On one line, and without the */ that would end a comment."""
     return json.dumps(value).replace("*/", "*\\/")
 
 
-def _comment(study: dict[str, Any]) -> str:
+def _comment(study: Description) -> str:
     """Data that need nothing of format 2 are written in format 1, which earlier releases can read."""
     return f"bayescr {FORMAT if {'occasion_covariates', 'events'} & set(study) else 1} {_json(study)}"
 
@@ -126,21 +127,16 @@ def read_own(text: str, name: str) -> Study:
     if int(header[1]) > FORMAT:
         raise DataError(f"{name} has format {header[1]}, and this bayescr reads up to {FORMAT}. Upgrade it.")
     try:
-        study, body = json.loads(header[2]), "\n" + text[header.end() :]
-        histories, counts, lost, covariates, origin = (_own_inp if text.startswith("/*") else _own_csv)(
-            study, body, name
-        )
-        marks: Marks = (
-            marks_from_histories(histories, origin) if len(study["times"]) > 1 else marks_from_cells(histories[:, None])
-        )
-        return rebuild(
-            study,
-            encode(marks, origin, study["letters"], None)[0],
-            np.abs(counts),
-            lost | (counts < 0),
-            covariates,
-            origin,
-        )
+        study = json.loads(header[2])
+        read_body = _own_inp if text.startswith("/*") else _own_csv
+        body = read_body(study, "\n" + text[header.end() :], name)
+        if len(study["times"]) > 1:
+            marks = marks_from_histories(body.histories, body.origin)
+        else:
+            marks = marks_from_cells(body.histories[:, None])
+        codes, _, _ = encode(marks, body.origin, study["letters"], None)
+        lost = body.lost | (body.counts < 0)
+        return rebuild(study, codes, np.abs(body.counts), lost, body.covariates, body.origin)
     except DataError:
         raise
     except (ValueError, KeyError, TypeError, IndexError, AttributeError, OverflowError) as error:
@@ -149,7 +145,17 @@ def read_own(text: str, name: str) -> Study:
         ) from None
 
 
-def _own_inp(study: dict[str, Any], body: str, name: str) -> tuple[Any, ...]:
+class _Body(NamedTuple):
+    """The rows below the first line of a file that `write` made."""
+
+    histories: np.ndarray
+    counts: np.ndarray  # negative for a loss, in an .inp file
+    lost: np.ndarray
+    covariates: Mapping[str, Sequence[object]]
+    origin: Origin
+
+
+def _own_inp(study: Description, body: str, name: str) -> _Body:
     found = mark.statements(body, name).table
     tags = [json.loads(tag) for tag in re.findall(r'; /\* id (".*") \*/$', body, re.MULTILINE)]
     if len(tags) not in (0, len(found)):
@@ -164,10 +170,11 @@ def _own_inp(study: dict[str, Any], body: str, name: str) -> tuple[Any, ...]:
         ]
         for key, column in zip(study["covariates"], found.columns[stop:], strict=True)
     }
-    return found.columns[0].values, counts, np.isin(np.arange(len(found)), study["lost_rows"]), covariates, origin
+    lost = np.isin(np.arange(len(found)), study["lost_rows"])
+    return _Body(found.columns[0].values, np.asarray(counts), lost, covariates, origin)
 
 
-def _own_csv(study: dict[str, Any], body: str, name: str) -> tuple[Any, ...]:
+def _own_csv(study: Description, body: str, name: str) -> _Body:
     found = table.from_text(body, name, ",")
     found = found.below(1, found.row(0))
     n_own = len(found.columns) - len(study["covariates"])
@@ -181,4 +188,4 @@ def _own_csv(study: dict[str, Any], body: str, name: str) -> tuple[Any, ...]:
             for v in column.values
         ]
     counts = whole_counts(own["freq"].values, len(found), origin)
-    return own["ch"].values, counts, own["lost"].values.astype(int) != 0, covariates, origin
+    return _Body(own["ch"].values, counts, own["lost"].values.astype(int) != 0, covariates, origin)

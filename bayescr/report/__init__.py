@@ -1,1 +1,6 @@
-"""A posterior as files: the HTML page, the tables and the saved fit."""
+"""Answers as files.
+
+`page.py` writes the HTML report, `folder.py` the tables that the command line leaves, and `saving.py` the saved fit.
+`declaration.py` writes a model as the plain table that a model file and a saved fit both hold. Opening them again needs
+the families, so that is done in `storage`.
+"""

@@ -9,10 +9,10 @@ from dataclasses import astuple
 from functools import partial
 from html import escape
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .. import display
@@ -42,9 +42,9 @@ tbody tr:nth-child(odd) { background: #f4f4f4; } summary { cursor: pointer; colo
 """
 
 
-def _image(draw: Callable[[], Any], description: str) -> str:
+def _image(draw: Callable[[], Axes | np.ndarray], description: str) -> str:
     with detached():
-        figure: Figure = np.ravel(draw())[0].figure
+        figure: Figure = np.array(draw(), dtype=object).ravel()[0].figure
     png = io.BytesIO()
     figure.savefig(png, format="png", dpi=130)
     width = round(figure.get_figwidth() * 90)

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ import xarray as xr
 
 from ... import display, limits
 from ...analysis.posterior.posterior import Posterior
-from ...arguments import require_count, require_room, seed_from
+from ...arguments import Seed, require_count, require_room, seed_from
 from ...data.summaries import Encounters
 from ...errors import ModelError, warn
 from ...hmm.roles import Role
@@ -30,6 +30,7 @@ _MOST_SIMULATED = 30_000_000  # animals times occasions, in one replicate
 _ENOUGH = "A few hundred replicates are usually enough."
 _HEADER = ("", "observed", "replicated", "p", "")
 
+CountTables = dict[str, tuple[tuple[str, ...], np.ndarray]]  # each with the names of its dimensions
 Adviser = Callable[[advice.Outline, advice.Misfits], dict[str, str]]
 Population = Callable[[int, np.random.Generator], np.ndarray]  # a replicate's animals in each stratum
 
@@ -83,9 +84,10 @@ class _Measurer:
     """Computes what applies to one model's data."""
 
     def __init__(self, model: CompiledModel) -> None:
-        self._model, self._timed = model, model.data.kind != "frequencies"
+        self._model = model
+        self._timed = model.data.kind != "frequencies"
 
-    def tables(self, encounters: Encounters) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
+    def tables(self, encounters: Encounters) -> CountTables:
         return {
             name: table
             for name, table in statistics.count_tables(encounters).items()
@@ -116,19 +118,30 @@ class _Measurer:
         return [dict(zip(["Pearson", "Freeman-Tukey"], pair, strict=True)) for pair in found]
 
 
+class _Replicate(NamedTuple):
+    """One simulated study, set beside the data."""
+
+    of_data: dict[str, float]  # the statistics of the data, some of which depend on this replicate's parameters
+    own: dict[str, float]
+    tables: CountTables
+    tallies: np.ndarray  # of the hidden states
+    was_scaled_down: bool
+
+
 def _replicate(
     model: CompiledModel,
     theta: np.ndarray,
     population: Population,
-    coords: dict[str, Any],
-    random_seed: Any,
+    coords: Mapping[str, np.ndarray],
+    random_seed: Seed,
     title: str,
     adviser: Adviser,
 ) -> CheckResult:
+    """Simulate a study at each row of `theta`, and judge the data by them. `coords` lays those out as draws."""
     data = model.data
-    simulator = model.simulator
     measure = _Measurer(model)
-    present, seed = data.counts > 0, seed_from(random_seed)
+    seed = seed_from(random_seed)
+    present = data.counts > 0
     real = model.encounters(data.codes[present], data.counts[present], data.lost[present])
     real_numbers = measure.numbers(real, data.codes[present], data.counts[present])
     real_tables = measure.tables(real)
@@ -136,44 +149,65 @@ def _replicate(
     n_tallies = math.prod(model.counting.shape) * model.likelihood.trellis.n_tallies
     require_room("replicates x counts of animals", len(theta), n_counts + n_tallies, _ENOUGH)
 
-    def one(number: int) -> tuple[Any, ...]:
+    def simulate(number: int) -> _Replicate:
         rng = np.random.default_rng([seed, number])
         factors = model.likelihood.factors_at(theta[number])
-        animals, excess = None, 0.0
+        animals = None
+        excess = 0.0
         if model.has_population:
             animals = population(number, rng)
             excess = animals.sum(dtype=float) * data.n_occasions / _MOST_SIMULATED
             animals = (animals / excess).astype(np.int64) if excess > 1 else animals
-        study = simulator.run(factors, animals, rng)
+        study = model.simulator.run(factors, animals, rng)
         seen = study.seen
-        codes, counts = study.codes[seen], np.ones(seen.sum(), np.int64)
+        codes = study.codes[seen]
+        counts = np.ones(len(codes), np.int64)
         encounters = model.encounters(codes, counts, study.lost[seen])
         of_real, of_replicate = measure.discrepancies(factors, animals, real, encounters)
-        numbers = measure.numbers(encounters, codes, counts) | of_replicate
-        return real_numbers | of_real, numbers, measure.tables(encounters), simulator.tallies(study), excess > 1
+        return _Replicate(
+            of_data=real_numbers | of_real,
+            own=measure.numbers(encounters, codes, counts) | of_replicate,
+            tables=measure.tables(encounters),
+            tallies=model.simulator.tallies(study),
+            was_scaled_down=excess > 1,
+        )
 
-    observed, replicated, tables, tallies, capped = map(list, zip(*each_draw(one, len(theta)), strict=True))
-    n_capped = sum(capped)
-    if n_capped:
+    replicates = list(each_draw(simulate, len(theta)))
+    if n_scaled := sum(replicate.was_scaled_down for replicate in replicates):
         warn(
-            f"In {n_capped} replicates N was too large to simulate, and was scaled down. "
+            f"In {n_scaled} replicates N was too large to simulate, and was scaled down. "
             "The check is unreliable if they are many."
         )
-    shape = tuple(len(labels) for labels in coords.values())
-    labels = _labels(model)
-    stacked = {
-        name: ((*DRAW_DIMS, *dims), np.reshape([t[name][1] for t in tables], (*shape, *values.shape)))
-        for name, (dims, values) in real_tables.items()
+
+    def as_draws(arrays: list[np.ndarray]) -> np.ndarray:
+        return np.reshape(arrays, (*map(len, coords.values()), *arrays[0].shape))
+
+    replicated_tables = {
+        name: ((*DRAW_DIMS, *dims), as_draws([replicate.tables[name][1] for replicate in replicates]))
+        for name, (dims, _) in real_tables.items()
     }
-    seen, replicates = pd.DataFrame(observed), pd.DataFrame(replicated)
-    if "caught" in real_tables:
-        roots = np.sqrt([table["caught"][1] for table in tables])
-        seen["catch by occasion"] = ((np.sqrt(real_tables["caught"][1]) - roots.mean(axis=0)) ** 2).sum()
-        replicates["catch by occasion"] = ((roots - roots.mean(axis=0)) ** 2).sum(axis=(1, 2))
-    counts_by_state = model.counting.label(np.reshape(tallies, (*shape, *tallies[0].shape)), "occasion", DRAW_DIMS)
-    abundance = xr.Dataset({"replicated": counts_by_state}).assign_coords(coords)
-    verdicts = _verdicts(seen, replicates, outline(model), adviser)
-    return CheckResult(verdicts, _dataset(real_tables, labels), _dataset(stacked, labels | coords), abundance, title)
+    tallies = as_draws([replicate.tallies for replicate in replicates])
+    abundance = model.counting.label(tallies, "occasion", DRAW_DIMS)
+    labels = _labels(model)
+    return CheckResult(
+        table=_verdicts(*_statistics(real_tables, replicates), outline(model), adviser),
+        observed=_dataset(real_tables, labels),
+        replicated=_dataset(replicated_tables, {**labels, **coords}),
+        abundance=xr.Dataset({"replicated": abundance}).assign_coords(coords),
+        title=title,
+    )
+
+
+def _statistics(real_tables: CountTables, replicates: list[_Replicate]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The statistics of the data, and those of the replicates, each with a row for each replicate."""
+    observed = pd.DataFrame([replicate.of_data for replicate in replicates])
+    replicated = pd.DataFrame([replicate.own for replicate in replicates])
+    if "caught" in real_tables:  # this one is a distance from the mean of all the replicates
+        roots = np.sqrt([replicate.tables["caught"][1] for replicate in replicates])
+        expected = roots.mean(axis=0)
+        observed["catch by occasion"] = ((np.sqrt(real_tables["caught"][1]) - expected) ** 2).sum()
+        replicated["catch by occasion"] = ((roots - expected) ** 2).sum(axis=(1, 2))
+    return observed, replicated
 
 
 def outline(model: CompiledModel) -> advice.Outline:
@@ -196,7 +230,7 @@ def outline(model: CompiledModel) -> advice.Outline:
     )
 
 
-def _labels(model: CompiledModel) -> dict[str, Any]:
+def _labels(model: CompiledModel) -> Mapping[str, object]:
     data = model.data
     return data.calendar.coords() | {
         "state": list(data.symbols),
@@ -207,7 +241,7 @@ def _labels(model: CompiledModel) -> dict[str, Any]:
     }
 
 
-def _dataset(tables: dict[str, Any], labels: dict[str, Any]) -> xr.Dataset:
+def _dataset(tables: CountTables, labels: Mapping[str, object]) -> xr.Dataset:
     dims = {dim for table_dims, _ in tables.values() for dim in table_dims}
     if "occasion" in dims:
         dims |= {"period", "time"}
@@ -238,7 +272,7 @@ def _verdicts(
     return table.assign(flagged=index.isin(list(misfits)), advice=[texts.get(name, "") for name in rows])
 
 
-def posterior_check(fit: Posterior, replicates: int, random_seed: Any) -> CheckResult:
+def posterior_check(fit: Posterior, replicates: int, random_seed: Seed) -> CheckResult:
     model, (n_chains, n_draws) = fit.model, fit.shape
     replicates = require_count("replicates", replicates, 20, most=limits.DRAWS, cure=_ENOUGH)
     per_chain = min(n_draws, math.ceil(replicates / n_chains))
@@ -263,7 +297,7 @@ def posterior_check(fit: Posterior, replicates: int, random_seed: Any) -> CheckR
     return check
 
 
-def prior_check(model: CompiledModel, replicates: int, random_seed: Any) -> CheckResult:
+def prior_check(model: CompiledModel, replicates: int, random_seed: Seed) -> CheckResult:
     if model.data.kind == "design":
         raise ModelError("A prior check compares with data. To see what a design gives, use model.simulate.")
     rng, likelihood = np.random.default_rng(random_seed), model.likelihood

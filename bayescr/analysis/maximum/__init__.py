@@ -1,1 +1,5 @@
-"""Maximum likelihood: its errors, intervals, bootstrap and test of fit."""
+"""Maximum likelihood.
+
+`Maximum` holds the estimates. Around it stand the Wald and profile intervals, the search for rival maxima, the
+bootstrap and the test of fit. The optimiser itself is in `inference`.
+"""

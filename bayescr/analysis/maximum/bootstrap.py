@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ... import display, limits
-from ...arguments import require_count, require_room, seed_from
+from ...arguments import Seed, require_count, require_room, seed_from
 from ...inference.labels import Relabeller
 from ...inference.objective import Objective, population_estimate
 from ...inference.values import parameter_values, with_population
 from ...parallel.refits import refit_all
 from ...parallel.retries import retry_note
+from ...parallel.tasks import ExecutorOption
 from ..estimates import Estimates, FromTallies, Labelled
 from ..repeats import shared_names, without_repeats
 from ..tables import bound_names, chosen, flatten, summarise
@@ -32,10 +33,15 @@ def _resample(mle: Maximum, seed: int, number: int, include_missed: bool) -> np.
     return counts
 
 
-def _refit_resample(number: int, mle: Maximum, seed: int, include_missed: bool) -> Any:
+class Refit(NamedTuple):
+    theta: np.ndarray
+    sizes: np.ndarray | None  # N for each group, in a model that has it
+
+
+def _refit_resample(number: int, mle: Maximum, seed: int, include_missed: bool) -> Refit | None:
     objective = Objective(mle.model, mle.conditional, _resample(mle, seed, number, include_missed))
     optimum = objective.from_nearby(mle.theta[0])
-    return (optimum.theta, population_estimate(objective, optimum.theta)) if optimum.converged else None
+    return Refit(optimum.theta, population_estimate(objective, optimum.theta)) if optimum.converged else None
 
 
 class Resamples(Estimates):
@@ -46,21 +52,22 @@ class Resamples(Estimates):
     def __init__(
         self,
         mle: Maximum,
-        results: dict[int, Any],
+        results: dict[int, Refit],
         n: int,
         seed: int,
         include_missed: bool,
         n_retried: int = 0,
     ) -> None:
-        self.model, self._mle, self.n_failed = mle.model, mle, n - len(results)
+        self.model = mle.model
+        self._mle = mle
+        self.n_failed = n - len(results)
         self.n_retried = n_retried
         self._numbers = list(results)
         self._seed = seed
         self._include_missed = include_missed
-        self._coefficients = Relabeller(mle.model).align(
-            np.array([theta for theta, _ in results.values()]), mle.theta[0]
-        )
-        sizes = np.array([size for _, size in results.values()]) if mle.model.has_population else None
+        as_found = np.array([refit.theta for refit in results.values()])
+        self._coefficients = Relabeller(mle.model).align(as_found, mle.theta[0])
+        sizes = np.array([refit.sizes for refit in results.values()]) if mle.model.has_population else None
         values = parameter_values(mle.model, self._coefficients, self.leading)
         self.estimates = self.values = with_population(mle.model, values, sizes, self.leading)
 
@@ -92,7 +99,9 @@ class Resamples(Estimates):
         return f"{heading}\n{display.rounded(self.summary()).to_string(max_rows=60)}{retry_note(self.n_retried)}"
 
 
-def bootstrap(mle: Maximum, resamples: int, random_seed: Any, include_missed: bool, executor: Any) -> Resamples:
+def bootstrap(
+    mle: Maximum, resamples: int, random_seed: Seed, include_missed: bool, executor: ExecutorOption
+) -> Resamples:
     if include_missed:
         mle.model.require_population("missed animals")
         mle.require_finite("there is no population to draw from")

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ... import limits
-from ...arguments import require_count, seed_from
+from ...arguments import Seed, require_count, seed_from
 from ...errors import DataError, ModelError
 from ...inference.objective import Objective
 from ...parallel.refits import refit_all
 from ...parallel.retries import retry_note
+from ...parallel.tasks import ExecutorOption
 from ..statistics import discrepancies
 from .maximum import Maximum
 
@@ -59,7 +59,7 @@ def _refit_replicate(number: int, mle: Maximum, seed: int) -> float | None:
     return _chi_squared(objective, optimum.theta, study.codes, np.ones(len(study.codes)), study.lost)
 
 
-def goodness_of_fit(mle: Maximum, replicates: int, random_seed: Any, executor: Any) -> GoodnessOfFit:
+def goodness_of_fit(mle: Maximum, replicates: int, random_seed: Seed, executor: ExecutorOption) -> GoodnessOfFit:
     data = mle.model.data
     n = require_count("replicates", replicates, 2, most=limits.REPLICATES, cure="A thousand are usually enough.")
     if data.kind == "frequencies":

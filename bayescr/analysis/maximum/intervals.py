@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
+from ...data.events import was_seen
 from ...errors import ModelError, choices
 from ...formulas.names import coefficient_name
 from ...inference.compiled import CompiledModel
@@ -125,7 +126,7 @@ class Intervals:
         one_of_each[:, 0] = np.eye(n_tallies, dtype=np.int8)
         weights = counting.label(one_of_each, [by], ["tally"]).values[:, row.cell].astype(float)
         occasions = list(data.calendar.occasions(row.cell)) if by == "period" else [row.cell]
-        caught = float(data.counts @ (data.codes[:, occasions] > 0).any(axis=1))
+        caught = float(data.counts @ was_seen(data.codes[:, occasions]))
         return self._profiles.count(weights, caught, interval)
 
     def wald_table(self, estimates: xr.Dataset, errors: xr.Dataset, interval: float) -> pd.DataFrame:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,7 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from ... import display, limits
-from ...arguments import require_count, require_one_of
+from ...arguments import Seed, require_count, require_one_of
 from ...errors import ModelError, choices, listing, quietly, warn
 from ...inference.compiled import CompiledModel
 from ...inference.labels import Relabeller
@@ -37,7 +36,7 @@ _MOST_SHOWN = 60  # rows
 _MOST_WORK_TO_PRINT = 5e8  # on profiles, in terms of the circuit: a second or two
 
 
-def maximise(model: CompiledModel, conditional: bool, starts: int | None, random_seed: Any) -> Maximum:
+def maximise(model: CompiledModel, conditional: bool, starts: int | None, random_seed: Seed) -> Maximum:
     model.require_data()
     if model.parameters.has_random_effects:
         raise ModelError(
@@ -91,7 +90,7 @@ class Maximum(Estimates):
             )
         self.warnings += self._rival_warnings()
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Maximum, (self.model, self.optimum, self.conditional, self.rank)
 
     @property

@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from ...errors import warn
 from ...fast.slopes import weighted_gradient
+from ...hmm.roles import SURVIVALS
 from ...inference.ascent import Density
 from ...inference.climbing import distinct_peaks
 from ...inference.labels import Relabeller
@@ -132,7 +133,8 @@ class Profiles:
         register = int(program.outputs[output])  # cells that are one parameter share it
         link = link_of(self._parameters, name)
         centre = self._parameters.centre
-        power = self._model.likelihood.trellis.factors.power.min(initial=1) if name in ("phi", "s") else 1
+        is_survival = self._model.setup.roles.of(name) in SURVIVALS  # and so is raised to the length of an interval
+        power = self._model.likelihood.trellis.factors.power.min(initial=1) if is_survival else 1
         scale = partial(output_scale, program, output, link, centre, power)
         return self._search(("cell", register), "coefficients", scale, interval)
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +10,7 @@ from scipy import special
 
 from ... import limits
 from ...analysis.posterior.posterior import Posterior
+from ...arguments import Seed
 from ...errors import warn
 from ...formulas.population import PopulationPrior
 from ...inference.labels import Relabeller
@@ -23,7 +23,7 @@ _BINS = 40
 _LEAST_ESS = 200
 
 
-def overlap(fit: Posterior, random_seed: Any) -> pd.DataFrame:
+def overlap(fit: Posterior, random_seed: Seed) -> pd.DataFrame:
     model = fit.model
     theta = Relabeller(model).relabel(draw_prior(model, 4000, np.random.default_rng(random_seed)))
     values = chosen(parameter_values(model, theta, ["draw"]), None)
@@ -41,7 +41,9 @@ def overlap(fit: Posterior, random_seed: Any) -> pd.DataFrame:
     return table.assign(weak=table["overlap"] > _WEAK_OVERLAP)
 
 
-def sensitivity(fit: Posterior, priors: Sequence[Any] | Mapping[str, Any] | None, interval: float) -> pd.DataFrame:
+def sensitivity(
+    fit: Posterior, priors: Sequence[object] | Mapping[str, object] | None, interval: float
+) -> pd.DataFrame:
     model = fit.model
     model.require_population("prior on N")
     assert model.population_priors is not None

@@ -9,6 +9,7 @@ import numpy as np
 from ...arguments import names_list
 from ...arrays import first_of_each
 from ...data.codes import Marks, check_size, encode, first_captures, last_captures
+from ...data.events import NOT_SEEN, is_encounter
 from ...data.from_rows import Rows
 from ...data.origin import Notes
 from ...data.text import fold
@@ -187,7 +188,7 @@ def _histories(
 
     `unknown` is the code of a state that was not determined. `conflicts=` settles two states on one occasion.
     """
-    codes = np.zeros((len(tags.texts), len(occasions.times)), np.int8)
+    codes = np.full((len(tags.texts), len(occasions.times)), NOT_SEEN, np.int8)
     cell = tags.index.astype(np.int64) * codes.shape[1] + occasion
     flat = codes.reshape(-1)
     known = code != unknown
@@ -212,7 +213,7 @@ def _histories(
             f"{len(winners):,} cases of two states on one occasion were settled as {options.conflicts!r}: "
             f"{table.origin.rows(clash)}."
         )
-    if repeats := len(cell) - int(np.count_nonzero(codes)):
+    if repeats := len(cell) - int(is_encounter(codes).sum()):
         notes.remarks.append(f"{repeats:,} rows repeat an animal within an occasion, and count once.")
     return codes
 
