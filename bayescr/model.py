@@ -75,6 +75,10 @@ class Model:
     data : Captures
     priors : str
         Which default priors it has.
+
+    Notes
+    -----
+    To write a family of your own, derive from this class and give it `declare` and `live`: see docs/families.md.
     """
 
     has_population: ClassVar[bool] = True
