@@ -196,7 +196,8 @@ class Estimated(Cells):
         outside = np.flatnonzero((values < lower) | (values > upper))
         if len(outside):
             where = cell_name(self.axes, outside[0])
-            wanted = "between 0 and 1" if upper == 1 else "finite, and not negative"
+            unbounded = "finite" if lower < 0 else "finite, and not negative"
+            wanted = "between 0 and 1" if upper == 1 else unbounded
             raise ModelError(f"{what} for {where} is {values.flat[outside[0]]:g}. It must be {wanted}.")
 
     @property

@@ -96,7 +96,7 @@ import sys, bayescr as cr
 data = cr.read("a.inp")
 assert not {"pymc", "pytensor", "numba", "arviz", "matplotlib"} & set(sys.modules)
 cr.Closed(data, p="~ time")
-from bayescr.engine import kernels, tape_kernels
+from bayescr.fast import kernels, tape_kernels
 assert "pymc" not in sys.modules and not kernels.log_density.signatures and not tape_kernels.run_tape.signatures
 """
     assert subprocess.run([sys.executable, "-c", script], cwd=tmp_path).returncode == 0
