@@ -6,13 +6,16 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Integers
 from .factorise import CHAIN, FACTOR, ONE, PRODUCT, TALLY, Expressions
 
 NEVER = -1  # an output that is always zero
 _UNIT, _ZERO = 0, 1  # registers
+_START, _END = -1, -2  # the roots of the two tries
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,14 +31,14 @@ class Circuit:
     stops : ndarray, shape (sums,)
         Where each sum ends in the flattened terms.
     outputs : ndarray
-        Registers.
+        The registers that hold the results.
     """
 
-    factors: np.ndarray
-    tallies: np.ndarray
-    terms: np.ndarray
-    stops: np.ndarray
-    outputs: np.ndarray
+    factors: Integers
+    tallies: Integers
+    terms: Integers
+    stops: Integers
+    outputs: Integers
 
     @property
     def n_registers(self) -> int:
@@ -43,40 +46,63 @@ class Circuit:
 
 
 def build_circuit(expressions: Expressions, outputs: Sequence[int]) -> Circuit:
-    """Write the terms that compute some expressions."""
+    """Write the circuit that computes some expressions."""
     return _Writer(expressions, outputs).circuit
 
 
+class _Paths(NamedTuple):
+    """A chain's nodes in the tries: after each of its moves from the start, and after each from the end."""
+
+    from_start: list[int]
+    from_end: list[int]
+
+
 class _Writer:
+    """Writes one circuit. Registers are numbered as they are made, and put in their final order at the end.
+
+    Chains with the same start share a forward vector, and those with the same end a backward one. Two tries find them:
+    a node stands for a sequence of moves, read from the start of a chain or from its end.
+    """
+
     def __init__(self, expressions: Expressions, outputs: Sequence[int]) -> None:
         self._expressions = expressions
-        self._terms: list[int] = []
-        self._depth = [0, 0]
-        self._leaves: dict[int, list[tuple[int, int]]] = {FACTOR: [], TALLY: []}
-        self._registers = {ONE: _UNIT, NEVER: _ZERO}
-        self._products: dict[tuple[int, int], int] = {}
-        # Chains with the same start share a forward vector, and those with the same end a backward one.
-        self._trie: dict[tuple[int, int], int] = {}
-        self._users: Counter[int] = Counter()
-        self._vectors: dict[int, list[int]] = {}
-        self._paths: dict[int, tuple[list[int], list[int]]] = {}
+        self._terms: list[int] = []  # three registers to a term: the sum, and the two to multiply
+        self._depth = [0, 0]  # for each register, the longest line of sums that it waits for
+        self._leaves: dict[int, list[tuple[int, int]]] = {FACTOR: [], TALLY: []}  # register, and number in the trellis
+        self._registers = {ONE: _UNIT, NEVER: _ZERO}  # by expression
+        self._products: dict[tuple[int, int], int] = {}  # the register of the product of two registers
+        self._trie: dict[tuple[int, int], int] = {}  # the node that follows a node and a move
+        self._users: Counter[int] = Counter()  # how many chains pass each node
+        self._vectors: dict[int, list[int]] = {}  # the registers of each node's vector, once it is written
+        self._paths: dict[int, _Paths] = {}  # by chain
         self._survey(outputs)
         self.circuit = self._renumbered([self._register(output) for output in outputs])
 
     def _renumbered(self, outputs: list[int]) -> Circuit:
         """Order the sums by depth, so that neighbours need not wait for each other, and then by length."""
         terms = np.array(self._terms, np.int64).reshape(-1, 3)
-        factors, tallies = (np.array(self._leaves[kind], np.int64).reshape(-1, 2) for kind in (FACTOR, TALLY))
-        lengths = np.bincount(terms[:, 0], minlength=len(self._depth))
-        sums = np.lexsort((lengths, np.array(self._depth)))[2 + len(factors) + len(tallies) :]
-        number = np.argsort(np.concatenate([[_UNIT, _ZERO], factors[:, 0], tallies[:, 0], sums])).astype(np.uint32)
-        pairs = number[terms[np.argsort(number[terms[:, 0]], kind="stable"), 1:]]
+        sum_of_term, operands = terms[:, 0], terms[:, 1:]
+        factor_registers, factors = np.array(self._leaves[FACTOR], np.int64).reshape(-1, 2).T
+        tally_registers, tallies = np.array(self._leaves[TALLY], np.int64).reshape(-1, 2).T
+        leading = np.concatenate([[_UNIT, _ZERO], factor_registers, tally_registers])
+
+        lengths = np.bincount(sum_of_term, minlength=len(self._depth))
+        sums = np.lexsort((lengths, np.array(self._depth)))[len(leading) :]
+        new_number = np.argsort(np.concatenate([leading, sums])).astype(np.uint32)
+        term_order = np.argsort(new_number[sum_of_term], kind="stable")
         return Circuit(
-            factors[:, 1], tallies[:, 1], pairs, 2 * np.cumsum(lengths[sums]).astype(np.uint32), number[outputs]
+            factors=factors,
+            tallies=tallies,
+            terms=new_number[operands[term_order]],
+            stops=2 * np.cumsum(lengths[sums]).astype(np.uint32),
+            outputs=new_number[outputs],
         )
 
     def _survey(self, outputs: Sequence[int]) -> None:
-        waiting, seen, seen_moves = list(outputs), {NEVER}, set[int]()
+        """Put every chain that the outputs need into the tries, to learn which vectors are worth sharing."""
+        waiting = list(outputs)
+        seen = {NEVER}
+        seen_moves: set[int] = set()
         while waiting:
             expression = waiting.pop()
             if expression in seen:
@@ -86,12 +112,13 @@ class _Writer:
             if kind == PRODUCT:
                 waiting += parts
             elif kind == CHAIN:
-                self._paths[expression] = self._path(-1, parts), self._path(-2, parts[::-1])
+                self._paths[expression] = _Paths(self._path(_START, parts), self._path(_END, parts[::-1]))
                 for move in set(parts) - seen_moves:
                     seen_moves.add(move)
                     waiting += [weight for _, _, weight in self._expressions.moves[move]]
 
     def _path(self, node: int, moves: Sequence[int]) -> list[int]:
+        """Follow some moves from a root, and return the nodes that they pass."""
         path = []
         for move in moves:
             node = self._trie.setdefault((node, move), len(self._trie))
@@ -100,15 +127,17 @@ class _Writer:
         return path
 
     def _sum(self, pairs: Sequence[tuple[int, int]]) -> int:
-        """The register that holds a sum of products."""
+        """The register that holds the sum of the products of some pairs of registers."""
+        depth = self._depth
+        out = len(depth)
         if len(pairs) == 1:
             a, b = pairs[0]
             if _UNIT in (a, b):
-                return a + b
+                return b if a == _UNIT else a
             if (a, b) in self._products:
                 return self._products[a, b]
-            self._products[a, b] = len(self._depth)
-        out, depth, deepest = len(self._depth), self._depth, 0
+            self._products[a, b] = out
+        deepest = 0
         for a, b in pairs:
             self._terms += (out, a, b)
             deepest = max(deepest, depth[a], depth[b])
@@ -116,6 +145,7 @@ class _Writer:
         return out
 
     def _register(self, expression: int) -> int:
+        """The register that holds an expression, which is written when it is first asked for."""
         if expression not in self._registers:
             kind, parts = self._expressions.nodes[expression]
             if kind == PRODUCT:
@@ -123,7 +153,7 @@ class _Writer:
                 for part in parts:
                     register = self._sum([(register, self._register(part))])
             elif kind == CHAIN:
-                register = self._chain(parts, *self._paths[expression])
+                register = self._chain(parts, self._paths[expression])
             else:
                 register = len(self._depth)
                 self._depth.append(0)
@@ -131,23 +161,26 @@ class _Writer:
             self._registers[expression] = register
         return self._registers[expression]
 
-    def _chain(self, moves: Sequence[int], from_start: list[int], from_end: list[int]) -> int:
+    def _chain(self, moves: Sequence[int], paths: _Paths) -> int:
         """Multiply inwards from both ends, and meet where this chain's share of the work is least."""
         sizes = [len(self._expressions.moves[move]) for move in moves]
-
-        def costs(path: list[int], in_order: list[int]) -> list[float]:
-            shares = (
-                0 if n in self._vectors else size / self._users[n] for n, size in zip(path, in_order, strict=True)
-            )
-            return list(accumulate(shares, initial=0.0))
-
-        totals = [a + b for a, b in zip(costs(from_start, sizes), costs(from_end, sizes[::-1])[::-1], strict=True)]
+        forward_costs = self._costs(paths.from_start, sizes)
+        backward_costs = self._costs(paths.from_end, sizes[::-1])[::-1]
+        totals = [ahead + behind for ahead, behind in zip(forward_costs, backward_costs, strict=True)]
         meet = totals.index(min(totals))
-        forward = self._vector(from_start[:meet], moves, backward=False)
-        backward = self._vector(from_end[: len(moves) - meet], moves[::-1], backward=True)
+        forward = self._vector(paths.from_start[:meet], moves, backward=False)
+        backward = self._vector(paths.from_end[: len(moves) - meet], moves[::-1], backward=True)
         return self._sum(list(zip(forward, backward, strict=True)))
 
+    def _costs(self, path: Sequence[int], sizes: Sequence[int]) -> list[float]:
+        """A chain's share of the terms that it takes to go 0, 1, 2... moves along a path. What is written is free."""
+        shares = (
+            0 if node in self._vectors else size / self._users[node] for node, size in zip(path, sizes, strict=True)
+        )
+        return list(accumulate(shares, initial=0.0))
+
     def _vector(self, path: list[int], moves: Sequence[int], *, backward: bool) -> list[int]:
+        """The registers of the forward or backward vector at the end of a path."""
         vector = [_UNIT]
         for node, move in zip(path, moves, strict=False):
             if node not in self._vectors:

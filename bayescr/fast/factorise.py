@@ -11,20 +11,46 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from ..arrays import Integers
 from ..hmm.trellis import Trellis
 
 FACTOR, TALLY, PRODUCT, CHAIN = range(4)
 ONE = 0  # the empty product
 
-Support = tuple[int, ...]  # hidden states
-Move = tuple[tuple[int, int, int], ...]  # a sparse matrix: (row, column, expression), rows and columns from 0
+# These are plain tuples, because a large model makes and hashes millions of them.
+Support: TypeAlias = tuple[int, ...]  # some hidden states
+Weight: TypeAlias = tuple[int, ...]  # expressions to multiply
+Edge: TypeAlias = tuple[int, Weight]  # the state to which it leads, and its weight
+Move: TypeAlias = tuple[tuple[int, int, int], ...]  # a sparse matrix: (row, column, expression), each from 0
+
+
+class Restriction(NamedTuple):
+    """A layer, cut down to the edges between two sets of states.
+
+    `support` has the states that such an edge leaves, `move` is the number of the matrix from those, and `common` is
+    what all of its entries had in common, which has been taken out of them.
+    """
+
+    support: Support
+    move: int
+    common: Weight
 
 
 class Expressions:
-    """Numbered expressions: a factor, a tally, a product of expressions, or a chain of moves from one state to one."""
+    """Numbered expressions: a factor, a tally, a product of expressions, or a chain of moves from one state to one.
+
+    Attributes
+    ----------
+    nodes : list
+        Each expression's kind and parts. The parts are the number of a factor or a tally in the trellis, the
+        expressions of a product, or the moves of a chain.
+    moves : list
+        The matrices that chains multiply.
+    """
 
     def __init__(self) -> None:
         self.nodes: list[tuple[int, tuple[int, ...]]] = [(PRODUCT, ())]
@@ -33,30 +59,38 @@ class Expressions:
         self._move_numbers: dict[Move, int] = {}
 
     def number(self, kind: int, parts: tuple[int, ...]) -> int:
+        """The number of an expression, which is a new one only if the expression is new."""
         number = self._numbers.setdefault((kind, parts), len(self.nodes))
         if number == len(self.nodes):
             self.nodes.append((kind, parts))
         return number
 
     def product(self, parts: Iterable[int]) -> int:
+        """The expression for a product of expressions, in whatever order they come."""
         ordered = sorted(part for part in parts if part != ONE)
         return ordered[0] if len(ordered) == 1 else self.number(PRODUCT, tuple(ordered))
 
     def move(self, entries: Move) -> int:
+        """The number of a matrix, which is a new one only if the matrix is new."""
         number = self._move_numbers.setdefault(entries, len(self.moves))
         if number == len(self.moves):
             self.moves.append(entries)
         return number
 
     def chain(self, moves: Sequence[int]) -> int:
-        if len(moves) == 1 and len(self.moves[moves[0]]) == 1:
-            return self.moves[moves[0]][0][2]
+        """The expression for a product of matrices, of which the first has one row and the last has one column."""
+        entries = self.moves[moves[0]]
+        if len(moves) == 1 and len(entries) == 1:
+            _, _, expression = entries[0]
+            return expression
         return self.number(CHAIN, tuple(moves))
 
     def atoms(self, expression: int) -> list[int]:
         """The expression as a product of things that are not products."""
         kind, parts = self.nodes[expression]
-        return [atom for part in parts for atom in self.atoms(part)] if kind == PRODUCT else [expression]
+        if kind != PRODUCT:
+            return [expression]
+        return [atom for part in parts for atom in self.atoms(part)]
 
 
 class Layer:
@@ -67,35 +101,50 @@ class Layer:
     """
 
     def __init__(self, expressions: Expressions, *, is_span: bool) -> None:
-        self.edges: dict[int, list[tuple[int, tuple[int, ...]]]] = {}
-        self._expressions, self._is_span = expressions, is_span
+        self.edges: dict[int, list[Edge]] = {}
+        self._expressions = expressions
+        self._is_span = is_span
         self._forward: dict[Support, Support] = {}
-        self._restricted: dict[tuple[Support, Support], tuple[Support, int, tuple[int, ...]]] = {}
+        self._restricted: dict[tuple[Support, Support], Restriction] = {}
 
-    def leaving(self, state: int) -> list[tuple[int, tuple[int, ...]]]:
+    def leaving(self, state: int) -> list[Edge]:
+        """The edges that leave a state."""
         return self.edges.get(state, [])
 
     def forward(self, support: Support) -> Support:
-        """The states that can follow."""
+        """The states that can follow any of some states."""
         if support not in self._forward:
-            self._forward[support] = tuple(sorted({target for state in support for target, _ in self.leaving(state)}))
+            targets = {target for state in support for target, _ in self.leaving(state)}
+            self._forward[support] = tuple(sorted(targets))
         return self._forward[support]
 
-    def restrict(self, before: Support, after: Support) -> tuple[Support, int, tuple[int, ...]]:
-        """The states of `before` that lead into `after`, the move between them, and the expressions taken out of it."""
+    def restrict(self, before: Support, after: Support) -> Restriction:
+        """Keep only the edges that lead from `before` into `after`."""
         if (before, after) not in self._restricted:
-            column = {state: number for number, state in enumerate(after)}
-            edges = [(s, column[t], weight) for s in before for t, weight in self.leaving(s) if t in column]
-            row = {state: number for number, state in enumerate(dict.fromkeys(source for source, _, _ in edges))}
-            common: Counter[int] = Counter()
-            if self._is_span:
-                common = Counter(edges[0][2])
-                for _, _, weight in edges[1:]:
-                    common &= Counter(weight)
-                edges = [(s, t, tuple((Counter(weight) - common).elements())) for s, t, weight in edges]
-            move = self._expressions.move(tuple((row[s], t, self._expressions.product(w)) for s, t, w in edges))
-            self._restricted[before, after] = tuple(row), move, tuple(common.elements())
+            self._restricted[before, after] = self._restriction(before, after)
         return self._restricted[before, after]
+
+    def _restriction(self, before: Support, after: Support) -> Restriction:
+        column_of = {state: number for number, state in enumerate(after)}
+        row_of: dict[int, int] = {}
+        places, weights = [], []
+        for source in before:
+            for target, weight in self.leaving(source):
+                if target in column_of:
+                    row = row_of.setdefault(source, len(row_of))
+                    places.append((row, column_of[target]))
+                    weights.append(weight)
+
+        common: Counter[int] = Counter()
+        if self._is_span:
+            common = Counter(weights[0])
+            for weight in weights[1:]:
+                common &= Counter(weight)
+            weights = [tuple((Counter(weight) - common).elements()) for weight in weights]
+
+        product = self._expressions.product
+        entries = tuple((row, column, product(weight)) for (row, column), weight in zip(places, weights, strict=True))
+        return Restriction(tuple(row_of), self._expressions.move(entries), tuple(common.elements()))
 
 
 class Span(Layer):
@@ -105,19 +154,20 @@ class Span(Layer):
         super().__init__(expressions, is_span=True)
         self._layers = layers
 
-    def leaving(self, state: int) -> list[tuple[int, tuple[int, ...]]]:
+    def leaving(self, state: int) -> list[Edge]:
         if state not in self.edges:
             self.edges[state] = pieces(self._expressions, self._layers, state)
         return self.edges[state]
 
 
-def pieces(expressions: Expressions, layers: Sequence[Layer], start: int) -> list[tuple[int, tuple[int, ...]]]:
+def pieces(expressions: Expressions, layers: Sequence[Layer], start: int) -> list[Edge]:
     """For each state that `start` can reach through the layers, the independent pieces of its probability."""
-    reached = [(start,)]
+    reached: list[Support] = [(start,)]
     for layer in layers:
-        reached.append(layer.forward(reached[-1]))  # type: ignore[arg-type]
+        reached.append(layer.forward(reached[-1]))
     found = []
     for end in reached[-1]:
+        # Going backwards drops the states that cannot lead to this end. Wherever one is left, a piece is complete.
         support: Support = (end,)
         parts: list[int] = []
         moves: list[int] = []
@@ -137,36 +187,44 @@ class Factoriser:
 
     def __init__(self, trellis: Trellis, *, tallies: bool) -> None:
         self.expressions = Expressions()
-        self._trellis, self._with_tallies = trellis, tallies
+        self._trellis = trellis
+        self._with_tallies = tallies
         self._steps: dict[tuple[int, int], Layer] = {}
         self._spans: dict[tuple[int, bytes], Layer] = {}
-        self._histories: dict[bytes, tuple[int, ...] | None] = {}
+        self._histories: dict[bytes, Weight | None] = {}
 
     def _step(self, step: int, symbol: int) -> Layer:
-        if (step, symbol) not in self._steps:
-            trellis, number = self._trellis, self.expressions.number
-            layer = self._steps[step, symbol] = Layer(self.expressions, is_span=False)
-            edges = trellis.starts[step] + np.flatnonzero(trellis.symbol[trellis.edges(step)] == symbol)
-            tallies = trellis.edge_tallies[edges, : None if self._with_tallies else 0]
-            columns = trellis.source[edges], trellis.target[edges], trellis.edge_factors[edges], tallies
-            for source, target, factors, counted in zip(*(column.tolist() for column in columns), strict=True):
-                weight = [number(FACTOR, (f,)) for f in factors if f >= 0]
-                weight += [number(TALLY, (t,)) for t in counted if t >= 0]
-                layer.edges.setdefault(source, []).append((target, tuple(weight)))
-        return self._steps[step, symbol]
+        """The layer of the edges that show a symbol at a step."""
+        if (step, symbol) in self._steps:
+            return self._steps[step, symbol]
+        trellis = self._trellis
+        number = self.expressions.number
+        shows = trellis.symbol[trellis.edges(step)] == symbol
+        edges = trellis.starts[step] + np.flatnonzero(shows)
+        tallies = trellis.edge_tallies[edges, : None if self._with_tallies else 0]
+        columns = trellis.source[edges], trellis.target[edges], trellis.edge_factors[edges], tallies
+
+        layer = Layer(self.expressions, is_span=False)
+        for source, target, factors, counted in zip(*(column.tolist() for column in columns), strict=True):
+            weight = [number(FACTOR, (factor,)) for factor in factors if factor >= 0]
+            weight += [number(TALLY, (tally,)) for tally in counted if tally >= 0]
+            layer.edges.setdefault(source, []).append((target, tuple(weight)))
+        self._steps[step, symbol] = layer
+        return layer
 
     def _span(self, start: int, symbols: bytes) -> Layer:
+        """The layer for some symbols, one to a byte, that are shown from a step onwards."""
         if (start, symbols) not in self._spans:
             signed = np.frombuffer(symbols, np.int8).tolist()
             layers = [self._step(step, symbol) for step, symbol in enumerate(signed, start)]
             self._spans[start, symbols] = Span(self.expressions, layers)
         return self._spans[start, symbols]
 
-    def history(self, symbols: np.ndarray) -> tuple[int, ...] | None:
+    def history(self, symbols: Integers) -> Weight | None:
         """The expressions whose product is a history's probability; None if no life shows it."""
         key = symbols.tobytes()
         if key not in self._histories:
             spans = [self._span(start, key[start:stop]) for start, stop in pairwise(self._trellis.cuts)]
-            found = pieces(self.expressions, spans, 0)
-            self._histories[key] = found[0][1] if found else None
+            weight_by_end = dict(pieces(self.expressions, spans, 0))
+            self._histories[key] = weight_by_end.get(0)  # every life ends in state 0
         return self._histories[key]

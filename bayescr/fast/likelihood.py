@@ -4,22 +4,44 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Floats, Integers
 from ..errors import ModelError
 from ..formulas.cells import Value
 from ..formulas.tape import Program, Tape, Vector
 from ..hmm.hmm import HMM, Histories
 from ..interrupts import uninterrupted
-from .kernels import log_density
+from .kernels import POPULATION_WIDTH, log_density
 from .network import Network
 from .path_kernels import count_paths
 from .simulation_kernels import Graph, expect_captures, sample_lives
 from .tape_kernels import run
 
 _NO_GRADIENT = np.zeros(0)
+
+
+class Density(NamedTuple):
+    """A log density, and its gradient."""
+
+    value: float
+    gradient: Floats
+
+
+class Probabilities(NamedTuple):
+    """Each history's log-probability; and each stratum's L0, or None in a model without N."""
+
+    log_prob: Floats
+    p_missed: Floats | None
+
+
+class SampledLives(NamedTuple):
+    """The edge that each animal takes at each step, shape (animals, steps), and its class, shape (animals,)."""
+
+    paths: Integers
+    classes: Integers
 
 
 class Likelihood(HMM):
@@ -39,10 +61,12 @@ class Likelihood(HMM):
 
     @cached_property
     def network(self) -> Network:
+        """The circuits that give the probability of each history."""
         return Network(self.trellis, self.lanes, self.histories)
 
     @cached_property
     def _counting_network(self) -> Network:
+        """Circuits that also tally the animals that pass through them. They share less work."""
         return Network(self.trellis, self.lanes, self.histories, tallies=True)
 
     def record(self, tape: Tape, known: Mapping[str, Value] | None = None, log_prior: Vector | float = 0.0) -> Program:
@@ -52,75 +76,85 @@ class Likelihood(HMM):
 
     @cached_property
     def program(self) -> Program:
-        """From coefficients, without their prior."""
+        """The program that gives the factors from the coefficients, and adds no prior."""
         return self.record(Tape(self.parameters.size))
 
     @cached_property
     def latent_program(self) -> Program:
-        """From the prior's latent values, without their prior."""
+        """The program that gives the factors from the prior's latent values, and adds no prior."""
         tape = Tape(self.parameters.prior.size)
         return self.record(tape, self.parameters.prior.tables(tape.inputs))
 
     @cached_property
     def search_program(self) -> Program:
-        """From coefficients, with the prior under which peaks are searched for."""
+        """The program that starts from the coefficients, and adds the prior under which peaks are searched for."""
         tape = Tape(self.parameters.size)
         return self.record(tape, log_prior=self.parameters.log_search_prior(tape))
 
     @cached_property
     def _pass_through(self) -> Program:
+        """The program whose inputs are the factors themselves."""
         tape = Tape(len(self.program.outputs))
         return tape.finish(tape.inputs)
 
-    def factors_at(self, theta: np.ndarray) -> np.ndarray:
+    def factors_at(self, theta: np.ndarray) -> Floats:
+        """The factors at a vector of coefficients."""
         return run(self.program, theta)
 
-    def factors_from(self, values: Mapping[str, Any]) -> np.ndarray:
+    def factors_from(self, values: Mapping[str, object]) -> Floats:
+        """The factors at the values that a user gives for each parameter."""
         tape = Tape(0)
-        return run(self.record(tape, self.parameters.known(tape, values)), np.zeros(0))
+        program = self.record(tape, self.parameters.known(tape, values))
+        return run(program, np.zeros(0))
 
     def weights(self, counts: np.ndarray | None = None, *, conditional: bool = False) -> np.ndarray:
-        """The kernel's table of numbers, for the data or for other counts of the same histories."""
-        by_output = self.network.powers.T @ (self.counts if counts is None else counts)
-        return np.concatenate([by_output, self.population_terms(counts, conditional=conditional).ravel()])
+        """The kernel's table of numbers, for the data or for other counts of the same histories.
 
-    def density(
-        self, theta: np.ndarray, weights: np.ndarray, program: Program | None = None
-    ) -> tuple[float, np.ndarray]:
-        """The log density and its gradient."""
-        program, gradient = program or self.program, np.empty(len(theta))
+        It has the number of animals that count each output, and then each stratum's terms for the sum over N.
+        """
+        by_output = self.network.powers.T @ (self.counts if counts is None else counts)
+        by_stratum = np.column_stack(self.population_terms(counts, conditional=conditional))
+        return np.concatenate([by_output, by_stratum.ravel()])
+
+    def density(self, theta: np.ndarray, weights: np.ndarray, program: Program | None = None) -> Density:
+        """The log density and its gradient, at coefficients or at another program's inputs."""
+        program = program or self.program
+        gradient = np.empty(len(theta))
         value, _ = uninterrupted(
             log_density, np.array(theta, float), program.ints, program.reals, self.network.ints, weights, gradient
         )
-        return value, gradient
+        return Density(value, gradient)
 
     @cached_property
     def _no_weights(self) -> np.ndarray:
-        return np.zeros(self.network.n_outputs + 4 * self.lanes.n_strata)
+        return np.zeros(self.network.n_outputs + POPULATION_WIDTH * self.lanes.n_strata)
 
     def log_outputs(self, inputs: np.ndarray, program: Program | None = None) -> np.ndarray:
         """The log of each of the network's outputs, from coefficients or from another program's inputs."""
-        program, ints = program or self.program, self.network.ints
+        program = program or self.program
+        ints = self.network.ints
         _, logs = uninterrupted(
             log_density, np.array(inputs, float), program.ints, program.reals, ints, self._no_weights, _NO_GRADIENT
         )
         return logs
 
-    def evaluate(self, factors: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+    def evaluate(self, factors: np.ndarray) -> Probabilities:
         """Each history's log-probability, and each stratum's L0."""
         logs = self.log_outputs(factors, self._pass_through)
-        return self.network.powers @ logs, None if self.priors is None else np.exp(logs[self.network.missed])
+        p_missed = None if self.priors is None else np.exp(logs[self.network.missed])
+        return Probabilities(self.network.powers @ logs, p_missed)
 
     def log_probs(self, theta: np.ndarray, *, given_seen: bool = False) -> np.ndarray:
         """Each history's log-probability; with `given_seen`, divided by the probability of being seen at all."""
         logs = self.log_outputs(theta)
         log_probs = self.network.powers @ logs
         if given_seen and self.priors is not None:
-            log_probs -= np.log(-np.expm1(logs[self.network.missed]))[self.histories.stratum]
+            p_seen = -np.expm1(logs[self.network.missed])
+            log_probs -= np.log(p_seen)[self.histories.stratum]
         return log_probs
 
     def p_missed(self, theta: np.ndarray) -> np.ndarray:
-        """Each stratum's L0."""
+        """L0, the probability of never being caught, shape (strata,)."""
         return np.exp(self.log_outputs(theta)[self.network.missed])
 
     @cached_property
@@ -151,13 +185,21 @@ class Likelihood(HMM):
 
     @cached_property
     def _graph(self) -> Graph:
+        """The trellis and the lanes, as the kernels that simulate read them."""
         trellis, lanes = self.trellis, self.lanes
         first_state = np.cumsum([0, *trellis.widths])
         step = np.repeat(np.arange(trellis.n_steps), np.diff(trellis.starts))
-        first_edge = np.searchsorted(first_state[step] + trellis.source, np.arange(first_state[-1]))
-        edges = first_state[step + 1] + trellis.target, trellis.symbol, trellis.edge_factors
+        source = first_state[step] + trellis.source
         return Graph(
-            first_state, first_edge, *edges, lanes.table, lanes.position, lanes.stratum_offsets, lanes.class_offsets
+            first_state=first_state,
+            first_edge=np.searchsorted(source, np.arange(first_state[-1])),
+            target=first_state[step + 1] + trellis.target,
+            symbol=trellis.symbol,
+            edge_factors=trellis.edge_factors,
+            table=lanes.table,
+            position=lanes.position,
+            stratum_offsets=lanes.stratum_offsets,
+            class_offsets=lanes.class_offsets,
         )
 
     def sample(
@@ -167,14 +209,14 @@ class Likelihood(HMM):
         patterns: np.ndarray,
         animals: np.ndarray,
         rng: np.random.Generator,
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Draw `animals[kind]` lives in `strata[kind]` that show `patterns[kind]`. Returns their edges and classes."""
+    ) -> SampledLives:
+        """For each kind, draw `animals[kind]` lives in `strata[kind]` that show `patterns[kind]`."""
         paths, classes = uninterrupted(
             sample_lives, self._graph, factors, strata, np.ascontiguousarray(patterns), animals.astype(np.int64), rng
         )
         if (classes < 0).any():
             raise ModelError("With these values no animal can be released, or caught, as the data have it.")
-        return paths, classes
+        return SampledLives(paths, classes)
 
     def expected_captures(
         self, factors: np.ndarray, strata: np.ndarray, patterns: np.ndarray, animals: np.ndarray, n_symbols: int

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
 from .. import limits
-from ..arrays import pack
+from ..arrays import Integers, pack
 from ..errors import ModelError
 from ..hmm.hmm import Histories
 from ..hmm.lanes import Lanes
@@ -15,8 +18,41 @@ from .circuit import NEVER, Circuit, build_circuit
 from .factorise import Factoriser
 
 
+class _Stratum(NamedTuple):
+    """A row of the kernels' section STRATA."""
+
+    circuit: int
+    first_output: int
+
+
+class _Outputs:
+    """Says which expressions a circuit must give for each history."""
+
+    def __init__(self, factoriser: Factoriser, *, has_classes: bool) -> None:
+        self._factoriser = factoriser
+        self._has_classes = has_classes
+        self._known: dict[bytes, list[int]] = {}
+
+    def whole(self, symbols: Integers) -> int:
+        """One expression for the probability of a history."""
+        pieces = self._factoriser.history(symbols)
+        return NEVER if pieces is None else self._factoriser.expressions.product(pieces)
+
+    def pieces(self, symbols: Integers) -> list[int]:
+        """Expressions whose logs add up to that of a history's probability, so that histories can share them.
+
+        With several classes only the whole will do, since it is the whole that is summed over them.
+        """
+        key = symbols.tobytes()
+        if key not in self._known:
+            whole = self.whole(symbols)
+            stays_whole = self._has_classes or whole == NEVER
+            self._known[key] = [whole] if stays_whole else self._factoriser.expressions.atoms(whole)
+        return self._known[key]
+
+
 class Network:
-    """Computes outputs from which every history's probability follows.
+    """A circuit for each stratum, whose outputs give the probability of every history. Strata may share a circuit.
 
     Attributes
     ----------
@@ -26,64 +62,71 @@ class Network:
         A history's log-probability is its row times the logs of the outputs.
     missed : ndarray, shape (strata,)
         The output that holds each stratum's L0, where there is one.
+    n_outputs, n_terms : int
+        The outputs of all strata, and the products in all distinct circuits.
     """
 
     def __init__(self, trellis: Trellis, lanes: Lanes, histories: Histories, *, tallies: bool = False) -> None:
-        self._factoriser = Factoriser(trellis, tallies=tallies)
-        self._whole = lanes.n_classes > 1
-        self._outputs_of: dict[bytes, list[int]] = {}
+        factoriser = Factoriser(trellis, tallies=tallies)
+        outputs_for = _Outputs(factoriser, has_classes=lanes.n_classes > 1)
         circuits: list[Circuit] = []
-        numbers: dict[tuple[int, ...], int] = {}
-        strata, columns, lengths, n_outputs, n_terms = [], [], [], 0, 0
+        circuit_numbers: dict[tuple[int, ...], int] = {}
+        strata: list[_Stratum] = []
+        columns: list[int] = []  # the outputs that each history multiplies, history by history
+        lengths: list[int] = []  # and how many those are
+        self.n_outputs = 0
+        self.n_terms = 0
+
         bounds = np.searchsorted(histories.stratum, np.arange(lanes.n_strata + 1)).tolist()
         for stratum in range(lanes.n_strata):
-            own: dict[int, int] = {}
+            output_of: dict[int, int] = {}
             for symbols in histories.symbols[bounds[stratum] : bounds[stratum + 1]]:
-                parts = self._outputs(symbols)
-                columns += [own.setdefault(part, n_outputs + len(own)) for part in parts]
-                lengths.append(len(parts))
-            outputs = (*own, *([] if histories.missed is None else [self._product(histories.missed[stratum])]))
-            if outputs not in numbers:
-                numbers[outputs] = len(circuits)
-                circuits.append(build_circuit(self._factoriser.expressions, outputs))
-                n_terms += len(circuits[-1].terms)
-                if n_terms > limits.CIRCUIT_TERMS:
-                    raise ModelError(
-                        f"One evaluation of this model would take over {limits.CIRCUIT_TERMS:,} steps. Round the "
-                        "individual covariates into groups, or let fewer formulas depend on age or earlier states."
-                    )
-            strata.append((numbers[outputs], n_outputs))
-            n_outputs += len(outputs)
-        del self._factoriser, self._outputs_of
-        self.n_outputs, self.n_terms = n_outputs, n_terms
-        self.missed = np.array([*(first for _, first in strata[1:]), n_outputs]) - 1
+                pieces = outputs_for.pieces(symbols)
+                columns += [output_of.setdefault(piece, self.n_outputs + len(output_of)) for piece in pieces]
+                lengths.append(len(pieces))
+            outputs = tuple(output_of)
+            if histories.missed is not None:
+                outputs += (outputs_for.whole(histories.missed[stratum]),)
+            if outputs not in circuit_numbers:
+                circuit = build_circuit(factoriser.expressions, outputs)
+                circuit_numbers[outputs] = len(circuits)
+                circuits.append(circuit)
+                self.n_terms += len(circuit.terms)
+                _require_few_terms(self.n_terms)
+            strata.append(_Stratum(circuit_numbers[outputs], self.n_outputs))
+            self.n_outputs += len(outputs)
+        del factoriser, outputs_for  # they can be far larger than the tables that are made next
+
+        ends = [*(following.first_output for following in strata[1:]), self.n_outputs]
+        self.missed = np.array(ends) - 1
         entries = np.ones(len(columns)), np.array(columns, np.int64), np.cumsum([0, *lengths])
-        self.powers = sparse.csr_array(entries, shape=(len(lengths), n_outputs))
+        self.powers = sparse.csr_array(entries, shape=(len(lengths), self.n_outputs))
         self.powers.sum_duplicates()
-        self.ints = _pack(circuits, np.array(strata), lanes, n_outputs)
-
-    def _product(self, symbols: np.ndarray) -> int:
-        parts = self._factoriser.history(symbols)
-        return NEVER if parts is None else self._factoriser.expressions.product(parts)
-
-    def _outputs(self, symbols: np.ndarray) -> list[int]:
-        """With one class, the logs of a history's pieces add up, so that each piece is needed only once."""
-        key = symbols.tobytes()
-        if key not in self._outputs_of:
-            whole = self._product(symbols)
-            self._outputs_of[key] = (
-                [whole] if self._whole or whole == NEVER else self._factoriser.expressions.atoms(whole)
-            )
-        return self._outputs_of[key]
+        self.ints = _pack(circuits, strata, lanes, self.n_outputs)
 
 
-def _pack(circuits: list[Circuit], strata: np.ndarray, lanes: Lanes, n_outputs: int) -> np.ndarray:
-    def arrays(circuit: Circuit) -> list[np.ndarray]:
-        places = np.column_stack([lanes.table[circuit.factors], lanes.position[circuit.factors]])
-        return [places.ravel(), circuit.tallies, circuit.terms.ravel(), circuit.stops, circuit.outputs]
+def _require_few_terms(n_terms: int) -> None:
+    if n_terms > limits.CIRCUIT_TERMS:
+        raise ModelError(
+            f"One evaluation of this model would take over {limits.CIRCUIT_TERMS:,} steps. Round the "
+            "individual covariates into groups, or let fewer formulas depend on age or earlier states."
+        )
 
-    parts = [arrays(circuit) for circuit in circuits]
-    starts = np.cumsum([[0] * len(parts[0]), *([len(array) for array in part] for part in parts)], axis=0)
-    shape = np.array([lanes.n_classes, lanes.class_offsets.shape[1], max(c.n_registers for c in circuits), n_outputs])
-    sections = [np.concatenate(column) for column in zip(*parts, strict=True)]
-    return pack([shape, *sections, starts, strata, lanes.stratum_offsets, lanes.class_offsets])
+
+def _sections(circuit: Circuit, lanes: Lanes) -> list[Integers]:
+    """What a circuit adds to the sections from FACTORS to RESULTS."""
+    leaves = np.column_stack([lanes.table[circuit.factors], lanes.position[circuit.factors]])
+    return [leaves.ravel(), circuit.tallies, circuit.terms.ravel(), circuit.stops, circuit.outputs]
+
+
+def _pack(circuits: Sequence[Circuit], strata: Sequence[_Stratum], lanes: Lanes, n_outputs: int) -> Integers:
+    """All the tables as one array, in the order in which `kernels.py` names them."""
+    n_tables = lanes.class_offsets.shape[1]
+    most_registers = max(circuit.n_registers for circuit in circuits)
+    shape = np.array([lanes.n_classes, n_tables, most_registers, n_outputs])
+
+    by_circuit = [_sections(circuit, lanes) for circuit in circuits]
+    sections = [np.concatenate(parts) for parts in zip(*by_circuit, strict=True)]
+    lengths = [[len(part) for part in parts] for parts in by_circuit]
+    starts = np.cumsum([[0] * len(sections), *lengths], axis=0)
+    return pack([shape, *sections, starts, np.array(strata), lanes.stratum_offsets, lanes.class_offsets])

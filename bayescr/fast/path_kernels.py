@@ -14,10 +14,11 @@ from .kernels import (
     RESULTS,
     SHAPE,
     STOPS,
-    STRATA,
     TALLIES,
     TERMS,
     circuit_forward,
+    count_strata,
+    first_output,
     part,
 )
 from .tape_kernels import section
@@ -26,9 +27,12 @@ from .tape_kernels import section
 @kernel
 def _take(rng: np.random.Generator, animals: float, share: float, left: float, draw: bool) -> float:
     """How many of the animals not yet placed go to an option with `share` of the probability `left`."""
-    if left - share < 1e-12:
+    is_last_option = left - share < 1e-12
+    if is_last_option:
         return animals
-    return float(rng.binomial(np.int64(animals), share / left)) if draw else animals * share / left
+    if draw:
+        return float(rng.binomial(np.int64(animals), share / left))
+    return animals * share / left
 
 
 @kernel
@@ -47,36 +51,59 @@ def count_paths(
     hidden path given its history, at a cost that does not grow with their number. Tallies are added to
     `counts[bins[stratum, class]]`.
     """
-    shape, strata = section(ints, SHAPE), section(ints, STRATA)
-    most = np.int64(shape[MOST_REGISTERS])
-    v, flow = np.empty((np.int64(shape[N_CLASSES]), most)), np.empty(most)
-    totals, unplaced, class_left = np.empty(shape[N_OUTPUTS]), np.empty(shape[N_OUTPUTS]), np.empty(shape[N_OUTPUTS])
-    for stratum in range(len(strata) // 2):
-        terms, results, tallies = part(ints, TERMS, stratum), part(ints, RESULTS, stratum), part(ints, TALLIES, stratum)
+    shape = section(ints, SHAPE)
+    n_registers = np.int64(shape[MOST_REGISTERS])
+    by_class = np.empty((np.int64(shape[N_CLASSES]), n_registers))
+    flow = np.empty(n_registers)  # the animals that have reached each register
+    totals = np.empty(shape[N_OUTPUTS])
+    unplaced = np.empty(shape[N_OUTPUTS])  # each output's animals that have no class yet
+    classes_left = np.empty(shape[N_OUTPUTS])  # and the probability of the classes still to come
+
+    for stratum in range(count_strata(ints)):
+        terms = part(ints, TERMS, stratum)
         stops = part(ints, STOPS, stratum)
-        logs, first_sum = circuit_forward(ints, stratum, factors, v, totals)
+        results = part(ints, RESULTS, stratum)
+        tallies = part(ints, TALLIES, stratum)
+        in_logs, first_sum = circuit_forward(ints, stratum, factors, by_class, totals)
+        first_tally = first_sum - len(tallies)
+        first = first_output(ints, stratum)
         for i in range(len(results)):
-            unplaced[i], class_left[i] = animals[strata[2 * stratum + 1] + i], 1.0
-        for lane in range(len(v)):
-            r = v[lane]
+            unplaced[i] = animals[first + i]
+            classes_left[i] = 1.0
+
+        for its_class in range(len(by_class)):
+            registers = by_class[its_class]
             for i in range(first_sum + len(stops)):
                 flow[i] = 0.0
+
+            # This class takes its share of each output's animals.
             for i in range(len(results)):
                 if unplaced[i] > 0.0:
-                    share = math.exp(r[results[i]] - totals[i]) if logs else r[results[i]] / totals[i]
-                    taken = _take(rng, unplaced[i], share, class_left[i], draw)
+                    result = registers[results[i]]
+                    share = math.exp(result - totals[i]) if in_logs else result / totals[i]
+                    taken = _take(rng, unplaced[i], share, classes_left[i], draw)
                     flow[results[i]] += taken
                     unplaced[i] -= taken
-                    class_left[i] -= share
+                    classes_left[i] -= share
+
+            # Each sum shares its animals among its terms, and a term passes them to both of its registers.
             for number in range(len(stops) - 1, -1, -1):
-                out, left, e = first_sum + number, 1.0, np.int64(stops[number - 1]) if number else 0
-                while flow[out] > 0.0 and e < stops[number]:
-                    a, b = terms[e], terms[e + 1]
-                    share = math.exp(r[a] + r[b] - r[out]) if logs else r[a] * r[b] / r[out]
-                    taken = _take(rng, flow[out], share, left, draw)
+                out = first_sum + number
+                terms_left = 1.0
+                term = np.int64(stops[number - 1]) if number else 0
+                while flow[out] > 0.0 and term < stops[number]:
+                    a = terms[term]
+                    b = terms[term + 1]
+                    if in_logs:
+                        share = math.exp(registers[a] + registers[b] - registers[out])
+                    else:
+                        share = registers[a] * registers[b] / registers[out]
+                    taken = _take(rng, flow[out], share, terms_left, draw)
                     flow[out] -= taken
                     flow[a] += taken
                     flow[b] += taken
-                    left, e = left - share, e + 2
+                    terms_left -= share
+                    term += 2
+
             for i in range(len(tallies)):
-                counts[bins[stratum, lane], tallies[i]] += flow[first_sum - len(tallies) + i]
+                counts[bins[stratum, its_class], tallies[i]] += flow[first_tally + i]

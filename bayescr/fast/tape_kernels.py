@@ -1,4 +1,8 @@
-"""Run a recorded tape forwards and backwards."""
+"""Run a recorded tape forwards and backwards.
+
+A `Program` comes as two arrays. `ints` has the sections named below, and `reals` has each entry's coefficient. An
+instruction is one operation over a run of entries, each of which computes register OUT from registers A and B.
+"""
 
 from __future__ import annotations
 
@@ -6,12 +10,14 @@ import math
 
 import numpy as np
 
+from ..arrays import Floats
 from ..formulas.tape import ADD, CONSTANT, DIVIDE, EXP, EXPM1, LINEAR, LOG, MULTIPLY, SIGMOID, SUBTRACT, Program
 from ..interrupts import uninterrupted
 from .jit import helper, kernel
 
 SIZE, OPS, STOPS, OUT, A, B, OUTPUTS = range(7)
 _MOST_AT_ONCE = 50_000_000  # entries of a program times draws; Ctrl-C cannot stop one call of a kernel
+_SOFTPLUS_IS_IDENTITY = 37.0  # past this, to a float's precision
 
 
 @helper
@@ -21,34 +27,36 @@ def section(packed: np.ndarray, number: int) -> np.ndarray:
 
 
 @helper
-def _instructions(ints: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Each run's operation and end, and each entry's output and operands."""
-    return section(ints, OPS), section(ints, STOPS), section(ints, OUT), section(ints, A), section(ints, B)
+def count_registers(ints: np.ndarray) -> np.int64:
+    """The number of registers that a program needs."""
+    return np.int64(section(ints, SIZE)[0])
 
 
 @helper
-def tape_forward(inputs: np.ndarray, ints: np.ndarray, reals: np.ndarray, v: np.ndarray) -> None:
-    """Fill the registers `v`."""
-    ops, stops, out, a, b = _instructions(ints)
-    for i in range(len(v)):
-        v[i] = inputs[i] if i < len(inputs) else 0.0
+def tape_forward(inputs: np.ndarray, ints: np.ndarray, reals: np.ndarray, registers: np.ndarray) -> None:
+    """Fill all the registers, starting from the inputs."""
+    ops = section(ints, OPS)
+    stops = section(ints, STOPS)
+    out, a, b = section(ints, OUT), section(ints, A), section(ints, B)
+    for i in range(len(registers)):
+        registers[i] = inputs[i] if i < len(inputs) else 0.0
     start = np.uint32(0)
-    for run in range(len(ops)):
-        op = ops[run]
-        for e in range(start, stops[run]):
-            x = v[a[e]]
+    for instruction in range(len(ops)):
+        op = ops[instruction]
+        for entry in range(start, stops[instruction]):
+            x = registers[a[entry]]
             if op == LINEAR:
-                y = v[out[e]] + reals[e] * x
+                y = registers[out[entry]] + reals[entry] * x
             elif op == CONSTANT:
-                y = reals[e]
+                y = reals[entry]
             elif op == MULTIPLY:
-                y = x * v[b[e]]
+                y = x * registers[b[entry]]
             elif op == ADD:
-                y = x + v[b[e]]
+                y = x + registers[b[entry]]
             elif op == SUBTRACT:
-                y = x - v[b[e]]
+                y = x - registers[b[entry]]
             elif op == DIVIDE:
-                y = x / v[b[e]]
+                y = x / registers[b[entry]]
             elif op == EXP:
                 y = math.exp(x)
             elif op == EXPM1:
@@ -57,64 +65,68 @@ def tape_forward(inputs: np.ndarray, ints: np.ndarray, reals: np.ndarray, v: np.
                 y = math.log(x)
             elif op == SIGMOID:
                 y = 1.0 / (1.0 + math.exp(-x))
-            else:
-                y = x if x > 37.0 else math.log1p(math.exp(x))
-            v[out[e]] = y
-        start = stops[run]
+            else:  # SOFTPLUS
+                y = x if x > _SOFTPLUS_IS_IDENTITY else math.log1p(math.exp(x))
+            registers[out[entry]] = y
+        start = stops[instruction]
 
 
 @helper
-def tape_reverse(ints: np.ndarray, reals: np.ndarray, v: np.ndarray, g: np.ndarray) -> None:
-    """Carry the derivatives `g` from the outputs back to the inputs."""
-    ops, stops, out, a, b = _instructions(ints)
-    for run in range(len(ops) - 1, -1, -1):
-        op = ops[run]
+def tape_reverse(ints: np.ndarray, reals: np.ndarray, registers: np.ndarray, slopes: np.ndarray) -> None:
+    """Carry the derivatives `slopes`, one for each register, from the outputs back to the inputs."""
+    ops = section(ints, OPS)
+    stops = section(ints, STOPS)
+    out, a, b = section(ints, OUT), section(ints, A), section(ints, B)
+    for instruction in range(len(ops) - 1, -1, -1):
+        op = ops[instruction]
         if op == CONSTANT:
             continue
-        for e in range(stops[run - 1] if run else np.uint32(0), stops[run]):
-            d = g[out[e]]
-            if d == 0.0:  # so that a structural zero never meets an infinite slope
+        start = stops[instruction - 1] if instruction else np.uint32(0)
+        for entry in range(start, stops[instruction]):
+            slope = slopes[out[entry]]
+            if slope == 0.0:  # so that a structural zero never meets an infinite slope
                 continue
-            x, y = v[a[e]], v[out[e]]
+            x = registers[a[entry]]
+            y = registers[out[entry]]
             if op == LINEAR:
-                d *= reals[e]
+                slope *= reals[entry]
             elif op == MULTIPLY:
-                g[b[e]] += d * x
-                d *= v[b[e]]
+                slopes[b[entry]] += slope * x
+                slope *= registers[b[entry]]
             elif op == ADD:
-                g[b[e]] += d
+                slopes[b[entry]] += slope
             elif op == SUBTRACT:
-                g[b[e]] -= d
+                slopes[b[entry]] -= slope
             elif op == DIVIDE:
-                d /= v[b[e]]
-                g[b[e]] -= d * y
+                slope /= registers[b[entry]]
+                slopes[b[entry]] -= slope * y
             elif op == EXP:
-                d *= y
+                slope *= y
             elif op == EXPM1:
-                d *= y + 1.0
+                slope *= y + 1.0
             elif op == LOG:
-                d /= x
+                slope /= x
             elif op == SIGMOID:
-                d *= y * (1.0 - y)
-            else:
-                d /= 1.0 + math.exp(-x)
-            g[a[e]] += d
+                slope *= y * (1.0 - y)
+            else:  # SOFTPLUS
+                slope /= 1.0 + math.exp(-x)
+            slopes[a[entry]] += slope
 
 
 @kernel
 def run_tape(inputs: np.ndarray, ints: np.ndarray, reals: np.ndarray) -> np.ndarray:
     """The outputs, shape (draws, outputs), for inputs of shape (draws, inputs)."""
     outputs = section(ints, OUTPUTS)
-    v = np.empty(np.int64(section(ints, SIZE)[0]))
+    registers = np.empty(count_registers(ints))
     result = np.empty((len(inputs), len(outputs)))
     for draw in range(len(inputs)):
-        tape_forward(inputs[draw], ints, reals, v)
+        tape_forward(inputs[draw], ints, reals, registers)
         for i in range(len(outputs)):
-            result[draw, i] = v[outputs[i]]
+            result[draw, i] = registers[outputs[i]]
     return result
 
 
-def run(program: Program, inputs: np.ndarray) -> np.ndarray:
+def run(program: Program, inputs: np.ndarray) -> Floats:
     """A program's outputs, for one vector of inputs or for one in each row."""
     rows = np.array(np.atleast_2d(inputs), dtype=float, order="C")
     at_once = max(_MOST_AT_ONCE // len(program.ints), 1)

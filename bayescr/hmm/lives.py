@@ -2,32 +2,58 @@
 
 `Lives` holds every life that is possible so far. Each statement forks or changes the lives that meet a condition;
 `step` closes one step of the trellis and merges the lives that have come to the same hidden state.
+
+Within a step, all that comes before the first statement to set `symbol` is the transition, and the rest is the
+observation.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
 from .. import limits
-from ..arrays import distinct
+from ..arrays import Flags, Integers, distinct
 from ..errors import ModelError
 from ..formulas.cells import Cells
-from .trellis import STOP, Factors, Trellis
+from .recording import NO_KEY, FactorKind, Recording, Step
+from .stages import Entries, Stage
+from .trellis import Trellis
 
-Where = Mapping[str, Any]  # variable: value, or a test of its values
-Changes = Mapping[str, Any]  # variable: new value, or the name of the variable to copy
-_KEY = 2**32
+NewValue: TypeAlias = int | Integers | str  # one for all lives, one for each, or the name of the variable to copy
+Where: TypeAlias = Mapping[str, object]  # the value that each variable must have, or a function that tests its values
+Changes: TypeAlias = Mapping[str, NewValue]
+_NOT_FORKED = -1
 
 
 def inner_first(cells: Cells, values: np.ndarray) -> np.ndarray:
     """An array over a table's cells, as (cells read from the life, levels read from the animal and its class)."""
     inner = [number for number, axis in enumerate(cells.axes) if axis.variable]
     outer = [number for number, axis in enumerate(cells.axes) if not axis.variable]
-    n_inner, n_outer = (int(np.prod([cells.shape[number] for number in part])) for part in (inner, outer))
+    n_inner = int(np.prod([cells.shape[number] for number in inner]))
+    n_outer = int(np.prod([cells.shape[number] for number in outer]))
     return values.transpose(inner + outer).reshape(n_inner, n_outer)
+
+
+@dataclass(frozen=True, eq=False)
+class _Halfway:
+    """The lives as they stood when the animal came to be looked for.
+
+    Attributes
+    ----------
+    transition : Entries
+        One entry for each of those lives.
+    first : ndarray, shape (states,)
+        The first of them in each hidden state. All lives in one state go on alike, so this one stands for them.
+    variables : dict of ndarray, shape (states,)
+    """
+
+    transition: Entries
+    first: Integers
+    variables: Mapping[str, Integers]
 
 
 class Lives:
@@ -39,77 +65,42 @@ class Lives:
     """
 
     def __init__(self, tables: Mapping[str, Cells], remember: Iterable[str], *, losses: bool) -> None:
-        self.tables, self._losses = dict(tables), losses
+        self.tables = dict(tables)
         self.clock = {"period": 0, "time": 0}
         read = {axis.variable for cells in tables.values() for axis in cells.axes if axis.variable}
         self._hidden = sorted((read | set(remember)) - set(self.clock))
-        self._table = {name: np.zeros(1, np.int64) for name in (*self._hidden, "source", "symbol")}
+        self._recording = Recording(self.tables, losses=losses)
 
-        def throughout(cells: Cells, holds: np.ndarray) -> np.ndarray:
+        def throughout(cells: Cells, holds: Flags) -> Flags:
             return np.asarray(inner_first(cells, holds).all(axis=1))
 
+        # The cells that are 0, and those that are 1, for every animal and class.
         self._never = {role: throughout(cells, cells.impossible) for role, cells in tables.items()}
         self._always = {role: throughout(cells, cells.fixed == 1) for role, cells in tables.items()}
-        self._factor_kinds: dict[tuple[str, bool, float], int] = {}
-        self._tally_kinds: dict[str, int] = {}
-        self._steps: list[dict[str, np.ndarray]] = []
-        self._widths, self._cuts, self._n_edges = [1], [0], 0
-        self._occasions: list[int] = []
+        self._begin_step({name: np.zeros(1, np.int64) for name in self._hidden}, n_states=1)
 
-    def __getitem__(self, variable: str) -> np.ndarray:
+    def _begin_step(self, hidden: Mapping[str, Integers], n_states: int) -> None:
+        """Start with one life in each hidden state. Each array below has an entry for each life."""
+        self._variables = {**hidden, "symbol": np.zeros(n_states, np.int64)}
+        self._source: Integers = np.arange(n_states)  # the state in which the life began the step
+        self._move: Integers = np.zeros(n_states, np.int64)  # which of the lives of `_halfway` it comes from
+        self._factors: list[Integers] = []
+        self._tallies: list[Integers] = []
+        self._halfway: _Halfway | None = None
+
+    @property
+    def _n_lives(self) -> int:
+        return len(self._source)
+
+    def __getitem__(self, variable: str) -> Integers:
         """A variable's value in each life."""
-        if variable in self._table:
-            return self._table[variable]
-        return np.full(len(self._table["source"]), self.clock.get(variable, 0))
+        if variable in self._variables:
+            return self._variables[variable]
+        return np.full(self._n_lives, self.clock.get(variable, 0))
 
-    def _meets(self, where: Where | None) -> np.ndarray:
-        meets = np.ones(len(self._table["source"]), bool)
-        for variable, test in (where or {}).items():
-            meets &= test(self[variable]) if callable(test) else self[variable] == test
-        return meets
-
-    def _keep(self, lives: np.ndarray) -> None:
-        self._table = {name: column[lives] for name, column in self._table.items()}
-
-    def _fork(self, where: Where | None, ways: int) -> np.ndarray:
-        """Copy the lives that meet a condition. Returns which copy each life is, or -1."""
-        meets = self._meets(where)
-        copies = np.where(meets, ways, 1)
-        if self._n_edges + copies.sum() > limits.TRELLIS_EDGES:
-            raise ModelError(
-                f"The model has more than {limits.TRELLIS_EDGES:,} transitions between hidden states. Use fewer states "
-                "or occasions, or let fewer formulas depend on age, cohort, tenure or earlier states."
-            )
-        original = np.repeat(np.arange(len(meets)), copies)
-        self._keep(original)
-        return np.where(meets[original], np.arange(len(original)) - (np.cumsum(copies) - copies)[original], -1)
-
-    def _change(self, lives: np.ndarray, changes: Changes | None) -> None:
-        new = {
-            name: self[to] if isinstance(to, str) else to for name, to in (changes or {}).items() if name in self._table
-        }
-        self._table |= {name: np.where(lives, values, self._table[name]) for name, values in new.items()}
-
-    def _factor(self, role: str, yes: np.ndarray, no: np.ndarray | None = None, power: float = 1.0) -> np.ndarray:
-        """Multiply some lives by a table's cell, and others by its complement. Returns those still possible."""
-        no = np.zeros_like(yes) if no is None else no
-        reads = yes | no
-        if not reads.any():
-            return ~reads
-        cell = np.zeros(len(yes), np.int64)
-        for axis in self.tables[role].axes:
-            if axis.variable:
-                position = np.where(reads, self[axis.variable] - axis.start, 0)
-                assert position.min() >= 0 and position.max() < len(axis), f"{role} has no such {axis.name}"
-                cell = cell * len(axis) + position
-        never, always = self._never[role][cell], self._always[role][cell]
-        kinds = [self._factor_kinds.setdefault((role, side, power), len(self._factor_kinds)) for side in (False, True)]
-        key = np.where(no, kinds[1], kinds[0]) * _KEY + cell
-        self._table[f"factor {len(self._table)}"] = np.where(reads & ~never & ~always, key, -1)
-        return ~(yes & never | no & always)
-
-    def set(self, where: Where | None = None, **changes: Any) -> None:
+    def set(self, where: Where | None = None, **changes: NewValue) -> None:
         """Change variables, all at once."""
+        self._notice_symbol(changes)
         self._change(self._meets(where), changes)
 
     def chance(
@@ -121,8 +112,9 @@ class Lives:
         power: float = 1.0,
     ) -> None:
         """With the probability in a table, raised to `power`, make one set of changes; otherwise the other."""
+        self._notice_symbol(then, otherwise)
         way = self._fork(where, 2)
-        possible = self._factor(role, way == 0, way == 1, power)
+        possible = self._multiply(role, way == 0, way == 1, power)
         self._change(way == 0, then)
         self._change(way == 1, otherwise)
         self._keep(possible)
@@ -130,10 +122,13 @@ class Lives:
     def choose(self, role: str, where: Where | None, then: Changes | None = None) -> None:
         """Draw the variable that a row of shares runs over, and then make changes."""
         axis = self.tables[role].axes[-1]
+        drawn = str(axis.variable)
+        self._notice_symbol([drawn], then)
         way = self._fork(where, len(axis))
-        self._change(way >= 0, {str(axis.variable): way})
-        possible = self._factor(role, way >= 0)
-        self._change(way >= 0, then)
+        forked = way != _NOT_FORKED
+        self._change(forked, {drawn: way})
+        possible = self._multiply(role, forked)
+        self._change(forked, then)
         self._keep(possible)
 
     def enter(self, role: str, where: Where, then: Changes, *, last_chance: bool) -> None:
@@ -141,88 +136,138 @@ class Lives:
 
         The whole share is paid on entering, so waiting is free and needs no conditional probability.
         """
+        self._notice_symbol(then)
         way = self._fork(where, 1 if last_chance else 2)
-        possible = self._factor(role, way == 0)
+        possible = self._multiply(role, way == 0)
         self._change(way == 0, then)
         self._keep(possible)
 
     def given(self, where: Where, options: Iterable[Changes]) -> None:
         """Fork at no cost, for what the likelihood is conditional on. The data's symbols pick the option."""
         listed = list(options)
+        self._notice_symbol(*listed)
         way = self._fork(where, len(listed))
         for number, changes in enumerate(listed):
             self._change(way == number, changes)
 
     def weigh(self, role: str, where: Where | None = None) -> None:
         """Multiply by a table's cell: the share of the animal's own latent class."""
-        self._keep(self._factor(role, self._meets(where)))
+        possible = self._multiply(role, self._meets(where))
+        self._keep(possible)
 
-    def count(self, kind: str, place: Any, where: Where | None = None) -> None:
+    def count(self, kind: str, place: int | Integers, where: Where | None = None) -> None:
         """Tally animals at a flat place in the table of this kind."""
-        key = self._tally_kinds.setdefault(kind, len(self._tally_kinds)) * _KEY + place
-        self._table[f"tally {len(self._table)}"] = np.where(self._meets(where), key, -1)
+        keys = self._recording.tally_keys(kind, place)
+        self._tallies.append(np.where(self._meets(where), keys, NO_KEY))
 
     def step(self, occasion: int = -1, *, cut: bool = False) -> None:
         """Close a step that shows `symbol` for an occasion. `cut` says that few hidden states are left."""
-        n_lives = len(self._table["source"])
-        first, target = distinct([self._table[name] for name in self._hidden], n_lives)
-        edges = {"source": self._table["source"], "target": target, "symbol": self._table["symbol"]}
-        for kind in ("factor", "tally"):
-            columns = [column for name, column in self._table.items() if name.startswith(kind)]
-            edges[kind] = np.array(columns, np.int64).reshape(len(columns), n_lives).T
-        if self._losses and n_lives:
-            n = self._widths[-1]
-            stops = {"source": np.arange(n), "target": np.zeros(n, int), "symbol": np.full(n, STOP)}
-            edges = {k: np.concatenate([v, stops.get(k, np.full((n, *v.shape[1:]), -1))]) for k, v in edges.items()}
-        order = np.argsort(edges["source"], kind="stable")
-        self._steps.append({name: column[order] for name, column in edges.items()})
-        self._n_edges += len(order)
-        self._occasions.append(occasion)
-        self._widths.append(len(first))
-        if cut:
-            self._cuts.append(len(self._steps))
-        self._table = {name: self._table[name][first] for name in self._hidden}
-        self._table |= {"source": np.arange(len(first)), "symbol": np.zeros(len(first), np.int64)}
+        halfway = self._halfway or self._mark_halfway()
+        first, target = self._states()
+        ending = {name: self[name][first] for name in self._hidden}
+        edges = Entries(self._source, target, self["symbol"], self._side_by_side(self._factors))
+        stage = self._split(edges, halfway, ending)
+        step = Step(edges, self._side_by_side(self._tallies), stage, occasion, width=len(first))
+        self._recording.add(step, len(halfway.first), cut=cut)
+        self._begin_step(ending, len(first))
 
     def finish(self) -> Trellis:
-        """End every life in one state, and number the factors and tallies."""
-        self._steps[-1]["target"][:] = 0
-        self._widths[-1] = 1
-        starts = np.cumsum([0, *(len(step["source"]) for step in self._steps)])
-        factor_keys, edge_factors = self._numbered("factor", starts)
-        tally_keys, edge_tallies = self._numbered("tally", starts)
-        kinds, roles = list(self._factor_kinds), list(self.tables)
-        of_factor = [kinds[number] for number in (factor_keys // _KEY).tolist()]
-        factors = Factors(
-            list(self.tables.values()),
-            np.array([roles.index(role) for role, _, _ in of_factor], int),
-            factor_keys % _KEY,
-            np.array([complement for _, complement, _ in of_factor], bool),
-            np.array([power for _, _, power in of_factor], float),
-        )
-        of_kind = {kind: np.flatnonzero(tally_keys // _KEY == number) for kind, number in self._tally_kinds.items()}
-        source, target, symbol = (
-            np.concatenate([step[name] for step in self._steps]) for name in ("source", "target", "symbol")
-        )
-        return Trellis(
-            starts,
-            source,
-            target,
-            symbol,
-            edge_factors,
-            edge_tallies,
-            np.array(self._widths),
-            np.array(self._occasions),
-            tuple(sorted({*self._cuts, len(self._steps)})),
-            factors,
-            {kind: (numbers, tally_keys[numbers] % _KEY) for kind, numbers in of_kind.items()},
-        )
+        """End every life, and return the trellis."""
+        return self._recording.finish()
 
-    def _numbered(self, kind: str, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        width = max(1, *(int((step[kind] >= 0).sum(axis=1).max(initial=0)) for step in self._steps))
-        keys = np.full((starts[-1], width), -1)
-        for start, step in zip(starts, self._steps, strict=False):
-            packed = -np.sort(-step[kind], axis=1)[:, :width]
-            keys[start : start + len(packed), : packed.shape[1]] = packed
-        found = np.unique(keys[keys >= 0])
-        return found, np.where(keys >= 0, np.searchsorted(found, keys), -1).astype(np.int32)
+    def _meets(self, where: Where | None) -> Flags:
+        """Which lives meet a condition."""
+        meets = np.ones(self._n_lives, bool)
+        for variable, test in (where or {}).items():
+            values = self[variable]
+            meets &= test(values) if callable(test) else values == test
+        return meets
+
+    def _keep(self, lives: Flags | Integers) -> None:
+        """Keep only some lives. One that is listed several times is copied."""
+        self._variables = {name: values[lives] for name, values in self._variables.items()}
+        self._source = self._source[lives]
+        self._move = self._move[lives]
+        self._factors = [keys[lives] for keys in self._factors]
+        self._tallies = [keys[lives] for keys in self._tallies]
+
+    def _fork(self, where: Where | None, ways: int) -> Integers:
+        """Copy the lives that meet a condition. Returns which copy each life is, or `_NOT_FORKED`."""
+        meets = self._meets(where)
+        copies = np.where(meets, ways, 1)
+        if self._recording.n_edges + copies.sum() > limits.TRELLIS_EDGES:
+            raise ModelError(
+                f"The model has more than {limits.TRELLIS_EDGES:,} transitions between hidden states. Use fewer states "
+                "or occasions, or let fewer formulas depend on age, cohort, tenure or earlier states."
+            )
+        original = np.repeat(np.arange(len(meets)), copies)
+        self._keep(original)
+        first_copy = np.cumsum(copies) - copies
+        way = np.arange(len(original)) - first_copy[original]
+        return np.where(meets[original], way, _NOT_FORKED)
+
+    def _change(self, lives: Flags, changes: Changes | None) -> None:
+        """Change the variables of some lives. Every new value is read before any is written."""
+        changed = {}
+        for name, new in (changes or {}).items():
+            if name in self._variables:
+                values = self[new] if isinstance(new, str) else new
+                changed[name] = np.where(lives, values, self[name])
+        self._variables |= changed
+
+    def _cell(self, role: str, reads: Flags) -> Integers:
+        """The flat cell of a table that each life reads, over the axes that come from the life."""
+        cell = np.zeros(self._n_lives, np.int64)
+        for axis in self.tables[role].axes:
+            if axis.variable:
+                position = np.where(reads, self[axis.variable] - axis.start, 0)
+                assert position.min() >= 0 and position.max() < len(axis), f"{role} has no such {axis.name}"
+                cell = cell * len(axis) + position
+        return cell
+
+    def _multiply(self, role: str, yes: Flags, no: Flags | None = None, power: float = 1.0) -> Flags:
+        """Multiply some lives by a table's cell, and others by its complement. Returns those still possible."""
+        if no is None:
+            no = np.zeros_like(yes)
+        reads = yes | no
+        if not reads.any():
+            return np.ones(self._n_lives, bool)
+        cell = self._cell(role, reads)
+        never = self._never[role][cell]
+        always = self._always[role][cell]
+        yes_keys = self._recording.factor_keys(FactorKind(role, False, power), cell)
+        no_keys = self._recording.factor_keys(FactorKind(role, True, power), cell)
+        keys = np.where(no, no_keys, yes_keys)
+        self._factors.append(np.where(reads & ~never & ~always, keys, NO_KEY))
+        ruled_out = (yes & never) | (no & always)
+        return ~ruled_out
+
+    def _states(self) -> tuple[Integers, Integers]:
+        """The first life in each distinct hidden state, and the state of each life."""
+        return distinct([self[name] for name in self._hidden], self._n_lives)
+
+    def _side_by_side(self, columns: Sequence[Integers]) -> Integers:
+        """Columns of keys as one table, shape (lives, columns)."""
+        return np.array(columns, np.int64).reshape(len(columns), self._n_lives).T
+
+    def _notice_symbol(self, *changed: Iterable[str] | None) -> None:
+        """End the transition, if a statement that changes these variables is the step's first to set the symbol."""
+        if self._halfway is None and any("symbol" in names for names in changed if names):
+            self._mark_halfway()
+
+    def _mark_halfway(self) -> _Halfway:
+        """Note the lives as they stand, as the end of the step's transition."""
+        first, state = self._states()
+        transition = Entries(self._source, state, self["symbol"], self._side_by_side(self._factors))
+        self._move = np.arange(self._n_lives)
+        self._halfway = _Halfway(transition, first, {name: self[name][first] for name in self._hidden})
+        return self._halfway
+
+    def _split(self, edges: Entries, halfway: _Halfway, ending: Mapping[str, Integers]) -> Stage:
+        """A step's edges, as the product of a transition matrix and an observation matrix."""
+        state = halfway.transition.column[self._move]
+        n_earlier_factors = halfway.transition.factors.shape[1]
+        second_halves = Entries(state, edges.column, edges.symbol, edges.factors[:, n_earlier_factors:])
+        stands_for_its_state = self._move == halfway.first[state]
+        goes_on = np.bincount(self._move, minlength=len(halfway.transition)) > 0
+        return Stage(halfway.transition[goes_on], second_halves[stands_for_its_state], halfway.variables, ending)

@@ -1,151 +1,122 @@
-"""The likelihood as PyTensor defines it: the forward algorithm as a scan over steps, with all histories side by side.
+"""The definition of the likelihood: the forward algorithm as a `pytensor.scan`, and the term for the animals missed.
 
-It shares nothing with the fused kernels but the trellis and the tape, so each checks the other.
+With the initial vector delta, the observation matrices P_t(y) and the transition matrices Gamma_t, a history y has the
+probability
+
+    L_y = sum over the classes of  delta P_1(y_1) Gamma_1 P_2(y_2) Gamma_2 ... P_T(y_T) 1.
+
+P_t(y) is diagonal, with each state's chance of showing y, unless being seen changes the animal: then that chance
+stands in the column of the state that it changes to. A class's share is part of delta, or of P at first capture.
+
+As in the papers' sums over arrival times, an animal pays its whole share beta_t on arriving and waits for free, so the
+row of Gamma for "not yet arrived" does not sum to 1. The product is the same as with conditional probabilities, which
+`textbook.py` gives, and nothing is divided by a share that may be 0.
+
+Every array of probabilities below has the shape (states, classes, histories).
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
 from pytensor.gradient import disconnected_grad
-from scipy import sparse, special
+from pytensor.tensor import TensorVariable
+from scipy import special
 
-from ..formulas import tape
 from ..formulas.population import BOUNDED, LEAST_SEEN, NEGATIVE_BINOMIAL, POISSON
-from .hmm import HMM
-from .trellis import Trellis
+from ..formulas.tape import Program
+from .hmm import HMM, PopulationTerms
+from .scan_matrices import Matrix, ScanMatrices
+from .tape_graph import log_or_minus_infinity, tape_graph
 
-_BINARY: dict[int, Callable[..., Any]] = {
-    tape.ADD: pt.add,
-    tape.SUBTRACT: pt.sub,
-    tape.MULTIPLY: pt.mul,
-    tape.DIVIDE: pt.true_div,
-}
-_UNARY: dict[int, Callable[..., Any]] = {
-    tape.EXP: pt.exp, tape.EXPM1: pt.expm1, tape.LOG: pt.log, tape.SIGMOID: pt.sigmoid, tape.SOFTPLUS: pt.softplus,
-}  # fmt: skip
-_NO_SYMBOL = -100
+__all__ = ["Density", "condition", "forward", "log_missed_term", "predict", "scan_density", "tape_graph"]
+
+_LOG_OF_ZERO = np.float64(-1e200)  # stands for minus infinity where that would meet a 0 or itself
 
 
-def tape_graph(program: tape.Program, inputs: Any) -> Any:
-    """A program's outputs as a tensor."""
-    segments, starts = [inputs], [0, program.n_inputs]
+class Density(NamedTuple):
+    """The log-likelihood with N summed out; and log L0, shape (strata,), which is empty in a model without N."""
 
-    def gather(registers: np.ndarray) -> Any:
-        owner = np.searchsorted(starts, registers, side="right") - 1
-        read = np.unique(owner)
-        shift = np.zeros(len(segments), int)
-        shift[read] = np.cumsum([0, *np.diff(starts)[read][:-1]]) - np.array(starts)[read]
-        return pt.concatenate([segments[number] for number in read])[registers + shift[owner]]
-
-    for step in program.instructions:
-        size = len(np.unique(step.out))
-        if step.op == tape.CONSTANT:
-            segments.append(pt.constant(step.coefficient))
-        elif step.op == tape.LINEAR:
-            segments.append(pt.zeros(size)[step.out - starts[-1]].inc(gather(step.a) * step.coefficient))
-        elif step.op in _BINARY:
-            segments.append(_BINARY[step.op](gather(step.a), gather(step.b)))
-        else:
-            segments.append(_UNARY[step.op](gather(step.a)))
-        starts.append(starts[-1] + size)
-    return gather(program.outputs)
+    log_likelihood: TensorVariable
+    log_missed: TensorVariable
 
 
-def _by_step(trellis: Trellis, column: np.ndarray, padding: int) -> np.ndarray:
-    sizes = np.diff(trellis.starts)
-    table = np.full((len(sizes), sizes.max(), *column.shape[1:]), padding)
-    table[np.arange(sizes.max()) < sizes[:, None]] = column
-    return table
+def condition(
+    predicted: TensorVariable, observation: Matrix, possible: TensorVariable
+) -> tuple[TensorVariable, TensorVariable]:
+    """Take in what was seen: filtered_t = predicted_t P_t(y_t) / c_t. Returns that, and log c_t.
 
-
-def _viable(trellis: Trellis, symbols: np.ndarray) -> np.ndarray:
-    """The states after each step from which a history can be completed, shape (steps, histories, states).
-
-    Dropping the others keeps the mass of the dead from crowding out an animal that is seen again much later.
+    States that are not `possible`, given the whole history, add nothing to L_y and are set to 0. Otherwise the dead
+    would crowd out an animal that is seen again much later.
     """
-    viable = np.zeros((trellis.n_steps, len(symbols), trellis.widths.max()), np.int8)
-    viable[-1, :, 0] = 1
-    for step in range(trellis.n_steps - 1, 0, -1):
-        edges = trellis.edges(step)
-        taken = (viable[step][:, trellis.target[edges]] > 0) & (symbols[:, step, None] == trellis.symbol[edges])
-        source = trellis.source[edges]
-        leaves = sparse.csr_array(
-            (np.ones(len(source)), (source, np.arange(len(source)))), (viable.shape[2], len(source))
-        )
-        viable[step - 1] = (leaves @ taken.T).T > 0
-    return viable
+    joint = observation.applied_to(predicted) * possible
+    # Any c_t gives the same L_y, so no derivative passes through it. A class that has died out stays at 0.
+    total = disconnected_grad(joint.sum(axis=0))
+    scale = pt.switch(total > 0, total, 1.0)
+    return joint / scale, pt.log(scale)
 
 
-def forward(likelihood: HMM, factors: Any) -> tuple[Any, Any]:
-    """The log-probability of each history, and of being missed in each stratum."""
-    trellis, lanes, histories = likelihood.trellis, likelihood.lanes, likelihood.histories
-    symbols, stratum = histories.symbols, histories.stratum
-    if histories.missed is not None:
-        symbols = np.vstack([symbols, histories.missed])
-        stratum = np.append(stratum, np.arange(lanes.n_strata))
-    n_classes, n_states = lanes.n_classes, int(trellis.widths.max())
-    lane = (stratum[:, None] * n_classes + np.arange(n_classes)).ravel()
-    places = (lanes.stratum_offsets[:, None] + lanes.class_offsets).reshape(-1, lanes.class_offsets.shape[1])
-    # The padding of `edge_factors`, -1, finds the 1 put at the end.
-    lane_factors = pt.concatenate([factors[places[:, lanes.table] + lanes.position], np.ones((len(places), 1))], axis=1)
+def predict(filtered: TensorVariable, transition: Matrix) -> TensorVariable:
+    """Move on to the next occasion: predicted_{t+1} = filtered_t Gamma_t."""
+    return transition.applied_to(filtered)
 
-    def step(
-        shown: Any, viable: Any, source: Any, target: Any, symbol: Any, edge_factors: Any, alpha: Any, values: Any
-    ) -> Any:
-        weight = values[:, edge_factors[:, 0]]
-        for column in range(1, trellis.edge_factors.shape[1]):
-            weight = weight * values[:, edge_factors[:, column]]
-        flow = alpha[:, source] * weight[lane] * pt.eq(shown[:, None], symbol[None, :])
-        alpha = pt.zeros((len(lane), n_states))[:, target].inc(flow) * viable
-        # The scale cancels exactly, so no derivative needs to pass through it. A class that has died out stays at zero.
-        total = disconnected_grad(alpha.sum(axis=1))
-        scale = pt.switch(total > 0, total, 1.0)
-        return alpha / scale[:, None], pt.log(scale)
 
-    sequences = [
-        np.repeat(symbols, n_classes, axis=0).T,
-        np.repeat(_viable(trellis, symbols), n_classes, axis=1),
-        _by_step(trellis, trellis.source, 0),
-        _by_step(trellis, trellis.target, 0),
-        _by_step(trellis, trellis.symbol, _NO_SYMBOL),
-        _by_step(trellis, trellis.edge_factors, -1),
-    ]
-    start = np.zeros((len(lane), n_states))
-    start[:, 0] = 1
-    alphas, log_scales = pytensor.scan(
+def forward(matrices: ScanMatrices) -> TensorVariable:
+    """log L_y for each history. The last transition is the column of ones, which leads every state to state 0."""
+
+    def step(t: TensorVariable, predicted: TensorVariable) -> tuple[TensorVariable, TensorVariable]:
+        filtered, log_scale = condition(predicted, matrices.observation(t), matrices.possible(t))
+        return predict(filtered, matrices.transition(t)), log_scale
+
+    predicted, log_scales = pytensor.scan(
         step,
-        [pt.constant(table) for table in sequences],
-        [pt.constant(start), None],
-        [lane_factors],
+        sequences=[pt.constant(np.arange(matrices.n_steps))],
+        outputs_info=[matrices.initial, None],
         return_updates=False,
     )
-    final = alphas[-1][:, 0].reshape((-1, n_classes))
-    log_scale = disconnected_grad(pt.switch(final > 0, log_scales.sum(axis=0).reshape((-1, n_classes)), -1e300))
-    largest = log_scale.max(axis=1)
-    log_prob = largest + pt.log((final * pt.exp(log_scale - largest[:, None])).sum(axis=1))
-    return log_prob[: len(histories.stratum)], log_prob[len(histories.stratum) :]
+    log_by_class = log_or_minus_infinity(predicted[-1, 0]) + disconnected_grad(log_scales.sum(axis=0))
+    return _log_sum_exp(log_by_class)
 
 
-def scan_density(likelihood: HMM, program: tape.Program, inputs: Any) -> tuple[Any, Any]:
-    """The log-likelihood with N summed out, and each stratum's log L0."""
-    log_prob, log_missed = forward(likelihood, tape_graph(program, inputs))
-    present = np.flatnonzero(likelihood.counts)
-    density = (log_prob[present] * likelihood.counts[present]).sum()
-    kind, n, a, b = likelihood.population_terms().T
-    if len(these := np.flatnonzero(kind == NEGATIVE_BINOMIAL)):
-        seen = 1 - b[these] * pt.exp(log_missed[these])
-        density += pt.switch(seen > LEAST_SEEN, -a[these] * pt.log(seen), -np.inf).sum()
-    for stratum in np.flatnonzero(kind == POISSON):
-        density += a[stratum] * pt.exp(log_missed[stratum])
-    for stratum in np.flatnonzero(kind == BOUNDED):
-        m = np.arange(a[stratum], b[stratum] + 1)
-        ways = special.gammaln(n[stratum] + m + 1) - special.gammaln(m + 1) - special.gammaln(n[stratum] + 1)
-        terms = ways + m * pt.maximum(log_missed[stratum], -1e200)
-        largest = disconnected_grad(terms.max())
-        density += largest + pt.log(pt.exp(terms - largest).sum())
-    return density, log_missed
+def log_missed_term(terms: PopulationTerms, log_missed: TensorVariable) -> TensorVariable:
+    """The log of the sum over N of prior(N) N! / (N - n)! L0^(N - n), up to a constant, added over the strata."""
+    total = pt.zeros(())
+
+    strata = np.flatnonzero(terms.kind == NEGATIVE_BINOMIAL)
+    if len(strata):  # the sum is (1 - b L0)^-a
+        seen = 1 - terms.b[strata] * pt.exp(log_missed[strata])
+        can_be_seen = seen > LEAST_SEEN
+        log_seen = pt.log(pt.switch(can_be_seen, seen, 1.0))
+        total += pt.switch(can_be_seen, -terms.a[strata] * log_seen, -np.inf).sum()
+
+    strata = np.flatnonzero(terms.kind == POISSON)
+    if len(strata):  # the sum is exp(a L0)
+        total += (terms.a[strata] * pt.exp(log_missed[strata])).sum()
+
+    for stratum in np.flatnonzero(terms.kind == BOUNDED):  # the sum is of C(n + m, m) L0^m, for m from a to b
+        n, fewest, most = terms.n[stratum], terms.a[stratum], terms.b[stratum]
+        m = np.arange(fewest, most + 1)
+        log_ways = special.gammaln(n + m + 1) - special.gammaln(m + 1) - special.gammaln(n + 1)
+        total += _log_sum_exp(log_ways + (m - fewest) * pt.maximum(log_missed[stratum], _LOG_OF_ZERO))
+        if fewest > 0:
+            total += fewest * log_missed[stratum]
+    return total
+
+
+def scan_density(likelihood: HMM, program: Program, inputs: TensorVariable) -> Density:
+    """The log-likelihood of all the data, for a vector of inputs to the program that gives the factors."""
+    log_prob = forward(ScanMatrices(likelihood, tape_graph(program, inputs)))
+    counts = likelihood.counts
+    occurring = np.flatnonzero(counts)
+    of_the_seen = (counts[occurring] * log_prob[occurring]).sum()
+    log_missed = log_prob[len(counts) :]
+    return Density(of_the_seen + log_missed_term(likelihood.population_terms(), log_missed), log_missed)
+
+
+def _log_sum_exp(logs: TensorVariable) -> TensorVariable:
+    """log(sum(exp(logs))) over the first axis. Its derivatives are finite even if every term is minus infinity."""
+    largest = disconnected_grad(pt.maximum(logs.max(axis=0), _LOG_OF_ZERO))
+    return largest + log_or_minus_infinity(pt.exp(logs - largest).sum(axis=0))

@@ -15,6 +15,7 @@ from scipy import sparse
 
 from ..data.codes import NOT_SAMPLED, last_captures
 from ..formulas.cells import Cells
+from .stages import Stage
 
 # Symbols are the data's codes, and these:
 STOP = -2  # the animal was lost on an earlier capture, so nothing more is known of it
@@ -55,6 +56,8 @@ class Trellis:
         Steps before which few hidden states are left, such as the ends of primary periods; 0 and the end included.
     tallies : dict
         For each kind of tally: the numbers of its tallies, and their flat places in a table of that kind.
+    stages : tuple of Stage
+        The same steps, each as a transition matrix and an observation matrix.
     """
 
     starts: np.ndarray
@@ -68,6 +71,7 @@ class Trellis:
     cuts: tuple[int, ...]
     factors: Factors
     tallies: dict[str, tuple[np.ndarray, np.ndarray]]
+    stages: tuple[Stage, ...]
 
     @property
     def n_steps(self) -> int:

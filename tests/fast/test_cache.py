@@ -6,8 +6,8 @@ import sys
 
 SCRIPT = """
 import numpy as np
-from bayescr.engine.tape_kernels import run, run_tape
-from bayescr.parameters.tape import Tape
+from bayescr.fast.tape_kernels import run, run_tape
+from bayescr.formulas.tape import Tape
 tape = Tape(1)
 print(run(tape.finish(tape.inputs * 3.0), np.array([2.0]))[0], sum(run_tape.stats.cache_hits.values()))
 """
@@ -29,7 +29,7 @@ def test_shared_then_damaged_then_stale(tmp_path):
         file.write_bytes(file.read_bytes()[:40])
     assert output(start(tmp_path)) == ["6.0", "0"]
     assert output(start(tmp_path)) == ["6.0", "1"]
-    assert output(start(tmp_path, "import bayescr.engine.jit as jit; jit.SOURCE_DIGEST = 'edited'")) == ["6.0", "0"]
+    assert output(start(tmp_path, "import bayescr.fast.jit as jit; jit.SOURCE_DIGEST = 'edited'")) == ["6.0", "0"]
 
 
 def test_unwritable(tmp_path):

@@ -1,0 +1,218 @@
+"""The scan defines the likelihood. The fast path must equal it, and both need finite slopes at structural zeros."""
+
+import numpy as np
+import pandas as pd
+import pytensor
+import pytensor.tensor as pt
+import pytest
+from cases import CASES, enumerated, random_theta
+from pytensor.compile.mode import Mode
+
+import bayescr as cr
+from bayescr.formulas.tape import Tape
+from bayescr.hmm.scan import scan_density
+from bayescr.hmm.scan_matrices import DenseMatrix, ScanMatrices, SparseMatrix
+
+# No C or Numba compilation, so that every case can afford a graph.
+UNCOMPILED = Mode(linker="py", optimizer=None)
+
+
+def evaluate(build, point):
+    x = pt.dvector()
+    with pytensor.config.change_flags(mode=UNCOMPILED):
+        return pytensor.function([x], build(x), mode=UNCOMPILED)(point)
+
+
+def assert_fast_equals_scan(model, point=None, program=None):
+    likelihood = model.compiled.likelihood
+    program = program or likelihood.program
+    point = random_theta(model, 4) if point is None else point
+
+    def build(x):
+        density, log_missed = scan_density(likelihood, program, x)
+        return [density, pytensor.grad(density, x), log_missed]
+
+    value, gradient, log_missed = evaluate(build, point)
+    assert np.isfinite(value) and np.isfinite(gradient).all() and np.abs(gradient).max() > 0
+    fast = likelihood.density(point, likelihood.weights(), program)
+    np.testing.assert_allclose(fast.value, value, rtol=1e-11, atol=1e-9)
+    np.testing.assert_allclose(fast.gradient, gradient, rtol=1e-9, atol=1e-8)
+    if likelihood.priors is not None:
+        fast_log_missed = likelihood.log_outputs(point, program)[likelihood.network.missed]
+        np.testing.assert_allclose(fast_log_missed, log_missed, rtol=1e-11, atol=1e-12)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_every_family_and_option(name):
+    assert_fast_equals_scan(enumerated(name)[0])
+
+
+def histories(text, counts=None, **options):
+    return cr.Captures.from_histories(text.split(), counts, **options)
+
+
+def fixed(formula, **cells):
+    """A parameter with the cells that meet one condition fixed at 0, and those that meet another at 1."""
+    values = {"zero": 0, "one": 1}
+    return cr.Parameter(formula, fixed={condition: values[name] for name, condition in cells.items()})
+
+
+def sexes(text, counts, sex, **options):
+    return histories(text, counts, covariates={"sex": list(sex)}, **options)
+
+
+def all_are_caught(N):
+    """With p = 1 on one occasion, L0 is 0."""
+    return cr.Closed(histories("110 011 010"), p=fixed("~ time", one="time == 2"), N=N)
+
+
+def blank_before_marking():
+    adult = pd.DataFrame({"adult1": [0, 1, None, None], "adult2": [1, 1, 0, 1]}, dtype=float)
+    return histories("101 110 011 010", covariates=adult)
+
+
+UNEQUAL = {"intervals": [0.5, 2, 1.5]}
+EDGE_CASES = {
+    "removal, p = 0 on a visit without a catch": lambda: cr.Removal(
+        cr.Captures.from_removals([20, 0, 9, 4]), p=fixed("~ 1", zero="time == 2")
+    ),
+    "removal, p = 1 and then nothing": lambda: cr.Removal(
+        cr.Captures.from_removals([20, 9, 4, 0]), p=fixed("~ 1", one="time == 3")
+    ),
+    "removal, a site without animals": lambda: cr.Removal(
+        cr.Captures.from_removals({"a": [20, 9, 4], "b": [0, 0, 0]}), N="flat"
+    ),
+    "none missed, 1/N": lambda: all_are_caught("1/N"),
+    "none missed, known N": lambda: all_are_caught(3),
+    "none missed, Poisson N": lambda: all_are_caught("Poisson(5)"),
+    "none missed, negative binomial N": lambda: all_are_caught("NegativeBinomial(5, 2)"),
+    "none missed, bounded N": lambda: all_are_caught("DiscreteUniform(1, 9)"),
+    "known N above the number seen": lambda: cr.Closed(histories("110 011 010"), N=7),
+    "a prior of each kind, and a group without animals": lambda: cr.Closed(
+        sexes("110 011 010 100 001", [2, 3, 1, 0, 0], "abcde"),
+        p="~ sex",
+        N={"a": "DiscreteUniform(4, 30)", "b": "Poisson(6)", "d": 0, "e": "Poisson(2)"},
+    ),
+    "p = 1 in one group": lambda: cr.Closed(
+        sexes("111 101 010 011", [2, 0, 3, 1], "ffmm"), p=fixed("~ time", one="sex == 'f'")
+    ),
+    "p = 0 in a group of known size": lambda: cr.Closed(
+        sexes("100 010 011", [0, 3, 1], "fmm"), p=fixed("~ time", zero="sex == 'f'"), N={"f": 5}
+    ),
+    "phi = 0 and 1, unequal intervals": lambda: cr.CJS(
+        histories("1100 1000 0011 0010 0110", [3, 2, 4, 1, 0], **UNEQUAL),
+        phi=fixed("~ 1", zero="time == 2", one="time == 1"),
+    ),
+    "phi = 0 and 1 by group, unequal intervals": lambda: cr.JollySeber(
+        sexes("1100 0011 0110 1101 0100", [3, 2, 0, 1, 4], "fffmm", **UNEQUAL),
+        phi=fixed("~ 1", zero="time == 2 and sex == 'f'", one="time == 1 and sex == 'm'"),
+    ),
+    "a class of transients, unequal intervals": lambda: cr.CJS(
+        histories("1101 1000 0110 0010", **UNEQUAL), mixtures=2, phi=fixed("~ 1", zero="mixture == 1"), p="~ 1"
+    ),
+    "psi = 0 and 1": lambda: cr.ArnasonSchwarz(
+        histories("1202 1120 0220 2100", [2, 1, 3, 0]), psi=fixed("~ state:to", one="state == 2 and to == 2")
+    ),
+    "classes that die out": lambda: cr.ArnasonSchwarz(
+        histories("1212 1101 2020 0120"), mixtures=2, phi="~ mixture", psi=[np.eye(2), 1 - np.eye(2)]
+    ),
+    "pi = 0": lambda: cr.Closed(
+        histories("110 011 010"), mixtures=3, pi=fixed("~ mixture", zero="mixture == 2"), p="~ mixture"
+    ),
+    "pi = 1, with an individual effect": lambda: cr.Closed(
+        histories("110 011 010"), mixtures=2, pi=[1, 0], p="~ mixture + (1|id)", quadrature=5
+    ),
+    "a class with p = 0 and one with p = 1": lambda: cr.Closed(
+        histories("111 011 010"), mixtures=3, p=fixed("~ 1", zero="mixture == 1", one="mixture == 3")
+    ),
+    "alpha = 0, and dwell times that one class never needs": lambda: cr.Closed(
+        histories("1200 0110 2021"),
+        mixtures=2,
+        pi=[0, 1],
+        alpha=fixed("~ state", zero="state == 2 and mixture == 1"),
+        dwell=cr.Dwell("poisson", mean="~ mixture"),
+    ),
+    "beta = 0": lambda: cr.JollySeber(
+        histories("0110 0101 0010 1100", [2, 1, 3, 0]), beta=fixed("~ time", zero="time == 1 or time == 4")
+    ),
+    "beta = 1, and none missed": lambda: cr.Stopover(
+        histories("1100 1011 0110", [2, 1, 0]), beta=[1, 0, 0, 0], p=fixed("~ 1", one="time == 1"), phi="~ Age"
+    ),
+    "r = 0, s = 1 and gamma = 0": lambda: cr.RobustDesign(
+        histories("001011 000100 000001 100000", [2, 1, 3, 0], periods=[2, 2, 2], intervals=[1, 2, 1, 0.5, 1]),
+        r=fixed("~ period", zero="period == 1"),
+        s=1,
+        gamma=0,
+    ),
+    "r = 1 and s = 0": lambda: cr.MultiPeriodStopover(
+        histories("1100 0100 1001", [2, 1, 0], periods=[2, 2], intervals=[1, 3, 1]), r=[1, 0], s=0
+    ),
+    "unsampled occasions, first and last": lambda: cr.JollySeber(histories(".101. .011. .100.")),
+    "unsampled for some": lambda: cr.CJS(
+        histories("1.01 1101 .11. 0100"), p=fixed("~ 1", zero="time == 4 and age == 2")
+    ),
+    "losses, with p = 1": lambda: cr.JollySeber(
+        histories("1100 0110 1000 0101 0011", [-2, -1, -3, 2, 1]), p=fixed("~ 1", one="time == 2")
+    ),
+    "losses, with classes and periods": lambda: cr.MultiPeriodStopover(
+        histories("1100 0110 1000 0101 0011", [-2, -1, 3, 2, -1], periods=[2, 2]), mixtures=2
+    ),
+    "delta = 1 in one state": lambda: cr.Closed(
+        histories("1?0 021 ?02", unknown="?"), delta=fixed("~ 1", one="state == 1")
+    ),
+    "a blank covariate, with an individual effect": lambda: cr.CJS(
+        blank_before_marking(), phi="~ adult + (1|id)", quadrature=5
+    ),
+    "many states, which are held sparsely": lambda: cr.Stopover(
+        histories("1" + "0" * 22 + "1 " + "001" * 8), phi="~ Age", beta="~ Time"
+    ),
+}
+
+
+@pytest.mark.parametrize("name", EDGE_CASES)
+def test_structural_zeros(name):
+    assert_fast_equals_scan(EDGE_CASES[name]())
+
+
+def test_a_survival_of_exactly_0_from_a_model_of_one_s_own():
+    model = cr.CJS(histories("1100 1000 0011 0010", **UNEQUAL), phi="~ time", p=0.4)
+    likelihood, tape = model.compiled.likelihood, Tape(3)
+    phi = likelihood.parameters.estimated["phi"].from_free(tape.inputs)
+    assert_fast_equals_scan(model, np.array([0.7, 0.0, 0.6]), likelihood.record(tape, {"phi": phi}))
+
+
+def test_a_known_n_that_needs_missed_animals_is_impossible_if_none_can_be_missed():
+    model = all_are_caught(4)
+    likelihood, theta = model.compiled.likelihood, random_theta(model, 0)
+    value = evaluate(lambda x: scan_density(likelihood, likelihood.program, x).log_likelihood, theta)
+    assert value == likelihood.density(theta, likelihood.weights()).value == -np.inf
+
+
+def test_a_long_gap_underflows_in_neither_direction():
+    """Forwards, the dead are likelier than the first animal. Backwards, so is one that has yet to be marked."""
+    model = cr.CJS(histories(f"1{'0' * 398}1 {'0' * 399}1"))
+    theta = np.array([-1.5, 1.5])
+    assert model.compiled.likelihood.log_probs(theta).min() < -1000
+    assert_fast_equals_scan(model, theta)
+
+
+def test_small_matrices_are_dense_and_large_ones_sparse():
+    def kind(model):
+        return type(ScanMatrices(model.compiled.likelihood, pt.dvector()).transition(0))
+
+    assert kind(enumerated("closed")[0]) is DenseMatrix
+    assert kind(EDGE_CASES["many states, which are held sparsely"]()) is SparseMatrix
+
+
+@pytest.mark.parametrize("name", ["none missed, bounded N", "a class of transients, unequal intervals"])
+def test_second_derivatives_at_structural_zeros(name):
+    model = EDGE_CASES[name]()
+    likelihood, theta = model.compiled.likelihood, random_theta(model, 0)
+    direction = np.random.default_rng(0).normal(size=len(theta))
+
+    def build(x):
+        gradient = pytensor.grad(scan_density(likelihood, likelihood.program, x).log_likelihood, x)
+        return pytensor.grad((gradient * direction).sum(), x)
+
+    above, below = (likelihood.density(theta + h * direction, likelihood.weights()).gradient for h in (1e-5, -1e-5))
+    np.testing.assert_allclose(evaluate(build, theta), (above - below) / 2e-5, rtol=1e-6)
