@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Integers
+from ..arrays import Floats
 from ..errors import ModelError
 from ..formulas.cells import Value
 from ..formulas.tape import Program, Tape, Vector
@@ -40,8 +40,8 @@ class Probabilities(NamedTuple):
 class SampledLives(NamedTuple):
     """The edge that each animal takes at each step, shape (animals, steps), and its class, shape (animals,)."""
 
-    paths: Integers
-    classes: Integers
+    paths: np.ndarray
+    classes: np.ndarray
 
 
 class Likelihood(HMM):

@@ -1,5 +1,7 @@
 """The scan defines the likelihood. The fast path must equal it, and both need finite slopes at structural zeros."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytensor
@@ -7,6 +9,7 @@ import pytensor.tensor as pt
 import pytest
 from cases import CASES, enumerated, random_theta
 from pytensor.compile.mode import Mode
+from pytensor.link.vm import VMLinker
 
 import bayescr as cr
 from bayescr.formulas.tape import Tape
@@ -14,12 +17,18 @@ from bayescr.hmm.scan import scan_density
 from bayescr.hmm.scan_matrices import DenseMatrix, ScanMatrices, SparseMatrix
 
 # No C or Numba compilation, so that every case can afford a graph.
-UNCOMPILED = Mode(linker="py", optimizer=None)
+UNCOMPILED = Mode(linker=VMLinker(use_cloop=False, c_thunks=False), optimizer=None)
+
+
+@pytest.fixture(autouse=True)
+def uncompiled_steps(monkeypatch):
+    """A scan rewrites and compiles its step unless it is given a mode of its own."""
+    monkeypatch.setattr(pytensor, "scan", partial(pytensor.scan, mode=UNCOMPILED))
 
 
 def evaluate(build, point):
     x = pt.dvector()
-    with pytensor.config.change_flags(mode=UNCOMPILED):
+    with pytensor.config.change_flags(mode=UNCOMPILED, cxx="", traceback__limit=0):
         return pytensor.function([x], build(x), mode=UNCOMPILED)(point)
 
 
@@ -73,6 +82,7 @@ def blank_before_marking():
 
 UNEQUAL = {"intervals": [0.5, 2, 1.5]}
 EDGE_CASES = {
+    "one history": lambda: cr.CJS(histories("11")),
     "removal, p = 0 on a visit without a catch": lambda: cr.Removal(
         cr.Captures.from_removals([20, 0, 9, 4]), p=fixed("~ 1", zero="time == 2")
     ),
