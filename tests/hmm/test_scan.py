@@ -22,8 +22,9 @@ UNCOMPILED = Mode(linker=VMLinker(use_cloop=False, c_thunks=False), optimizer=No
 
 @pytest.fixture(autouse=True)
 def uncompiled_steps(monkeypatch):
-    """A scan rewrites and compiles its step unless it is given a mode of its own."""
-    monkeypatch.setattr(pytensor, "scan", partial(pytensor.scan, mode=UNCOMPILED))
+    """In PyTensor 2, a scan rewrites and compiles its step unless it is given a mode of its own."""
+    if pytensor.__version__.startswith("2."):
+        monkeypatch.setattr(pytensor, "scan", partial(pytensor.scan, mode=UNCOMPILED))
 
 
 def evaluate(build, point):
