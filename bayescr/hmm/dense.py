@@ -49,7 +49,9 @@ def dense_chain(trellis: Trellis, factors: Floats, symbols: Sequence[int]) -> De
         is_for_losses = entries.column >= n_columns
         entries = entries[(entries.symbol == symbol) & ~is_for_losses]
         cells = np.zeros((n_lanes, n_rows, n_columns))
-        np.add.at(cells, (slice(None), entries.row, entries.column), with_a_one[:, entries.factors].prod(axis=2))
+        lane = np.arange(n_lanes)[:, None]
+        values = with_a_one[:, entries.factors].prod(axis=2)
+        np.add.at(cells, (lane, entries.row, entries.column), values)
         return cells
 
     observations, between = [], []
