@@ -15,8 +15,13 @@ State: TypeAlias = Mapping[str, int]  # the value of each hidden variable
 
 _UNRECRUITED, _ALIVE, _DEAD = range(3)  # `standing`, in a model with several periods
 _IN_THE_HEADLINE = ("status", "standing", "away", "state")
-_FLAGS = {"c": "caught before", "just_caught": "just caught", "ongoing": "stay under way", "released": "just released"}
-_COUNTERS = {"dwelt": "{} occasions into a stay", "hits": "{} captures", "misses": "{} misses"}
+_FLAGS = {
+    "c": "caught before",
+    "just_caught": "just caught",
+    "ongoing": "mid-stay at first",
+    "released": "just released",
+}
+_COUNTERS = {"dwelt": "dwelt {}", "hits": "captures {}", "misses": "misses {}"}
 
 
 def event_name(data: Study, symbol: int) -> str:
