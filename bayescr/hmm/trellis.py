@@ -21,6 +21,7 @@ from ..data.events import (
     is_sampled,
 )
 from ..formulas.cells import Cells
+from .stages import Stage
 
 # Symbols are the codes of the data's events, and these:
 STOP = -2  # the animal was lost on an earlier capture, so nothing more is known of it
@@ -61,6 +62,8 @@ class Trellis:
         Steps before which few hidden states are left, such as the ends of primary periods; 0 and the end included.
     tallies : dict
         For each kind of tally: the numbers of its tallies, and their flat places in a table of that kind.
+    stages : tuple of Stage
+        The same steps, each as a transition matrix and an observation matrix.
     """
 
     starts: np.ndarray
@@ -74,6 +77,7 @@ class Trellis:
     cuts: tuple[int, ...]
     factors: Factors
     tallies: dict[str, tuple[np.ndarray, np.ndarray]]
+    stages: tuple[Stage, ...]
 
     @property
     def n_steps(self) -> int:
