@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import xarray as xr
@@ -14,12 +14,19 @@ from . import display, interrupts, stacks
 from .analysis.checks import checks
 from .analysis.posterior import clearing, criteria, prior
 from .analysis.posterior.fitting import Run
-from .analysis.posterior.posterior import Posterior
+from .analysis.posterior.posterior import FREE_VARIABLES, Posterior
+from .arguments import Seed
 from .check import Check, as_check
 from .errors import ModelError
 from .interrupts import interruptible, interruptible_methods
 from .report.saving import save_posterior
 from .result import AnyModel, Result
+
+if TYPE_CHECKING:
+    from collections.abc import Hashable
+
+    import numpy as np
+    from matplotlib.axes import Axes
 
 _SMALL_LOG_LIKELIHOOD = 10_000_000  # draws times animals
 
@@ -28,7 +35,7 @@ _interrupted: list[tuple[Any, Run]] = []  # the latest model and run, if that en
 
 @interruptible_methods
 class Fit(Result[AnyModel, Posterior]):
-    """The result of `Model.fit` or `bayescr.load`.
+    """The result of `Model.fit`, `Model.from_idata` or `bayescr.load`.
 
     Attributes
     ----------
@@ -47,14 +54,18 @@ class Fit(Result[AnyModel, Posterior]):
         statistics: xr.Dataset,
         warnings: Sequence[str],
         log_prior: xr.Dataset | None = None,
+        free_variables: xr.Dataset | None = None,
     ) -> None:
         super().__init__(model, Posterior(model.compiled, posterior, statistics, warnings, log_prior))
+        if free_variables is not None:
+            self._estimates.groups[FREE_VARIABLES] = free_variables
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         """The model travels as its declaration, and is compiled again."""
-        posterior = self._estimates
-        statistics, log_prior = posterior.groups["sample_stats"], posterior.groups.get("log_prior")
-        return Fit, (self.model, self.posterior, statistics, self.warnings, log_prior), posterior.scores
+        groups = self._estimates.groups
+        required = self.model, self.posterior, groups["sample_stats"], self.warnings
+        optional = groups.get("log_prior"), groups.get(FREE_VARIABLES)
+        return Fit, (*required, *optional), self._estimates.scores
 
     def __setstate__(self, scores: dict[str, criteria.Score]) -> None:
         self._estimates.scores = scores
@@ -88,8 +99,10 @@ class Fit(Result[AnyModel, Posterior]):
         return fit_of(model, run.interrupted_posterior())
 
     @cached_property
-    def idata(self) -> Any:
+    def idata(self) -> stacks.InferenceData:
         """The draws as the installed ArviZ takes them.
+
+        Its posterior also has the free variables of `model.pymc_model`, so PyMC's functions take it too.
 
         It has a `log_prior` group by parameter, and a `log_likelihood` group by animal unless that would be large;
         `add_log_likelihood` adds it then. `check` adds `posterior_predictive` and `observed_data`.
@@ -97,9 +110,9 @@ class Fit(Result[AnyModel, Posterior]):
         posterior = self._estimates
         is_small = len(posterior.theta) * posterior.model.data.n_animals <= _SMALL_LOG_LIKELIHOOD
         extra = {"log_likelihood": posterior.log_likelihood()} if is_small else {}
-        return stacks.inference_data(posterior.groups | extra)
+        return stacks.inference_data(posterior.groups_for_arviz() | extra)
 
-    def add_log_likelihood(self) -> Any:
+    def add_log_likelihood(self) -> stacks.InferenceData:
         """Put each animal's log-likelihood in `idata`, for `az.loo` and `az.compare`, and return `idata`.
 
         It takes 8 bytes for each animal and draw. `loo` and `waic` do not need it.
@@ -160,7 +173,7 @@ class Fit(Result[AnyModel, Posterior]):
         """
         return self._estimates.prior_influence()
 
-    def check(self, replicates: int = 500, random_seed: Any = 0) -> Check:
+    def check(self, replicates: int = 500, random_seed: Seed = 0) -> Check:
         """Posterior predictive checks: simulate the study again from the posterior, and compare with the data.
 
         The replicates also go in `idata`, as `posterior_predictive`.
@@ -171,12 +184,12 @@ class Fit(Result[AnyModel, Posterior]):
                 stacks.set_group(self.idata, name, self._estimates.groups[name])
         return check
 
-    def prior_overlap(self, random_seed: Any = 0) -> pd.DataFrame:
+    def prior_overlap(self, random_seed: Seed = 0) -> pd.DataFrame:
         """For each cell, the area shared by its prior and posterior. Above 0.35 it is marked as weakly informed."""
         return prior.overlap(self._estimates, random_seed)
 
     def prior_sensitivity(
-        self, priors: Sequence[Any] | Mapping[str, Any] | None = None, interval: float = 0.95
+        self, priors: Sequence[object] | Mapping[str, object] | None = None, interval: float = 0.95
     ) -> pd.DataFrame:
         """The total N under other priors, by reweighting the draws.
 
@@ -188,7 +201,7 @@ class Fit(Result[AnyModel, Posterior]):
         """
         return prior.sensitivity(self._estimates, priors, interval)
 
-    def visits_needed(self, share: float = 0.95, random_seed: Any = 0) -> xr.DataArray:
+    def visits_needed(self, share: float = 0.95, random_seed: Seed = 0) -> xr.DataArray:
         """For `Removal`: draws of the further visits that would remove a share of the animals still there.
 
         Each further visit is like a past one picked at random, and no more animals arrive. More than 10,000 is
@@ -197,37 +210,39 @@ class Fit(Result[AnyModel, Posterior]):
         self._estimates.require_removal()
         return clearing.visits_needed(self._estimates, share, random_seed)
 
-    def plot_N(self, ax: Any = None) -> Any:
+    def plot_N(self, ax: Axes | None = None) -> Axes:
         """The posterior of the total N, with its median, its interval and the number seen."""
         from .plots.abundance import plot_population
 
         return plot_population(self._estimates, ax)
 
-    def plot_abundance(self, by: str = "occasion", axes: Any = None) -> Any:
+    def plot_abundance(
+        self, by: str = "occasion", axes: Axes | Sequence[Axes] | np.ndarray | None = None
+    ) -> Axes | np.ndarray:
         """Abundance with 95% intervals, and the catch: by "period", or by "occasion" with a panel for each state."""
         from .plots.abundance import plot_abundance
 
         return plot_abundance(self._estimates, by, axes)
 
-    def plot_parameter(self, name: str, against: str | None = None, ax: Any = None) -> Any:
+    def plot_parameter(self, name: str, against: str | None = None, ax: Axes | None = None) -> Axes:
         """A parameter with 95% intervals, against one of its dimensions or a covariate of its formula."""
         from .plots.parameters import plot_parameter
 
         return plot_parameter(self._estimates, name, against, ax)
 
-    def plot_arrival(self, ax: Any = None) -> Any:
+    def plot_arrival(self, ax: Axes | None = None) -> Axes:
         """The share that has arrived by each occasion, for each period."""
         from .plots.parameters import plot_arrival
 
         return plot_arrival(self._estimates, ax)
 
-    def plot_retention(self, ax: Any = None) -> Any:
+    def plot_retention(self, ax: Axes | None = None) -> Axes:
         """The share of animals still present, by the occasions since they arrived."""
         from .plots.parameters import plot_retention
 
         return plot_retention(self._estimates, ax)
 
-    def plot_transitions(self, ax: Any = None, **where: Any) -> Any:
+    def plot_transitions(self, ax: Axes | None = None, **where: Hashable) -> Axes:
         """The posterior mean of psi.
 
         Pick one of several matrices by keyword, like ``period=2015``; else they are averaged.

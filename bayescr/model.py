@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -13,21 +13,28 @@ from .analysis import at_values
 from .analysis.at_values import Values
 from .analysis.checks.checks import prior_check
 from .analysis.maximum.maximum import maximise
-from .analysis.posterior.fitting import prepare
+from .analysis.posterior.fitting import posterior_from_idata, prepare
 from .analysis.redundancy.identifiability import Identifiability, identifiability
+from .arguments import Seed
 from .captures import Captures, as_captures
 from .check import Check, as_check
 from .errors import ModelError, choices
-from .fit import Fit, finish
+from .fit import Fit, finish, fit_of
 from .formulas.covariates import covariate_tables
 from .hmm.life import Life
 from .hmm.setup import Options, Setup
 from .inference.compiled import CompiledModel, Declaration, compile_model
+from .inference.graphs import add_likelihood, pymc_model_of
 from .interrupts import interruptible_methods
 from .maximum_likelihood import MaximumLikelihood
+from .stacks import InferenceData
 
 if TYPE_CHECKING:
     import pymc as pm
+    from numpy.typing import ArrayLike
+    from pytensor.tensor import TensorVariable
+
+Sizes = float | Sequence[float] | Mapping[Any, float] | xr.DataArray  # N: one number, or one for each group
 
 # The hooks of a family, each with the name that it had in the first release.
 _HOOKS = {
@@ -146,7 +153,7 @@ class Model:
         """The same model with other data, other arguments, or both. Nothing is compiled again."""
         return type(self)(self.data if data is None else data, **{**self._arguments, **changes})  # type: ignore[call-arg]
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[partial[Self], tuple[Captures]]:
         """Workers are sent the declaration, which is small, and build the rest themselves."""
         return partial(type(self), **self._arguments), (self.data,)
 
@@ -168,7 +175,7 @@ class Model:
         return at_values.evaluate(self.compiled, values)
 
     def expected_abundance(
-        self, values: Values, N: Any = None, *, by: str | Sequence[str] = "occasion", marked: bool = False
+        self, values: Values, N: Sizes | None = None, *, by: str | Sequence[str] = "occasion", marked: bool = False
     ) -> xr.DataArray:
         """The expected number of animals present given the histories: the papers' forward-backward estimate.
 
@@ -183,7 +190,7 @@ class Model:
         """
         return at_values.expected_abundance(self.compiled, values, N, by, marked)
 
-    def simulate(self, values: Values, N: Any = None, random_seed: Any = None) -> Captures:
+    def simulate(self, values: Values, N: Sizes | None = None, random_seed: Seed = None) -> Captures:
         """Simulate a study with the same design as the data, which may be a `Captures.design`.
 
         The design is the occasions and dots, the covariates, which captures ended in a loss, and, in
@@ -206,10 +213,43 @@ class Model:
 
     @property
     def pymc_model(self) -> pm.Model:
-        """An ordinary PyMC model. N is summed out; `histories_p_missed` is L0."""
-        return self.compiled.graph.model
+        """An ordinary PyMC model: the priors, then the named parameters, then the observed `histories`.
 
-    def add_likelihood(self, values: Mapping[str, Any], name: str = "histories") -> Any:
+        N is summed out, and `histories_p_missed` is L0. `from_idata` turns any sampler's draws into a `Fit`, with N.
+        """
+        return pymc_model_of(self.compiled)
+
+    def from_idata(self, idata: InferenceData, random_seed: Seed = 0) -> Fit[Self]:
+        """Make a whole fit, with N, from any sampler's run of `pymc_model`.
+
+        Classes are relabelled, and the draws are checked, as in `fit`.
+
+        Parameters
+        ----------
+        idata : arviz.InferenceData or xarray.DataTree
+            Its posterior must have the model's free variables. Draws from another model, from other data, or from a
+            model that `pm.do` has changed are refused where they can be told apart.
+        random_seed : int or numpy.random.Generator, optional
+            For the draws of N.
+
+        Returns
+        -------
+        Fit
+
+        Examples
+        --------
+        >>> import bayescr as cr
+        >>> import pymc as pm
+        >>> model = cr.Closed(cr.datasets.load("hares"))
+        >>> idata = pm.sample(model=model.pymc_model, random_seed=1, progressbar=False)
+        >>> model.from_idata(idata).summary().index.tolist()
+        ['N', 'p']
+        """
+        return fit_of(self, posterior_from_idata(self.compiled, idata, random_seed))
+
+    def add_likelihood(
+        self, values: Mapping[str, TensorVariable | ArrayLike], name: str = "histories"
+    ) -> TensorVariable:
         """Observe the data inside your own ``with pm.Model():`` block, in place of this model's formulas and priors.
 
         Parameters
@@ -217,16 +257,13 @@ class Model:
         values : dict
             For each parameter, a tensor of probabilities that broadcasts over its dimensions, as `dims` lists them.
         name : str
-            Of the observed variable. A model with N also gets ``<name>_p_missed``.
+            Of the observed variable. A model with N also gets ``<name>_p_missed``, and, unless the prior on N is 1/N,
+            the observed ``<name>_seen``.
         """
-        from .inference.pymc_model import observe_values
-
-        compiled = self.compiled
-        replicate = compiled.simulator.matching_counts
-        return observe_values(name, compiled.likelihood, values, replicate, scan=compiled.graph.uses_scan)
+        return add_likelihood(self.compiled, name, values)
 
     @property
-    def dims(self) -> dict[str, dict[str, tuple[Any, ...]]]:
+    def dims(self) -> dict[str, dict[str, tuple[Hashable, ...]]]:
         """For each parameter that needs a value, its dimensions in order, with their labels."""
         return {
             name: {axis.name: axis.labels for axis in cells.axes}
@@ -238,7 +275,7 @@ class Model:
         draws: int = 1000,
         tune: int = 1000,
         chains: int = 4,
-        random_seed: Any = None,
+        random_seed: Seed = None,
         *,
         cores: int | None = None,
         target_accept: float | None = None,
@@ -271,7 +308,7 @@ class Model:
         return finish(self, run)
 
     def mle(
-        self, *, conditional: bool = False, starts: int | None = None, random_seed: Any = 0
+        self, *, conditional: bool = False, starts: int | None = None, random_seed: Seed = 0
     ) -> MaximumLikelihood[Self]:
         """Maximise the likelihood, with N continuous as in MARK. Priors play no part.
 
@@ -291,7 +328,7 @@ class Model:
         """Find which parameters no amount of such data could tell apart, by the rank of the derivative matrix."""
         return identifiability(self.compiled)
 
-    def prior_check(self, replicates: int = 500, random_seed: Any = 0) -> Check:
+    def prior_check(self, replicates: int = 500, random_seed: Seed = 0) -> Check:
         """Set the data beside replicates from the prior, as `Fit.check` does for the posterior.
 
         Under an improper prior on N, it is drawn given the number of animals seen.

@@ -125,7 +125,7 @@ def _gradient(model: cr.Model) -> tuple[float, np.ndarray]:
     """Its time, and its value with the log density's, through PyMC as nutpie compiles it."""
     import nutpie
 
-    compiled = nutpie.compile_pymc_model(model.pymc_model, var_names=["coefficients"])
+    compiled = nutpie.compile_pymc_model(model.pymc_model, var_names=[])
     point = np.full(compiled.n_dim, 0.1)
     return per_call(lambda: compiled.logp_func(point)), np.append(*compiled.logp_func(point))
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numba
 import numpy as np
@@ -12,28 +12,38 @@ from numba import types
 from numba.extending import intrinsic
 
 from .. import stacks
+from ..arrays import Floats
 from ..formulas.tape import Program
 from .jit import callback
 from .kernels import log_density
 from .likelihood import Likelihood
+
+if TYPE_CHECKING:
+    from llvmlite.ir import IRBuilder, Value
+    from numba.core.base import BaseContext
+    from numba.core.ccallback import CFunc
+    from numba.core.typing import Context, Signature
+    from nutpie.compile_pymc import CompiledPyMCModel
 
 _DOUBLES = types.CPointer(types.double)
 _NOT_FINITE = 3  # nutpie treats it as a divergence
 
 
 @intrinsic
-def _pointer(_: Any, address: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _pointer(_: Context, address: types.Type) -> tuple[Signature, Callable[..., Value]]:
+    """Turn an address into a pointer."""
+
+    def generate(context: BaseContext, builder: IRBuilder, signature: Signature, arguments: list[Value]) -> Value:
         return builder.inttoptr(arguments[0], numba.core.cgutils.voidptr_t)
 
     return types.voidptr(address), generate
 
 
-def _density(size: int, position: Any, gradient: Any, density: Any, user_data: Any) -> int:
+def _density(size: int, position: Floats, gradient: Floats, density: Floats, user_data: types.RawPointer) -> int:
     """`user_data` holds the address and length of each of the kernel's four tables."""
     at = numba.carray(user_data, 8, np.int64)
     slopes = numba.carray(gradient, np.int64(size))
-    total = density[0] = log_density(
+    total = log_density(
         numba.carray(position, np.int64(size)),
         numba.carray(_pointer(at[0]), at[1], np.uint32),
         numba.carray(_pointer(at[2]), at[3], np.float64),
@@ -41,29 +51,31 @@ def _density(size: int, position: Any, gradient: Any, density: Any, user_data: A
         numba.carray(_pointer(at[6]), at[7], np.float64),
         slopes,
     )[0]
+    density[0] = total
     for i in range(len(slopes)):
         total += slopes[i]
     return 0 if -np.inf < total < np.inf else _NOT_FINITE
 
 
-def _copy(size: int, _: int, position: Any, out: Any, user_data: Any) -> int:
+def _copy(size: int, _: int, position: Floats, out: Floats, user_data: types.RawPointer) -> int:
     for i in range(size):
         out[i] = position[i]
     return 0
 
 
 @functools.cache
-def _compiled() -> tuple[Any, Any]:
+def _compiled() -> tuple[CFunc, CFunc]:
     return (
         callback(_density, types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr)),
         callback(_copy, types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, types.voidptr)),
     )
 
 
-def for_nutpie(likelihood: Likelihood, program: Program, start: Callable[[int], np.ndarray]) -> Any:
+def for_nutpie(likelihood: Likelihood, program: Program, start: Callable[[int], Floats]) -> CompiledPyMCModel:
     """A model for `nutpie.sample`, whose one variable, "position", is the program's inputs."""
     tables = program.ints, program.reals, likelihood.network.ints, likelihood.weights()
-    size, (density, copy) = program.n_inputs, _compiled()
+    size = program.n_inputs
+    density, copy = _compiled()
     return stacks.nutpie_model(
         compiled_logp_func=density,
         compiled_expand_func=copy,

@@ -2,59 +2,154 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
+from pymc.logprob.transforms import Transform
 from pytensor.compile.mode import Mode
+from pytensor.graph import Variable
+from pytensor.tensor import TensorVariable
 from scipy import special
 
+from ..arrays import Floats
 from ..errors import ModelError
-from ..formulas.effects import LOG_SPREAD_MEAN, LOG_SPREAD_SD, TAIL_DEGREES, Effects
+from ..formulas.effects import LOG_SPREAD_MEAN, LOG_SPREAD_SD, TAIL_DEGREES
 from ..formulas.estimated import Scheme
-from ..formulas.names import sd_name
-from ..formulas.own_values import OwnShares, OwnValues
+from ..formulas.links import Link
+from ..formulas.own_values import OwnShares, Simplexes
 from ..formulas.parameter_prior import ParameterPrior
 from ..formulas.priors import Prior
 from ..formulas.regression import Regression
+from .free_variables import FreeVariable, free_variables, is_in_natural_units, is_in_shares
 
 
-def latent_values(name: str, prior: ParameterPrior, information: np.ndarray) -> Any:
-    """Register a parameter's priors in the current model, and return its latent values.
+class Piece(NamedTuple):
+    """Some of a parameter's latent values, as a vector."""
 
-    Pooled effects are in the units that `Centring` works out from the `information`.
+    tensor: TensorVariable
+    size: int
+
+
+class Centred(Transform):
+    """Lets a sampler move pooled effects in the units that `Centring` describes."""
+
+    name = "centred"
+    ndim_supp = 0
+
+    def __init__(self, information: Floats) -> None:
+        self.information = information
+
+    def _precision(self, inputs: Sequence[Variable]) -> TensorVariable:
+        spread = inputs[-1]  # the last parameter of Student's t
+        return 1 / (spread * spread) + self.information
+
+    def forward(self, value: TensorVariable, *inputs: Variable) -> TensorVariable:
+        return value * pt.sqrt(self._precision(inputs))
+
+    def backward(self, value: TensorVariable, *inputs: Variable) -> TensorVariable:
+        return value / pt.sqrt(self._precision(inputs))
+
+    def log_jac_det(self, value: TensorVariable, *inputs: Variable) -> TensorVariable:
+        return -0.5 * pt.log(self._precision(inputs))
+
+
+def latent_pieces(name: str, prior: ParameterPrior, information: Floats) -> list[Piece]:
+    """Register a parameter's free variables in the current model, and return its latent values.
+
+    `information` says how much the data tell of each latent value.
     """
     scheme = prior.scheme
-    if prior.effects:
-        parts = [pt.zeros(0)]
-        for stage, (effects, place) in enumerate(prior.placed_effects):
-            parts += _effects(_stage_name(name, stage), effects, information[place])
-        if isinstance(scheme, Regression):
-            parts += [*_given(name, scheme), *_random(name, scheme)]
-        return pt.concatenate(parts)
-    if isinstance(scheme, OwnValues):
-        return _own_values(name, scheme)
-    return _own_shares(name, scheme) if isinstance(scheme, OwnShares) else _regression(name, scheme)
+    variables = free_variables(name, prior)
+    tensors: list[TensorVariable] = []
+    for variable in variables:
+        if variable.kind == "deviations":  # they follow the log of their spread
+            tensors.append(_deviations(variable, tensors[-1], information[variable.places]))
+        else:
+            tensors.append(_register(variable, scheme))
+    if isinstance(scheme, OwnShares) and is_in_shares(prior):
+        return [_breaks(group, shares) for group, shares in zip(scheme.groups, tensors, strict=True)]
+    pieces = [_on_link_scale(variable, tensor) for variable, tensor in zip(variables, tensors, strict=True)]
+    if isinstance(scheme, Regression) and is_in_natural_units(prior):
+        n_fixed_pieces = len(pieces) - 2 * len(scheme.random)
+        columns = np.concatenate([variable.places for variable in variables[:n_fixed_pieces]])
+        fixed = pt.dot(scheme.from_natural[:, columns], pt.concatenate(tensors[:n_fixed_pieces]))
+        return [Piece(fixed, scheme.n_fixed), *pieces[n_fixed_pieces:]]
+    return pieces
 
 
-def starting_values(name: str, prior: ParameterPrior, position: np.ndarray) -> dict[str, np.ndarray]:
-    """The value of each variable that a default prior registers, at a position of the sampler."""
-    if not prior.effects:
-        n_linked = prior.scheme.n_fixed if isinstance(prior.scheme, Regression) else prior.size
-        return {f"{name}_link": position[:n_linked]}
-    values: dict[str, np.ndarray] = {}
-    for stage, (effects, place) in enumerate(prior.placed_effects):
-        own, prefix = position[place], _stage_name(name, stage)
-        values |= {f"{prefix}_typical": own[effects.level_place], f"{prefix}_contrasts": own[effects.normals_place]}
-        for number, term in enumerate(effects.places):
-            values[f"{prefix}_log_spread_{number}"] = own[[term.log_spread]]
-            values[f"{prefix}_deviations_{number}"] = own[term.effects]
-    return values
+def _register(variable: FreeVariable, scheme: Scheme) -> TensorVariable:
+    name, shape = variable.name, variable.shape
+    if variable.prior is not None:
+        return _given(name, variable.prior, shape)
+    if variable.effects is not None:
+        return _level(name, variable.effects.link, shape)
+    if variable.values is not None:
+        return _level(name, variable.values.link, shape)
+    if variable.kind == "breaks":
+        return pm.Logistic(name, 0.0, 1.0, shape=shape)
+    if variable.kind == "log spread":
+        return pm.Normal(name, LOG_SPREAD_MEAN, LOG_SPREAD_SD, shape=shape)
+    if variable.kind == "coefficients":
+        assert isinstance(scheme, Regression)
+        return _normal(name, scheme.defaulted_covariance if scheme.given else scheme.covariance)
+    return pm.Normal(name, 0.0, 1.0, shape=shape)
 
 
-def log_density_of_given(scheme: Scheme, theta: np.ndarray) -> np.ndarray:
+def _level(name: str, link: Link, shape: tuple[int, ...]) -> TensorVariable:
+    """The logistic density is uniform on the probability."""
+    if link.is_for_probabilities:
+        return pm.Logistic(name, 0.0, 1.0, shape=shape)
+    return pm.Normal(name, link.centre, link.intercept_sd, shape=shape)
+
+
+def _deviations(variable: FreeVariable, log_spread: TensorVariable, information: Floats) -> TensorVariable:
+    return pm.StudentT(
+        variable.name,
+        nu=TAIL_DEGREES,
+        sigma=pt.exp(log_spread[0]),
+        shape=variable.shape,
+        default_transform=Centred(information),
+    )
+
+
+def _given(name: str, prior: Prior, shape: tuple[int, ...]) -> TensorVariable:
+    distribution = prior.distribution
+    own_shape = tuple(int(length) for length in pm.pytensorf.constant_fold(tuple(distribution.shape)))
+    n_batch = len(shape) - distribution.owner.op.ndim_supp
+    if n_batch < 0 or own_shape != shape[len(shape) - len(own_shape) :]:
+        raise ModelError(f"The prior {prior} does not fit the free values of {name}, of shape {shape}.")
+    return pm.modelcontext(None).register_rv(change_dist_size(distribution, shape[:n_batch]), name)
+
+
+def _normal(name: str, covariance: Floats) -> TensorVariable:
+    variances = np.diag(covariance)
+    if np.allclose(covariance, np.diag(variances), atol=1e-12 * covariance.max()):
+        return pm.Normal(name, 0.0, np.sqrt(variances))
+    return pm.MvNormal(name, np.zeros(len(covariance)), chol=np.linalg.cholesky(covariance))
+
+
+def _on_link_scale(variable: FreeVariable, tensor: TensorVariable) -> Piece:
+    if variable.link_of_given == "logit":
+        tensor = pt.log(tensor) - pt.log1p(-tensor)
+    elif variable.link_of_given is not None:
+        tensor = pt.log(tensor)
+    return Piece(tensor, variable.places.size)
+
+
+def _breaks(group: Simplexes, shares: TensorVariable) -> Piece:
+    """What `OwnShares.encode` gives, for rows of one length."""
+    n_rows, length = group.cells.shape
+    rest = shares @ np.tri(length, length - 1, -1)
+    softplus = group.still_to_break * pt.log1p(shares[:, :-1] / rest)
+    breaks = softplus + pt.log1mexp(-softplus)
+    return Piece(breaks.ravel(), n_rows * (length - 1))
+
+
+def log_density_of_given(scheme: Scheme, theta: Floats) -> Floats:
     """The log density of the user's own priors on the link scale, for coefficients of shape (draws, size)."""
     if isinstance(scheme, Regression):
         natural = theta[:, : scheme.n_fixed] @ scheme.to_natural.T
@@ -72,92 +167,8 @@ def log_density_of_given(scheme: Scheme, theta: np.ndarray) -> np.ndarray:
     return _log_density(scheme.prior, np.exp(theta)) + theta.sum(axis=1)
 
 
-def _log_density(prior: Prior, values: np.ndarray) -> np.ndarray:
+def _log_density(prior: Prior, values: Floats) -> Floats:
     """Summed within each draw, which is the first axis."""
     with np.errstate(all="ignore"):  # the sides of a switch that are not taken
         logs = pm.logp(prior.distribution, values).eval(mode=Mode(linker="py", optimizer="fast_compile"))
     return np.asarray(logs).reshape(len(values), -1).sum(axis=1)
-
-
-def _stage_name(name: str, stage: int) -> str:
-    return f"{name}_others" if stage else name
-
-
-def _effects(name: str, effects: Effects, information: np.ndarray) -> list[Any]:
-    link, parts = effects.link, []
-    if effects.level.shape[1] and link.is_for_probabilities:
-        parts.append(pm.Logistic(f"{name}_typical", 0.0, 1.0, shape=1))
-    elif effects.level.shape[1]:
-        parts.append(pm.Normal(f"{name}_typical", link.centre, link.intercept_sd, shape=1))
-    if effects.normals.shape[1]:
-        parts.append(pm.Normal(f"{name}_contrasts", 0.0, 1.0, shape=effects.normals.shape[1]))
-    for number, term in enumerate(effects.places):
-        log_spread = pm.Normal(f"{name}_log_spread_{number}", LOG_SPREAD_MEAN, LOG_SPREAD_SD, shape=1)
-        own = information[term.effects]
-        units = 1 / pt.sqrt(pt.exp(-2 * log_spread[0]) + own)
-        scale = pt.exp(log_spread[0]) / units
-        deviations = pm.StudentT(f"{name}_deviations_{number}", nu=TAIL_DEGREES, sigma=scale, shape=len(own))
-        parts += [log_spread, deviations * units]
-    return parts
-
-
-def _register(name: str, prior: Prior, shape: tuple[int, ...]) -> Any:
-    distribution = prior.distribution
-    own_shape = tuple(int(length) for length in pm.pytensorf.constant_fold(tuple(distribution.shape)))
-    n_batch = len(shape) - distribution.owner.op.ndim_supp
-    if n_batch < 0 or own_shape != shape[len(shape) - len(own_shape) :]:
-        raise ModelError(f"The prior {prior} does not fit the free values of {name}, of shape {shape}.")
-    return pm.modelcontext(None).register_rv(change_dist_size(distribution, shape[:n_batch]), name)
-
-
-def _own_values(name: str, scheme: OwnValues) -> Any:
-    if scheme.prior is not None:
-        values = _register(f"{name}_free", scheme.prior, (scheme.size,))
-        return pt.log(values) - pt.log1p(-values) if scheme.link.name == "logit" else pt.log(values)
-    if scheme.link.name == "logit":
-        return pm.Logistic(f"{name}_link", 0.0, 1.0, shape=scheme.size)
-    return pm.Normal(f"{name}_link", scheme.link.centre, scheme.link.intercept_sd, shape=scheme.size)
-
-
-def _own_shares(name: str, scheme: OwnShares) -> Any:
-    if scheme.prior is None:
-        return pm.Logistic(f"{name}_link", 0.0, 1.0, shape=scheme.size)
-    parts = []
-    for group in scheme.groups:
-        length = group.cells.shape[1]
-        shares = _register(f"{name}_free_{length}", scheme.prior, group.cells.shape)
-        softplus = group.still_to_break * pt.log1p(shares[:, :-1] / (shares @ np.tri(length, length - 1, -1)))
-        parts.append((softplus + pt.log1mexp(-softplus)).ravel())
-    return pt.concatenate(parts)
-
-
-def _normal(name: str, covariance: np.ndarray) -> Any:
-    if np.allclose(covariance, np.diag(np.diag(covariance)), atol=1e-12 * covariance.max()):
-        return pm.Normal(name, 0.0, np.sqrt(np.diag(covariance)))
-    return pm.MvNormal(name, np.zeros(len(covariance)), chol=np.linalg.cholesky(covariance))
-
-
-def _given(name: str, scheme: Regression) -> list[Any]:
-    """The treatment-coded coefficients that the user gave a prior."""
-    return [_register(f"{name}_given_{i}", prior, columns.shape) for i, (columns, prior) in enumerate(scheme.given)]
-
-
-def _random(name: str, scheme: Regression) -> list[Any]:
-    parts = []
-    for effect in scheme.random:
-        parts.append(_own_values(sd_name(name, effect.name), effect.sd))
-        parts.append(pm.Normal(f"{name}_z_{effect.name}", 0.0, 1.0, shape=len(effect.labels)))
-    return parts
-
-
-def _regression(name: str, scheme: Regression) -> Any:
-    parts = []
-    if scheme.given:
-        blocks = list(zip((columns for columns, _ in scheme.given), _given(name, scheme), strict=True))
-        if len(scheme.defaulted):
-            blocks.append((scheme.defaulted, _normal(f"{name}_others", scheme.defaulted_covariance)))
-        columns = np.concatenate([columns for columns, _ in blocks])
-        parts.append(pt.dot(scheme.from_natural[:, columns], pt.concatenate([variable for _, variable in blocks])))
-    elif scheme.n_fixed:
-        parts.append(_normal(f"{name}_link", scheme.covariance))
-    return pt.concatenate([pt.zeros(0), *parts, *_random(name, scheme)])

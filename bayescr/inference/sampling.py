@@ -7,19 +7,25 @@ import sys
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from .. import interrupts, stacks
+from ..arrays import Floats, Integers
 from .centring import Centring
 from .compiled import CompiledModel
+from .free_variables import all_free_variables, all_latent_values, free_values
+from .graphs import pymc_model_of
 from .modes import Modes, find_modes
 from .values import DRAW_DIMS
+
+if TYPE_CHECKING:
+    from nutpie.compile_pymc import CompiledPyMCModel
 
 _STATISTICS = {
     "lp": ("logp", "lp"),
@@ -32,7 +38,15 @@ _STATISTICS = {
 }
 _MOST_FOR_LOW_RANK = 500  # latent values; past this, adapting the correlations costs more than it saves
 
-Chains = Callable[[], tuple[np.ndarray, Any]]  # runs them, and returns the latent values and the sampler's trace
+
+class _Chains(NamedTuple):
+    """The latent values, of shape (chains, draws, size), and the sampler's own record."""
+
+    latent: Floats
+    trace: stacks.InferenceData
+
+
+_RunChains = Callable[[], _Chains]
 
 
 @dataclass(frozen=True)
@@ -49,11 +63,24 @@ class Settings:
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """The prior's latent values, of shape (chains, draws, size); the sampler's statistics; and where chains began."""
+    """What a sampler found.
 
-    latent: np.ndarray
+    Attributes
+    ----------
+    latent : ndarray, shape (chains, draws, size)
+        The prior's latent values.
+    statistics : xarray.Dataset
+        The sampler's own.
+    modes : Modes or None
+        The peaks of the posterior.
+    added : xarray.Dataset
+        The variables that the user added to the PyMC model.
+    """
+
+    latent: Floats
     statistics: xr.Dataset
     modes: Modes | None
+    added: xr.Dataset = field(default_factory=xr.Dataset)
 
 
 def sample(model: CompiledModel, settings: Settings, keep: Callable[[Draws], None]) -> None:
@@ -66,31 +93,63 @@ def sample(model: CompiledModel, settings: Settings, keep: Callable[[Draws], Non
     needs_graph = model.parameters.needs_pymc or model.setup.options.engine == "scan" or model.graph.was_edited
     with threadpool_limits(1):
         modes = find_modes(model, settings.seed)
-        prepare = _with_pymc if settings.sampler == "pymc" else _with_graph if needs_graph else _with_kernel
-        run = prepare(model, settings, modes)
-        interrupts.uninterrupted(lambda: keep(_draws(*run(), settings, modes)))
+        if settings.sampler == "pymc":
+            run = _with_pymc(model, settings, modes)
+        elif needs_graph:
+            run = _with_graph(model, settings, modes)
+        else:
+            run = _with_kernel(model, settings, modes)
+        interrupts.uninterrupted(lambda: keep(_draws(model, run(), settings, modes)))
 
 
-def _draws(latent: np.ndarray, trace: Any, settings: Settings, modes: Modes) -> Draws:
-    found = stacks.group(trace, "sample_stats")
+def statistics_of(found: xr.Dataset) -> xr.Dataset:
+    """The statistics of NUTS that a fit keeps, under one set of names whichever sampler gave them."""
     statistics = {
         name: (DRAW_DIMS, found[alias].values)
         for name, aliases in _STATISTICS.items()
         for alias in aliases
-        if alias in found
+        if alias in found and found[alias].dims == DRAW_DIMS
     }
-    chains, draws = _finished(np.isfinite(latent).all(axis=-1).sum(axis=1), settings)
-    return Draws(latent[chains, :draws], xr.Dataset(statistics).isel(chain=chains, draw=slice(draws)), modes)
+    return xr.Dataset(statistics)
 
 
-def _variable(trace: Any, name: str) -> np.ndarray:
+def added_variables(model: CompiledModel, posterior: xr.Dataset) -> xr.Dataset:
+    """The draws of what the user added to the PyMC model, with no labels on the chains and draws."""
+    names = [name for name in model.graph.added_variables if name in posterior]
+    return posterior[names].drop_vars(DRAW_DIMS, errors="ignore").drop_attrs()
+
+
+def _draws(model: CompiledModel, chains: _Chains, settings: Settings, modes: Modes) -> Draws:
+    lengths = np.isfinite(chains.latent).all(axis=-1).sum(axis=1)
+    kept_chains, n_draws = _finished(lengths, settings)
+    kept = {"chain": kept_chains, "draw": slice(n_draws)}
+    statistics = statistics_of(stacks.group(chains.trace, "sample_stats"))
+    added = added_variables(model, stacks.group(chains.trace, "posterior"))
+    latent = chains.latent[kept_chains, :n_draws]
+    return Draws(latent, statistics.isel(kept), modes, added.isel(kept, missing_dims="ignore"))
+
+
+def _variable(trace: stacks.InferenceData, name: str) -> Floats:
     posterior = stacks.group(trace, "posterior")
     if name not in posterior:
         raise KeyboardInterrupt
     return posterior[name].values
 
 
-def _finished(lengths: np.ndarray, settings: Settings) -> tuple[np.ndarray, int]:
+def _kept_names(model: CompiledModel) -> list[str]:
+    """What a sampler of the PyMC model must record. All the rest follows from the free variables."""
+    names = [variable.name for variable in all_free_variables(model.parameters.prior)]
+    return [*names, *model.graph.added_variables]
+
+
+def _chains_of_graph(model: CompiledModel, trace: stacks.InferenceData) -> _Chains:
+    values = {name: _variable(trace, name) for name in _kept_names(model)}
+    sizes = stacks.group(trace, "posterior").sizes
+    latent = all_latent_values(model.parameters.prior, values, (sizes["chain"], sizes["draw"]))
+    return _Chains(latent, trace)
+
+
+def _finished(lengths: Integers, settings: Settings) -> tuple[Integers, int]:
     """After Ctrl-C, chains have different lengths: keep the largest block of chains by draws."""
     if not lengths.any():
         raise KeyboardInterrupt("Stopped during warm-up, so there are no draws to keep.")
@@ -101,56 +160,56 @@ def _finished(lengths: np.ndarray, settings: Settings) -> tuple[np.ndarray, int]
     return chains, draws
 
 
-def _initial_values(model: CompiledModel, theta: np.ndarray) -> dict[str, np.ndarray]:
-    """For PyMC. Variables with a prior of the user's own start where PyMC likes."""
-    from .pymc_priors import starting_values
-
+def _initial_values(model: CompiledModel, theta: Floats) -> dict[str, Floats]:
+    """The free variables that give about these coefficients. PyMC chooses those that have a prior of the user's."""
     prior = model.parameters.prior
-    position = model.graph.centring.position(prior.nearest(theta))
-    values: dict[str, np.ndarray] = {}
+    latent = prior.nearest(theta)[None]
+    values: dict[str, Floats] = {}
     for name, part in prior.parts.items():
-        values |= starting_values(name, part, position[prior.slices[name]])
-    return {variable.name: values[variable.name] for variable in model.graph.model.free_RVs if variable.name in values}
+        values |= free_values(name, part, latent[:, prior.slices[name]])
+    return {variable.name: values[variable.name][0] for variable in all_free_variables(prior) if variable.prior is None}
 
 
-def _with_kernel(model: CompiledModel, settings: Settings, modes: Modes) -> Chains:
+def _with_kernel(model: CompiledModel, settings: Settings, modes: Modes) -> _RunChains:
     """The same posterior as the PyMC model's, with the priors on the kernel's own tape, so that nothing is compiled."""
     from ..fast.callbacks import for_nutpie
 
     centring = Centring.suited_to(model.likelihood, modes.peaks[0])
 
-    def start(chain_seed: int) -> np.ndarray:
+    def start(chain_seed: int) -> Floats:
         return centring.position(centring.prior.nearest(modes.start(chain_seed)))
 
     compiled = for_nutpie(model.likelihood, centring.program, start)
 
-    def run() -> tuple[np.ndarray, Any]:
+    def run() -> _Chains:
         trace = _run_nutpie(compiled, settings, centring.prior.size)
-        return centring.latent(_variable(trace, "position")), trace
+        return _Chains(centring.latent(_variable(trace, "position")), trace)
 
     return run
 
 
-def _with_graph(model: CompiledModel, settings: Settings, modes: Modes) -> Chains:
+def _with_graph(model: CompiledModel, settings: Settings, modes: Modes) -> _RunChains:
     import nutpie
 
     initial = _initial_values(model, modes.start(settings.seed))
     compiled = nutpie.compile_pymc_model(
-        model.graph.model, var_names=["latent"], initial_points=initial, jitter_rvs=set()
+        pymc_model_of(model), var_names=_kept_names(model), initial_points=initial, jitter_rvs=set()
     )
     first = compiled.initial_point_func(settings.seed)
-    compiled = replace(
-        compiled, initial_point_func=lambda seed: first + np.random.default_rng(seed).uniform(-0.2, 0.2, len(first))
-    )
 
-    def run() -> tuple[np.ndarray, Any]:
+    def start(chain_seed: int) -> Floats:
+        return first + np.random.default_rng(chain_seed).uniform(-0.2, 0.2, len(first))
+
+    compiled = replace(compiled, initial_point_func=start)
+
+    def run() -> _Chains:
         trace = _run_nutpie(compiled, settings, model.parameters.prior.size)
-        return _variable(trace, "latent"), trace
+        return _chains_of_graph(model, trace)
 
     return run
 
 
-def _run_nutpie(compiled: Any, settings: Settings, size: int) -> Any:
+def _run_nutpie(compiled: CompiledPyMCModel, settings: Settings, size: int) -> stacks.InferenceData:
     import nutpie
 
     adaptation = stacks.low_rank_adaptation() if size <= _MOST_FOR_LOW_RANK else {}
@@ -186,7 +245,7 @@ def _prints_unicode() -> bool:
     return str(getattr(sys.stdout, "encoding", None) or "utf").lower().startswith("utf")
 
 
-def _with_pymc(model: CompiledModel, settings: Settings, modes: Modes) -> Chains:
+def _with_pymc(model: CompiledModel, settings: Settings, modes: Modes) -> _RunChains:
     import pymc as pm
 
     sample_with_pymc = partial(
@@ -201,13 +260,13 @@ def _with_pymc(model: CompiledModel, settings: Settings, modes: Modes) -> Chains
         nuts_sampler="pymc",
         initvals=[_initial_values(model, modes.start(settings.seed + chain)) for chain in range(settings.chains)],
         init="adapt_diag",
-        var_names=["latent"],
+        var_names=_kept_names(model),
         compute_convergence_checks=False,
-        model=model.graph.model,
+        model=pymc_model_of(model),
         callback=lambda **_: interrupts.check(),  # on one core, PyMC would go on to the next chain
     )
 
-    def run() -> tuple[np.ndarray, Any]:
+    def run() -> _Chains:
         logger = logging.getLogger("pymc")
         level = logger.level
         logger.setLevel(logging.WARNING)  # its summary names variables that users never see
@@ -215,6 +274,6 @@ def _with_pymc(model: CompiledModel, settings: Settings, modes: Modes) -> Chains
             trace = interrupts.allowing_interrupts(sample_with_pymc)  # PyMC catches Ctrl-C, and keeps its draws
         finally:
             logger.setLevel(level)
-        return _variable(trace, "latent"), trace
+        return _chains_of_graph(model, trace)
 
     return run

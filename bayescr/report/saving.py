@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -29,13 +28,15 @@ def save_posterior(fit: Posterior, path: Path) -> None:
             f"The saved file cannot hold {listing(lost)}. All the draws are kept, but the loaded model cannot be "
             "fitted again as it was."
         )
-    lines, ids = (None if array is None else array.tolist() for array in (data.origin.lines, data.origin.ids))
-    document: dict[str, Any] = {
-        "model": model
-        | {"priors": fit.model.setup.options.priors},  # so that a later change of the default cannot reach it
+    origin = data.origin
+    lines = None if origin.lines is None else origin.lines.tolist()
+    ids = None if origin.ids is None else origin.ids.tolist()
+    model["priors"] = fit.model.setup.options.priors  # so that a later change of the default cannot reach it
+    document: dict[str, object] = {
+        "model": model,
         "study": exact.describe_study(data) | exact.describe_surveys(data),
         "covariates": {name: exact.plain_values(values) for name, values in data.covariates.items()},
-        "origin": {"file": data.origin.file, "lines": lines, "ids": ids},
+        "origin": {"file": origin.file, "lines": lines, "ids": ids},
         "notes": list(data.notes),
         "warnings": [*fit.warnings, *caveats],
     }
@@ -48,7 +49,9 @@ def save_posterior(fit: Posterior, path: Path) -> None:
         "lost": ("row", data.lost),
         "json": ("byte", text),
     }
-    groups = fit.groups | {"bayescr": xr.Dataset(arrays)} | ({} if data.truth is None else {"truth": data.truth})
+    groups = fit.groups | {"bayescr": xr.Dataset(arrays)}
+    if data.truth is not None:
+        groups["truth"] = data.truth
     write_groups(groups, path)
     for caveat in caveats:
         warn(caveat, UserWarning)

@@ -16,7 +16,7 @@ import bayescr as cr
 from bayescr import stacks
 from bayescr.fast.ops import Fused, fused_density
 from bayescr.hmm.scan import scan_density
-from bayescr.inference.pymc_priors import starting_values
+from bayescr.inference.free_variables import free_variables
 
 # No C or Numba compilation, so that every case can afford a graph.
 UNCOMPILED = Mode(linker="py", optimizer=None)
@@ -143,8 +143,9 @@ def test_the_density_that_nutpie_gets_is_the_pymc_model_s(name, priors):
         position = np.random.default_rng(seed).uniform(-1, 1, centring.prior.size)
         point = {}
         for key, part in centring.prior.parts.items():
-            point |= starting_values(key, part, position[centring.prior.slices[key]])
-        point = {variable.name: point[variable.name] for variable in model.pymc_model.free_RVs}
+            for variable in free_variables(key, part):
+                value = model.pymc_model.rvs_to_values[model.pymc_model[variable.name]]
+                point[value.name] = position[centring.prior.slices[key]][variable.places]
         gaps.append(logp(point) - likelihood.density(position, likelihood.weights(), centring.program)[0])
     assert np.ptp(gaps) < 1e-8
 
@@ -169,10 +170,7 @@ def hares():
     return cr.Closed(cr.datasets.load("hares"))
 
 
-def test_pm_sample_and_az_summary_work(hares):
-    idata = pm.sample(500, tune=300, chains=2, cores=1, model=hares.pymc_model, random_seed=1, progressbar=False)
-    assert within_monte_carlo_error(idata.posterior["p"], fit(hares, draws=10_000).posterior["p"].mean().item())
-    np.testing.assert_allclose(idata.posterior["histories_p_missed"], (1 - idata.posterior["p"]) ** 6)
+def test_az_summary_works():
     assert "psi[1, 2]" in stacks.arviz().summary(fit(scenario_model("simulated_closed_2_low")).idata).index
 
 

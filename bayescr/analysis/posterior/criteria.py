@@ -16,6 +16,7 @@ from ...arguments import require_room
 from ...arrays import at_most
 from ...errors import ModelError, warn
 from ...inference.compiled import CompiledModel
+from ...inference.graphs import history_of_animals
 from ...inference.values import DRAW_DIMS
 from ..tables import convergence, flatten
 
@@ -79,21 +80,21 @@ def by_animal(model: CompiledModel, theta: np.ndarray, like: xr.Dataset) -> xr.D
     require_room(
         "draws x animals", len(theta), model.data.n_animals, "Use fit.loo() or fit.waic(), which need no table."
     )
-    rows = np.repeat(np.arange(len(model.data.counts)), model.data.counts)
-    table = pointwise_log_likelihood(model, theta)[:, model.strata.history_of[rows]]
-    coords = {dim: like[dim] for dim in DRAW_DIMS} | {"animal": np.arange(len(rows))}
-    return xr.Dataset(
-        {"histories": ((*DRAW_DIMS, "animal"), table.reshape(like.sizes["chain"], -1, len(rows)))}, coords
-    )
+    history_of = history_of_animals(model)
+    table = pointwise_log_likelihood(model, theta)[:, history_of]
+    by_chain = table.reshape(like.sizes["chain"], -1, len(history_of))
+    coords = {dim: like[dim] for dim in DRAW_DIMS} | {"animal": np.arange(len(history_of))}
+    return xr.Dataset({"histories": ((*DRAW_DIMS, "animal"), by_chain)}, coords)
 
 
 def relative_ess(posterior: xr.Dataset) -> float:
     """As ArviZ takes it: the mean ESS over the posterior's scalars, as a share of the draws."""
     draws = flatten(posterior, DRAW_DIMS)[1]
     ess = convergence(draws[..., at_most(1000, draws.shape[-1])], "mean")[0]
-    return (
-        float(np.nanmean(ess)) / (draws.shape[0] * draws.shape[1]) if len(draws) > 1 and np.isfinite(ess).any() else 1.0
-    )
+    n_chains, n_draws = draws.shape[:2]
+    if n_chains == 1 or not np.isfinite(ess).any():
+        return 1.0
+    return float(np.nanmean(ess)) / (n_chains * n_draws)
 
 
 def score(model: CompiledModel, theta: np.ndarray, posterior: xr.Dataset, ic: str) -> Score:
@@ -142,5 +143,7 @@ def score(model: CompiledModel, theta: np.ndarray, posterior: xr.Dataset, ic: st
 
 def standard_error(values: np.ndarray, counts: np.ndarray, ic: str) -> float:
     """Of a sum over animals."""
-    n, ddof = counts.sum(), stacks.loo_ddof() * (ic == "loo")
-    return float(np.sqrt(counts @ (values - np.average(values, weights=counts)) ** 2 * n / max(n - ddof, 1)))
+    n_animals = counts.sum()
+    ddof = stacks.loo_ddof() if ic == "loo" else 0
+    sum_of_squares = counts @ (values - np.average(values, weights=counts)) ** 2
+    return float(np.sqrt(sum_of_squares * n_animals / max(n_animals - ddof, 1)))

@@ -22,7 +22,9 @@ from ..estimates import Estimates
 from ..repeats import shared_names, without_repeats
 from ..tables import chosen, summarise
 from . import criteria, influence
+from .free_draws import all_free_draws
 
+FREE_VARIABLES = "free_variables"  # the group with what PyMC needs, and the posterior does not determine
 _DRAWS_OF_ABUNDANCE = 500  # mostly enough for prior_influence, which every fit runs
 
 
@@ -32,7 +34,7 @@ class Posterior(Estimates):
     Attributes
     ----------
     groups : dict of xarray.Dataset
-        What goes in `idata` and in a saved fit, by the names that ArviZ gives them.
+        What goes in `idata` and in a saved fit, by the names that ArviZ gives them; and `FREE_VARIABLES`.
     scores : dict
         LOO and WAIC, once they have been computed.
     """
@@ -58,6 +60,14 @@ class Posterior(Estimates):
     @cached_property
     def theta(self) -> np.ndarray:  # type: ignore[override]
         return recover(self.model.parameters, self.values)
+
+    def groups_for_arviz(self) -> dict[str, xr.Dataset]:
+        """The groups, with the free variables of the PyMC model in the posterior."""
+        groups = dict(self.groups)
+        kept = groups.pop(FREE_VARIABLES, xr.Dataset())
+        free = all_free_draws(self.model.parameters, self.theta, kept, self.values)
+        groups["posterior"] = self.values.assign(free.data_vars)
+        return groups
 
     def log_likelihood(self) -> xr.Dataset:
         """Each animal's, in each draw."""
