@@ -9,7 +9,6 @@ import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 ROOT = Path(__file__).parents[1]
 
@@ -24,7 +23,7 @@ def report(measure: str, detail: str, value: float, target: float | None, at_lea
     )
 
 
-def seconds(work: Callable[[], Any], repeats: int = 1) -> float:
+def seconds(work: Callable[[], object], repeats: int = 1) -> float:
     """The best of several runs."""
     times = []
     for _ in range(repeats):
@@ -34,7 +33,7 @@ def seconds(work: Callable[[], Any], repeats: int = 1) -> float:
     return min(times)
 
 
-def per_call(work: Callable[[], Any]) -> float:
+def per_call(work: Callable[[], object]) -> float:
     work()
     n = max(1, int(0.1 / seconds(work)))
     return seconds(lambda: [work() for _ in range(n)], 5) / n

@@ -49,7 +49,7 @@ def model(name: str, data: cr.Captures, **options: Any) -> cr.Model:
     return cr.MultiPeriodStopover(data, p="~ state", **_MULTI_PERIOD_PRIORS, **options)
 
 
-def stan_data(name: str, data: cr.Captures) -> dict[str, Any]:
+def stan_data(name: str, data: cr.Captures) -> dict[str, object]:
     histories, row = np.unique(data.codes, axis=0, return_inverse=True)
     shared = {"Y": len(histories), "G": len(data.states), "count": np.bincount(row.ravel(), data.counts).tolist()}
     if name != "multi-period":

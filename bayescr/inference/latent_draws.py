@@ -25,7 +25,7 @@ from .labels import Relabeller
 _STEP = 1e-4  # for derivatives by central differences
 _MOST_TO_RELABEL = 2_000  # latent values of one parameter; the work grows with their square
 _SKETCH = 12  # random sums of the coefficients, by which effects are recognised
-_MOST_CORRECTIONS = 50
+_MOST_CORRECTIONS = 20
 
 
 def coefficients(prior: ParameterPrior, latent: Floats) -> Floats:
@@ -51,22 +51,19 @@ def solved(prior: ParameterPrior, theta: Floats) -> Floats | None:
         return theta
     if prior.size != prior.cells.size or any(effects.places for effects in prior.effects):
         return None
-    latent = np.array([_solved_draw(prior, row) for row in theta])
+    # `nearest` is almost the inverse of `coefficients`, so its own error corrects it.
+    wanted = _nearest(prior, theta)
+    latent = wanted.copy()
+    for _ in range(_MOST_CORRECTIONS):
+        error = wanted - _nearest(prior, coefficients(prior, latent))
+        latent += error
+        if np.abs(error).max() < 1e-10:
+            break
     return latent if agree(prior, latent, theta) else None
 
 
-def _solved_draw(prior: ParameterPrior, theta: Floats) -> Floats:
-    """`nearest` is almost the inverse of `coefficients`, so its own error corrects it."""
-    tape = Tape(prior.size)
-    program = tape.finish(prior.coefficients(tape.inputs))
-    wanted = prior.nearest(theta)
-    latent = wanted.copy()
-    for _ in range(_MOST_CORRECTIONS):
-        error = wanted - prior.nearest(run(program, latent))
-        latent += error
-        if np.abs(error).max() < 1e-11:
-            break
-    return latent
+def _nearest(prior: ParameterPrior, theta: Floats) -> Floats:
+    return np.array([prior.nearest(row) for row in theta])
 
 
 def relabelled(
