@@ -201,7 +201,7 @@ class Fit(Result[AnyModel, Posterior]):
         """
         return prior.sensitivity(self._estimates, priors, interval)
 
-    def visits_needed(self, share: float = 0.95, random_seed: Seed = 0) -> xr.DataArray:
+    def visits_needed(self, share: float = 0.95, random_seed: int = 0) -> xr.DataArray:
         """For `Removal`: draws of the further visits that would remove a share of the animals still there.
 
         Each further visit is like a past one picked at random, and no more animals arrive. More than 10,000 is

@@ -13,6 +13,7 @@ from functools import cached_property
 import numpy as np
 from scipy import optimize
 
+from ..arrays import Floats, Integers
 from ..fast.likelihood import Likelihood
 from ..formulas.joint_prior import JointPrior
 from ..formulas.tape import Program, Tape
@@ -34,10 +35,10 @@ class Centring:
     """
 
     likelihood: Likelihood
-    information: np.ndarray
+    information: Floats
 
     @classmethod
-    def suited_to(cls, likelihood: Likelihood, theta: np.ndarray | None = None) -> Centring:
+    def suited_to(cls, likelihood: Likelihood, theta: Floats | None = None) -> Centring:
         """Judge the information in the data at some coefficients that fit them; by default, at the nearest peak."""
         prior = likelihood.parameters.prior
         if not prior.pooled_terms or not likelihood.counts.any():
@@ -50,32 +51,34 @@ class Centring:
         return self.likelihood.parameters.prior
 
     @cached_property
-    def _spread_of(self) -> np.ndarray:
+    def _spread_of(self) -> Integers:
         """For each pooled effect, the place of its log spread; -1 for any other latent value."""
         places = np.full(self.prior.size, -1)
         for term in self.prior.pooled_terms:
             places[term.effects] = term.log_spread
         return places
 
-    def _units(self, values: np.ndarray) -> np.ndarray:
+    def _units(self, values: Floats) -> Floats:
         """From a position or from latent values, which have the same spreads."""
-        units, is_pooled = np.ones(values.shape), self._spread_of >= 0
+        units = np.ones(values.shape)
+        is_pooled = self._spread_of >= 0
         precision = np.exp(-2 * values[..., self._spread_of[is_pooled]]) + self.information[is_pooled]
         units[..., is_pooled] = 1 / np.sqrt(precision)
         return units
 
-    def latent(self, position: np.ndarray) -> np.ndarray:
+    def latent(self, position: Floats) -> Floats:
         """The latent values at positions along the last axis."""
         return position * self._units(position)
 
-    def position(self, latent: np.ndarray) -> np.ndarray:
+    def position(self, latent: Floats) -> Floats:
         """The inverse of `latent`."""
         return latent / self._units(latent)
 
     @cached_property
     def program(self) -> Program:
         """From a position to the likelihood's factors and the log prior."""
-        tape, is_pooled = Tape(self.prior.size), self._spread_of >= 0
+        tape = Tape(self.prior.size)
+        is_pooled = self._spread_of >= 0
         precision = (tape.inputs[self._spread_of] * -2.0).exp() + self.information
         log_units = precision.log() * -0.5
         latent = tape.where(is_pooled, tape.inputs * log_units.exp(), tape.inputs)
@@ -83,10 +86,10 @@ class Centring:
         return self.likelihood.record(tape, self.prior.tables(latent), self.prior.log_density(latent) + log_jacobian)
 
 
-def _nearest_peak(likelihood: Likelihood) -> np.ndarray:
+def _nearest_peak(likelihood: Likelihood) -> Floats:
     weights = likelihood.weights()
 
-    def loss(theta: np.ndarray) -> tuple[float, np.ndarray]:
+    def loss(theta: Floats) -> tuple[float, Floats]:
         value, gradient = likelihood.density(theta, weights, likelihood.search_program)
         return -value, -gradient
 
@@ -95,9 +98,10 @@ def _nearest_peak(likelihood: Likelihood) -> np.ndarray:
     return peak if np.isfinite(peak).all() else centre
 
 
-def _information(likelihood: Likelihood, latent: np.ndarray) -> np.ndarray:
+def _information(likelihood: Likelihood, latent: Floats) -> Floats:
     """The sum over animals of each latent value's squared score. Random signs give it in a few gradients."""
-    rng, roots = np.random.default_rng(0), np.sqrt(likelihood.counts)
+    rng = np.random.default_rng(0)
+    roots = np.sqrt(likelihood.counts)
     scores = []
     for _ in range(_SCORES):
         weights = likelihood.weights(roots * rng.choice([-1, 1], len(roots)), conditional=True)

@@ -11,6 +11,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import xarray as xr
 
+from ..arrays import Floats
 from ..fast.tape_kernels import run
 from ..formulas.estimated import Estimated
 from ..formulas.joint_prior import JointPrior
@@ -21,19 +22,21 @@ from ..formulas.tape import Tape
 from .values import DRAW_DIMS
 
 
-def _of_parameter(prior: ParameterPrior, latent: np.ndarray) -> np.ndarray:
+def _of_parameter(prior: ParameterPrior, latent: Floats) -> Floats:
     tape = Tape(prior.size)
     if not prior.scheme.needs_pymc:
-        return run(tape.finish(tape.join([prior.log_density_of_top(tape.inputs)])), latent)[:, 0]
+        density = tape.join([prior.log_density_of_top(tape.inputs)])
+        return run(tape.finish(density), latent)[:, 0]
     from .pymc_priors import log_density_of_given
 
     pooled = [part.log_density_of_top(tape.inputs[place]) for part, place in prior.placed_effects]
     theta = run(tape.finish(prior.coefficients(tape.inputs)), latent)
-    return run(tape.finish(tape.join(pooled)), latent).sum(axis=1) + log_density_of_given(prior.scheme, theta)
+    of_pooled = run(tape.finish(tape.join(pooled)), latent).sum(axis=1)
+    return of_pooled + log_density_of_given(prior.scheme, theta)
 
 
 def log_prior(
-    prior: JointPrior, latent: np.ndarray, population: Sequence[PopulationPrior] | None, posterior: xr.Dataset
+    prior: JointPrior, latent: Floats, population: Sequence[PopulationPrior] | None, posterior: xr.Dataset
 ) -> xr.Dataset:
     """By chain and draw, from latent values of shape (chains * draws, size). Constants are left out."""
     found = {name: _of_parameter(part, latent[:, prior.slices[name]]) for name, part in prior.parts.items()}

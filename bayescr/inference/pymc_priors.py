@@ -109,7 +109,7 @@ def _level(name: str, link: Link, shape: tuple[int, ...]) -> TensorVariable:
 def _deviations(variable: FreeVariable, log_spread: TensorVariable, information: Floats) -> TensorVariable:
     return pm.StudentT(
         variable.name,
-        nu=TAIL_DEGREES,
+        nu=np.float64(TAIL_DEGREES),  # PyTensor would give a Python number single precision
         sigma=pt.exp(log_spread[0]),
         shape=variable.shape,
         default_transform=Centred(information),

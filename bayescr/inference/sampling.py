@@ -143,9 +143,10 @@ def _kept_names(model: CompiledModel) -> list[str]:
 
 
 def _chains_of_graph(model: CompiledModel, trace: stacks.InferenceData) -> _Chains:
-    values = {name: _variable(trace, name) for name in _kept_names(model)}
+    prior = model.parameters.prior
+    values = {variable.name: _variable(trace, variable.name) for variable in all_free_variables(prior)}
     sizes = stacks.group(trace, "posterior").sizes
-    latent = all_latent_values(model.parameters.prior, values, (sizes["chain"], sizes["draw"]))
+    latent = all_latent_values(prior, values, (sizes["chain"], sizes["draw"]))
     return _Chains(latent, trace)
 
 

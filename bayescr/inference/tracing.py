@@ -20,7 +20,7 @@ from pytensor.tensor import TensorVariable
 from pytensor.tensor.shape import SpecifyShape
 
 from .. import stacks
-from ..arrays import Floats
+from ..arrays import Floats, Integers
 from ..fast.ops import fused_links
 from ..formulas.shares import Shares
 from ..hmm.scan import tape_graph
@@ -84,7 +84,7 @@ def tensor_of(quantity: Quantity, known: Tensors, *, scan: bool) -> TensorVariab
 
 def origins(tensors: Tensors) -> dict[Quantity, TensorVariable]:
     """Follow tensors back to the priors, or else to whatever has been put in the place of a quantity."""
-    found = {}
+    found: dict[Quantity, TensorVariable] = {}
     for quantity, tensor in tensors.items():
         node = _without_copies(tensor).owner
         if node is not None and isinstance(node.op, ComputedFrom) and node.op.quantity is quantity:
@@ -130,7 +130,7 @@ def _in_range(quantity: Quantity, entries: TensorVariable) -> list[TensorVariabl
     return [free >= 0, free <= 1] if quantity.cells.link.is_for_probabilities else [free >= 0]
 
 
-def _are_shares(table: Table, entries: TensorVariable, free_cells: np.ndarray) -> list[TensorVariable]:
+def _are_shares(table: Table, entries: TensorVariable, free_cells: Integers) -> list[TensorVariable]:
     """The free cells of a row must take up what its fixed cells leave; or the whole row, as given, must sum to 1."""
     cells = table.cells
     is_free = np.zeros(cells.shape, bool)

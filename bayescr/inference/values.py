@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ..arguments import require_room
+from ..arrays import Floats, Integers
 from ..fast.tape_kernels import run
 from ..formulas.layout import Layout
 from .compiled import CompiledModel
@@ -17,7 +18,7 @@ DRAW_DIMS = ("chain", "draw")
 
 
 def parameter_values(
-    model: CompiledModel, theta: np.ndarray, leading: Sequence[str] = (), only: str | None = None
+    model: CompiledModel, theta: Floats, leading: Sequence[str] = (), only: str | None = None
 ) -> xr.Dataset:
     """Every parameter, for coefficients whose other axes are `leading`; or just one, however large."""
     layout = model.parameters.layout if only is None else Layout(model.parameters, only)
@@ -29,11 +30,12 @@ def parameter_values(
         place.name: ((*leading, *place.dims), flat[:, place.outputs].reshape((*shape, *place.shape)))
         for place in layout.places
     }
-    return xr.Dataset(variables, layout.labels | {dim: np.arange(n) for dim, n in zip(leading, shape, strict=True)})
+    numbering = {dim: np.arange(length) for dim, length in zip(leading, shape, strict=True)}
+    return xr.Dataset(variables, layout.labels | numbering)
 
 
 def with_population(
-    model: CompiledModel, values: xr.Dataset, sizes: np.ndarray | None, leading: Sequence[str] = ()
+    model: CompiledModel, values: xr.Dataset, sizes: Integers | None, leading: Sequence[str] = ()
 ) -> xr.Dataset:
     """Put N, whose last axis is the groups, in front of the other parameters."""
     if sizes is None:
@@ -44,7 +46,7 @@ def with_population(
     return xr.Dataset(population | dict(values.data_vars), values.coords, values.attrs)
 
 
-def missed_by_stratum(model: CompiledModel, theta: np.ndarray, seed: int, draw: int) -> np.ndarray:
+def missed_by_stratum(model: CompiledModel, theta: Floats, seed: int, draw: int) -> Integers:
     """With individual covariates: the missed animals that each stratum stands for, in one draw.
 
     They are too many to store, so they are made again from the seed. RandomState's stream is frozen across NumPy
@@ -57,9 +59,10 @@ def missed_by_stratum(model: CompiledModel, theta: np.ndarray, seed: int, draw: 
     )
 
 
-def draw_population(model: CompiledModel, theta: np.ndarray, seed: int) -> np.ndarray:
+def draw_population(model: CompiledModel, theta: Floats, seed: int) -> Integers:
     """N for each group, drawn exactly given each row of coefficients; shape (draws, groups)."""
-    strata, rng = model.strata, np.random.default_rng(seed)
+    strata = model.strata
+    rng = np.random.default_rng(seed)
     assert model.population_priors is not None
     if strata.by_animal:
         missed = np.array(

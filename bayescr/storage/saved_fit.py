@@ -57,11 +57,12 @@ def _rebuild(groups: dict[str, xr.Dataset], version: int, family: type[Model] | 
             f"{name} is not one of the package's families. Give its class: bayescr.load(path, family={name})."
         )
     source = document["origin"]
-    origin = Origin(
-        source["file"], *(None if source[key] is None else np.array(source[key], object) for key in ("lines", "ids"))
-    )
+    lines = None if source["lines"] is None else np.array(source["lines"], object)
+    ids = None if source["ids"] is None else np.array(source["ids"], object)
+    origin = Origin(source["file"], lines, ids)
     rows = own["codes"].values, own["counts"].values, own["lost"].values, document["covariates"]
-    data = replace(exact.rebuild(document["study"], *rows, origin, document["notes"]), truth=groups.pop("truth", None))
+    study = exact.rebuild(document["study"], *rows, origin, document["notes"])
+    data = replace(study, truth=groups.pop("truth", None))
     with quietly():
         model = build(document["model"], as_captures(data), family)
     fit = Fit(model, groups["posterior"], groups["sample_stats"], document["warnings"])

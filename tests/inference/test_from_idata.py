@@ -28,7 +28,7 @@ def own(hares):
     return fit(hares, draws=50, tune=100)
 
 
-@pytest.mark.filterwarnings("ignore:There are not enough devices")
+@pytest.mark.filterwarnings("ignore:There are not enough devices", "ignore:overflow encountered in cast")
 @pytest.mark.parametrize("sampler", ["pymc", "nutpie", "numpyro"])
 def test_each_sampler_gives_the_exact_posterior(hares, sampler):
     if sampler == "numpyro":

@@ -20,7 +20,6 @@ from bayescr.inference.values import parameter_values
 UNCOMPILED = Mode(linker="py", optimizer=None)
 pytestmark = [
     pytest.mark.filterwarnings("ignore::RuntimeWarning"),  # NumPy's, about the sides of a switch not taken
-    pytest.mark.filterwarnings("ignore:Numba will use object mode"),
 ]
 
 ANIMALS = cr.Captures.from_histories(

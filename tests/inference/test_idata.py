@@ -26,7 +26,6 @@ DATA = cr.Captures.from_histories(
 )
 pytestmark = [
     pytest.mark.filterwarnings("ignore::RuntimeWarning"),  # NumPy's, about the sides of a switch not taken
-    pytest.mark.filterwarnings("ignore:Numba will use object mode"),
 ]
 az = stacks.arviz()
 
