@@ -64,7 +64,7 @@ def test_advi_s_draws_make_a_fit_that_warns_and_can_be_saved_and_reported(hares,
     assert "ADVI" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
-@pytest.mark.filterwarnings("ignore:`find_MAP` will return")
+@pytest.mark.filterwarnings("ignore:`find_MAP` will")  # PyMC 6 announces changes to its defaults
 def test_find_map_finds_the_peak(hares):
     peak = pm.find_MAP(model=hares.pymc_model, progressbar=False)
     assert peak["p"] == pytest.approx(P[np.argmax(LOG_DENSITY + np.log(P * (1 - P)))], abs=1e-4)  # on the logit scale
