@@ -13,6 +13,7 @@ CLASSES = 5_000  # mixture classes times quadrature nodes
 TRELLIS_EDGES = 10_000_000
 CIRCUIT_TERMS = 60_000_000
 SIMULATED_CELLS = 200_000_000  # animals times occasions
+MATRIX_CELLS = 50_000_000  # in the arrays that `matrices` shows
 POPULATION_RANGE = 10_000_000  # width of a bounded prior on N
 MIXTURES = 200
 DRAWS = 10_000_000  # over all chains; the same again for warm-up

@@ -184,6 +184,32 @@ class Model:
         """
         return at_values.evaluate(self.compiled, values)
 
+    def matrices(self, values: Values) -> xr.Dataset:
+        """The initial, transition and observation arrays of the hidden Markov model, at given values.
+
+        Parameters
+        ----------
+        values : dict or Dataset
+            As in `evaluate`.
+
+        Returns
+        -------
+        xarray.Dataset
+            `initial` is over ``hidden``. `transition` is over ``interval``, ``hidden`` and ``next_hidden``.
+            `observation` is over ``occasion``, ``hidden`` and ``event``. Groups and classes add dimensions where they
+            differ. `transition` has ``event`` too if a capture changes the animal. `initial` has ``occasion`` and
+            ``event`` if the model starts at first capture. A row is zero for a state that the animal cannot be in.
+
+        Examples
+        --------
+        >>> import bayescr as cr
+        >>> model = cr.CJS(cr.Captures.from_histories(["101", "110"]))
+        >>> transition = model.matrices({"phi": 0.8, "p": 0.5})["transition"]
+        >>> transition.sel(interval=1, hidden="present", next_hidden="present").item()
+        0.8
+        """
+        return at_values.matrices(self.compiled, values)
+
     def expected_abundance(
         self, values: Values, N: Sizes | None = None, *, by: str | Sequence[str] = "occasion", marked: bool = False
     ) -> xr.DataArray:

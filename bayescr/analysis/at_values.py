@@ -10,18 +10,18 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from .. import limits
 from ..arguments import Seed
 from ..arrays import Floats
 from ..data.study import Study
 from ..errors import ModelError, listing
 from ..hmm.textbook import Textbook
-from ..hmm.wording import event_name, state_names
+from ..hmm.wording import state_names
 from ..inference.compiled import CompiledModel
 
 Values: TypeAlias = Mapping[Any, Any]  # a dict or a Dataset
 Sizes: TypeAlias = ArrayLike | Mapping[Any, float] | xr.DataArray | None  # N, for all the animals or for each group
 
-_MOST_MATRIX_CELLS = 50_000_000
 _MATRIX_DIMS = ("occasion", "interval", "event", "hidden", "next_hidden")
 
 
@@ -47,7 +47,7 @@ def matrices(model: CompiledModel, values: Values) -> xr.Dataset:
 
     hidden = state_names(textbook.states, model.setup)
     occasions = [model.setup.calendar.occasion_labels[occasion] for occasion in textbook.occasions]
-    events = [event_name(model.data, symbol) for symbol in textbook.symbols]
+    events = [model.data.events[symbol].symbol for symbol in textbook.symbols]
     own_coords = dict(zip(_MATRIX_DIMS, [occasions, occasions[:-1], events, hidden, hidden], strict=True))
     class_dims = [axis.name for axis in model.setup.class_axes]
     data_dims = [dim for dim in lane_coords if dim not in class_dims]
@@ -88,11 +88,11 @@ def _require_matrices(model: CompiledModel, textbook: Textbook, lane_coords: Map
     sizes = {dim: len(labels) for dim, labels in lane_coords.items()}
     sizes |= {"occasions": len(textbook.occasions), "events": len(textbook.symbols)}
     n_cells = math.prod(sizes.values()) * textbook.most_states**2
-    if n_cells > _MOST_MATRIX_CELLS:
+    if n_cells > limits.MATRIX_CELLS:
         sides = " x ".join(f"{size:,} {name}" for name, size in sizes.items())
         raise ModelError(
             f"The matrices would have {n_cells:,} cells ({sides} x {textbook.most_states:,} hidden states squared), "
-            f"and the limit is {_MOST_MATRIX_CELLS:,}. Show the same model of a smaller study, such as "
+            f"and the limit is {limits.MATRIX_CELLS:,}. Show the same model of a smaller study, such as "
             "model.update(cr.Captures.design(5))."
         )
     for cells in model.parameters.estimated.values():

@@ -109,6 +109,3 @@ def _column(kind: ColumnType, stored: Sequence[object]) -> pd.Series:
         return pd.Series(pd.Categorical(values, categories=kind))
     complete_flags = kind == "flag" and None not in stored
     return pd.Series(values, dtype=bool if complete_flags else float if kind == "number" else object)
-
-
-describe_surveys = describe_extras

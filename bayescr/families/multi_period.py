@@ -13,13 +13,11 @@ from ..arguments import require_count
 from ..captures import Captures
 from ..errors import ModelError, choices
 from ..hmm.counting import STANDINGS
-from ..hmm.life import GONE, WAITING, Life
+from ..hmm.life import ALIVE, DEAD, GONE, UNRECRUITED, WAITING, Life
 from ..hmm.roles import Role
 from ..hmm.setup import Setup, Spec
 from ..model import Model
 from .stopover import live_one_period
-
-UNRECRUITED, ALIVE, DEAD = range(3)  # `standing`
 
 
 class MultiPeriodStopover(Model):

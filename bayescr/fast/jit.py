@@ -22,6 +22,7 @@ _PACKAGE = Path(__file__).parent.parent
 # Numba checks only a function's own file, but kernels call each other and read constants from these.
 _SOURCES = [
     *sorted(_PACKAGE.glob("fast/*.py")),
+    _PACKAGE / "data/events.py",
     _PACKAGE / "formulas/tape.py",
     _PACKAGE / "formulas/population.py",
     _PACKAGE / "hmm/trellis.py",

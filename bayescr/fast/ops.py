@@ -25,7 +25,8 @@ from scipy import sparse
 from .. import stacks
 from ..arrays import Floats, Integers
 from ..formulas.tape import Program
-from ..hmm.scan import scan_density, tape_graph
+from ..hmm.scan import scan_density
+from ..hmm.tape_graph import tape_graph
 from .jit import SOURCE_DIGEST
 from .kernels import log_density
 from .likelihood import Likelihood

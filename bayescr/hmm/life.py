@@ -15,6 +15,7 @@ from .setup import Setup
 
 # `status`: where an animal is within a period. The last three last only part of a step.
 WAITING, PRESENT, GONE, ARRIVING, MOVING, CAUGHT = range(6)
+UNRECRUITED, ALIVE, DEAD = range(3)  # `standing`: where it is in a life of several periods
 _VISIT = ("state", "age", "cohort", "c", "just_caught", "previous", "dwelt", "ongoing", "hits", "misses")
 # Forgetting the visit lets all who have left merge into one hidden state.
 DEPARTED: Changes = {"status": GONE, "last": "state", **dict.fromkeys(_VISIT, 0)}
@@ -45,7 +46,6 @@ class Life(Lives):
         self.occasion = 0
         self._roles = setup.roles
         self._events = setup.data.events
-        self._own_statuses: list[str] = []
         dots = setup.data.codes == NOT_SAMPLED
         self._sampled_for_some = ~dots.all(axis=0)
         self._unsampled_for_some = dots.any(axis=0)
@@ -131,9 +131,10 @@ class Life(Lives):
 
     def status(self, name: str) -> Changes:
         """A status of the family's own, such as "dying". It serves both as a change and as a condition."""
-        if name not in self._own_statuses:
-            self._own_statuses.append(name)
-        return {"status": CAUGHT + 1 + self._own_statuses.index(name)}
+        own = self.setup.statuses
+        if name not in own.values():
+            own[CAUGHT + 1 + len(own)] = name
+        return {"status": next(number for number in own if own[number] == name)}
 
     def show(self, symbol: str, where: Where, then: Changes | None = None) -> None:
         """Write one of the family's own events in the history of the animals that meet a condition.

@@ -32,8 +32,6 @@ from .hmm import HMM, PopulationTerms
 from .scan_matrices import Matrix, ScanMatrices
 from .tape_graph import log_or_minus_infinity, tape_graph
 
-__all__ = ["Density", "condition", "forward", "log_missed_term", "predict", "scan_density", "tape_graph"]
-
 _LOG_OF_ZERO = np.float64(-1e200)  # stands for minus infinity where that would meet a 0 or itself
 
 

@@ -98,6 +98,7 @@ class Setup:
         self.tables: dict[str, Cells] = {}
         self.roles = Roles()
         self.curve: Curve | None = None
+        self.statuses: dict[int, str] = {}  # the names of those that the family adds, as it tells the life
 
     def occasions(self, start: int = 0) -> Axis:
         """Time, for what happens on an occasion."""

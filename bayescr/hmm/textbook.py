@@ -17,7 +17,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Flags, Floats, Integers
-from ..data.codes import NOT_SAMPLED
+from ..data.events import NOT_SAMPLED, NOT_SEEN
 from .dense import DenseChain, count_states, dense_chain
 from .hmm import HMM
 from .life import WAITING
@@ -25,7 +25,7 @@ from .stages import Stage
 from .trellis import STOP
 from .wording import State, is_gone_for_good
 
-_NOTHING_SEEN = (0, NOT_SAMPLED)
+_NOTHING_SEEN = (NOT_SEEN, NOT_SAMPLED)
 _SORTED_BY = ("standing", "away", "status", "state")  # and then by the other hidden variables
 _LEFT_OUT = -1  # the number of a state that is not shown
 
@@ -71,7 +71,7 @@ class Textbook:
             stage for stage, occasion in zip(trellis.stages, trellis.occasion, strict=True) if occasion >= 0
         ]
         self.occasions = trellis.occasion[trellis.occasion >= 0]
-        symbols = {0, *np.unique(trellis.symbol).tolist(), *np.unique(hmm.histories.symbols).tolist()} - {STOP}
+        symbols = {NOT_SEEN, *np.unique(trellis.symbol).tolist(), *np.unique(hmm.histories.symbols).tolist()} - {STOP}
         self.symbols: list[int] = sorted(symbols, key=lambda symbol: (symbol < 0, abs(symbol)))
         self.starts_at_first_capture = hmm.priors is None and _only_a_capture_ends_the_wait(trellis.stages)
 

@@ -1,4 +1,4 @@
-"""Words for the hidden states and the events of a model."""
+"""Words for the hidden states of a model."""
 
 from __future__ import annotations
 
@@ -6,14 +6,11 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
-from ..data.codes import NOT_SAMPLED
-from ..data.study import Study
-from .life import GONE, PRESENT, WAITING
+from .life import ALIVE, DEAD, GONE, PRESENT, UNRECRUITED, WAITING
 from .setup import Setup
 
 State: TypeAlias = Mapping[str, int]  # the value of each hidden variable
 
-_UNRECRUITED, _ALIVE, _DEAD = range(3)  # `standing`, in a model with several periods
 _IN_THE_HEADLINE = ("status", "standing", "away", "state")
 _FLAGS = {
     "c": "caught before",
@@ -24,15 +21,9 @@ _FLAGS = {
 _COUNTERS = {"dwelt": "dwelt {}", "hits": "captures {}", "misses": "misses {}"}
 
 
-def event_name(data: Study, symbol: int) -> str:
-    """A symbol, as a history writes it."""
-    names = {0: "0", NOT_SAMPLED: ".", **dict(enumerate(data.symbols, start=1))}
-    return names.get(symbol, str(symbol))
-
-
 def is_gone_for_good(state: State) -> bool:
     """Whether the animal has left, with no later period in which to come back."""
-    return state["status"] == GONE and state.get("standing", _DEAD) == _DEAD
+    return state["status"] == GONE and state.get("standing", DEAD) == DEAD
 
 
 def state_names(states: Sequence[State], setup: Setup) -> list[str]:
@@ -51,9 +42,9 @@ def _headline(state: State, setup: Setup) -> str:
     """Where the animal is."""
     status, standing = state["status"], state.get("standing")
     in_state = f" in {setup.states[state['state']]}" if len(setup.states) > 1 else ""
-    if standing == _UNRECRUITED:
+    if standing == UNRECRUITED:
         return "not yet recruited"
-    if standing == _DEAD:
+    if standing == DEAD:
         return "gone for good"
     if state.get("away"):
         return "away for this period"
@@ -63,14 +54,14 @@ def _headline(state: State, setup: Setup) -> str:
         return f"present{in_state}"
     if status == GONE:
         return "gone" if standing is None else "gone for this period"
-    return f"status {status}{in_state}"
+    return f"{setup.statuses.get(status, f'status {status}')}{in_state}"
 
 
 def _detail(variable: str, state: State, setup: Setup) -> str:
     """What one more variable says of the animal; nothing, where it has no meaning."""
     value = state[variable]
     is_present = state["status"] == PRESENT
-    is_in_population = state.get("standing") == _ALIVE
+    is_in_population = state.get("standing") == ALIVE
     if variable in _FLAGS:
         return _FLAGS[variable] if value else ""
     if variable == "previous":

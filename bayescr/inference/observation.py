@@ -27,7 +27,9 @@ from ..fast.simulation import Simulator
 from ..fast.tape_kernels import run
 from ..formulas.population import LEAST_SEEN, PopulationPrior
 from ..formulas.tape import Program
-from ..hmm.scan import forward, scan_density, tape_graph
+from ..hmm.scan import forward, scan_density
+from ..hmm.scan_matrices import ScanMatrices
+from ..hmm.tape_graph import tape_graph
 from .quantities import Quantity, Recording, Table, nearest_tensors
 from .tracing import Tensors, conditions, joined, origins
 
@@ -98,8 +100,9 @@ class _Densities:
     def _by_animal_as_scan(self, inputs: TensorVariable) -> TensorVariable:
         likelihood = self._observed.likelihood
         present, history_of = np.unique(self._observed.history_of, return_inverse=True)
-        log_prob, log_missed = forward(likelihood, tape_graph(self._program, inputs))
-        log_prob = log_prob[present]
+        logs = forward(ScanMatrices(likelihood, tape_graph(self._program, inputs)))
+        log_prob = logs[present]
+        log_missed = logs[len(likelihood.counts) :]
         if likelihood.priors is not None:
             p_seen = 1 - pt.exp(log_missed[likelihood.histories.stratum[present]])
             log_prob = pt.switch(p_seen > LEAST_SEEN, log_prob - pt.log(p_seen), -np.inf)

@@ -23,7 +23,7 @@ from .. import stacks
 from ..arrays import Floats, Integers
 from ..fast.ops import fused_links
 from ..formulas.shares import Shares
-from ..hmm.scan import tape_graph
+from ..hmm.tape_graph import tape_graph
 from .quantities import DerivedTable, EstimatedTable, Quantity, Recording, Source, Spread, Table, nearest_tensors
 
 Tensors = Mapping[Quantity, TensorVariable]

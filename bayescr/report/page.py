@@ -63,10 +63,12 @@ def _table(frame: pd.DataFrame, what: str, *, index: bool = True, fold: bool = F
 
 def _diagnostics(fit: Posterior, summary: pd.DataFrame) -> str:
     attrs = fit.values.attrs
-    chains = f"{fit.shape[0]} chains of {fit.shape[1]:,} draws after {attrs['tune']:,} of warm-up"
-    rows = [
-        ("sampler", f"NUTS ({attrs['sampler']}), {chains}"),
-        ("divergences", f"{fit.divergences:,}"),
+    if "energy" in fit.groups["sample_stats"]:
+        chains = f"{fit.shape[0]} chains of {fit.shape[1]:,} draws after {attrs['tune']:,} of warm-up"
+        rows = [("sampler", f"NUTS ({attrs['sampler']}), {chains}"), ("divergences", f"{fit.divergences:,}")]
+    else:  # they came through `from_idata`, from something other than NUTS
+        rows = [("draws", f"{len(fit.theta):,}")]
+    rows += [
         ("highest R-hat", f"{summary['r_hat'].max():.3f}"),
         ("lowest bulk ESS", f"{summary['ess_bulk'].min():,.0f}"),
     ]

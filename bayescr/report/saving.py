@@ -34,7 +34,7 @@ def save_posterior(fit: Posterior, path: Path) -> None:
     model["priors"] = fit.model.setup.options.priors  # so that a later change of the default cannot reach it
     document: dict[str, object] = {
         "model": model,
-        "study": exact.describe_study(data) | exact.describe_surveys(data),
+        "study": exact.describe_study(data) | exact.describe_extras(data),
         "covariates": {name: exact.plain_values(values) for name, values in data.covariates.items()},
         "origin": {"file": origin.file, "lines": lines, "ids": ids},
         "notes": list(data.notes),

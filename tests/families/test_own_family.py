@@ -74,6 +74,12 @@ def test_a_death_is_reported_by_the_state_in_which_the_animal_last_was():
     assert np.exp(model.evaluate(values)["log_prob"][0].item()) == pytest.approx(expected)
 
 
+def test_its_matrices_show_its_own_status_and_event(every_history):
+    observation = every_history.matrices(TRUTH)["observation"].sel(occasion=3)
+    assert observation.sel(hidden="just died", event="D").item() == pytest.approx(TRUTH["r"])
+    assert observation.sel(hidden="present", event="D").item() == 0
+
+
 def test_both_estimates_recover_the_truth_and_the_check_is_quiet(result):
     maximum = mle(result.model)
     for name, truth in TRUTH.items():

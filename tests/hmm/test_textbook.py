@@ -7,7 +7,6 @@ from cases import CASES, enumerated, random_values
 
 import bayescr as cr
 from bayescr.analysis.at_values import matrices
-from bayescr.hmm.wording import event_name
 
 
 def by_hand(arrays, events):
@@ -42,7 +41,7 @@ def by_hand(arrays, events):
 
 
 def events_of(data):
-    histories = [[event_name(data, code) for code in row] for row in data.codes.tolist()]
+    histories = [[data.events[code].symbol for code in row] for row in data.codes.tolist()]
     for history, is_lost in zip(histories, data.lost, strict=True):
         while is_lost and history[-1] in "0.":
             history.pop()

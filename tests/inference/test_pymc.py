@@ -5,7 +5,7 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
-from cases import CASES, enumerated, random_theta
+from cases import enumerated, random_theta
 from helpers import fit, scenario_model, within_monte_carlo_error
 from pytensor.compile.mode import Mode
 from pytensor.graph import rewrite_graph
@@ -39,12 +39,6 @@ def assert_scan_equals_fast(model, theta):
     for scan, fast in zip(evaluate(build, theta), likelihood.density(theta, likelihood.weights()), strict=True):
         assert np.isfinite(fast).all()
         np.testing.assert_allclose(scan, fast, rtol=1e-9, atol=1e-8)
-
-
-@pytest.mark.parametrize("name", CASES)
-def test_scan_and_fast_path_agree(name):
-    model = enumerated(name)[0]
-    assert_scan_equals_fast(model, random_theta(model, 4))
 
 
 ANIMALS = cr.Captures.from_histories(

@@ -13,6 +13,7 @@ from ... import display
 from ...arrays import at_most
 from ...errors import ModelError, listing
 from ...formulas.layout import recover
+from ...hmm.roles import Role
 from ...inference.compiled import CompiledModel
 from ...inference.log_prior import log_prior
 from ...inference.values import DRAW_DIMS, missed_by_stratum
@@ -130,7 +131,7 @@ class Posterior(Estimates):
             raise ModelError(f"prior_influence needs at least {influence.LEAST_DRAWS} draws. Fit again with more.")
         model, log_densities = self.model, self._log_prior
         headlines = list(influence.parameter_headlines(model, self.values))
-        if not model.has_population or not (model.has_periods or "beta" in model.setup.tables):
+        if not model.has_population or not (model.has_periods or Role.ARRIVAL in model.setup.roles):
             return influence.influence_table(headlines, log_densities)
         for most in (_DRAWS_OF_ABUNDANCE, len(self.theta)):
             numbers = np.arange(len(self.theta))[at_most(most, len(self.theta))]

@@ -13,6 +13,7 @@ if __name__ == "__main__":
 
     import bayescr as cr
     from bayescr.report.folder import abundance_tables, write_results
+    from bayescr.result import estimates_of
 
     sites = {"site: a/b?": ["CON", "\u00e9<1>", "CON", "\u00e9<1>"]}
     data = cr.Captures.from_histories(["110", "011", "101", "100"], [9, 8, 7, 12], covariates=sites)
@@ -22,7 +23,10 @@ if __name__ == "__main__":
     fit, maximum = model.fit(**settings), model.mle()
     fit.save("\u0142.nc")
     Path("out").mkdir()
-    check = write_results(fit, Path("out"), "\u0142", fit.summary(), abundance_tables(fit, by_occasion=True))
+    posterior = estimates_of(fit)
+    check = write_results(
+        posterior, Path("out"), "\u0142", fit.summary(), abundance_tables(posterior, by_occasion=True)
+    )
     for _ in ("begin", "resume"):
         table = cr.study(model.update(p="~ 1"), {"p": 0.4}, 50, replicates=2, directory="study", executor="serial")
     results = [data, model, model.identifiability(), fit, cr.load("\u0142.nc"), fit.loo(), fit.waic(), check, table]
