@@ -15,13 +15,13 @@ from .. import stacks
 from ..arrays import Floats
 from ..formulas.tape import Program
 from .jit import callback
-from .kernels import log_density
 from .likelihood import Likelihood
 
 if TYPE_CHECKING:
     from llvmlite.ir import IRBuilder, Value
     from numba.core.base import BaseContext
     from numba.core.ccallback import CFunc
+    from numba.core.dispatcher import Dispatcher
     from numba.core.typing import Context, Signature
     from nutpie.compile_pymc import CompiledPyMCModel
 
@@ -39,22 +39,27 @@ def _pointer(_: Context, address: types.Type) -> tuple[Signature, Callable[..., 
     return types.voidptr(address), generate
 
 
-def _density(size: int, position: Floats, gradient: Floats, density: Floats, user_data: types.RawPointer) -> int:
-    """`user_data` holds the address and length of each of the kernel's four tables."""
-    at = numba.carray(user_data, 8, np.int64)
-    slopes = numba.carray(gradient, np.int64(size))
-    total = log_density(
-        numba.carray(position, np.int64(size)),
-        numba.carray(_pointer(at[0]), at[1], np.uint32),
-        numba.carray(_pointer(at[2]), at[3], np.float64),
-        numba.carray(_pointer(at[4]), at[5], np.uint32),
-        numba.carray(_pointer(at[6]), at[7], np.float64),
-        slopes,
-    )[0]
-    density[0] = total
-    for i in range(len(slopes)):
-        total += slopes[i]
-    return 0 if -np.inf < total < np.inf else _NOT_FINITE
+@functools.cache
+def _density_by(kernel: Dispatcher) -> CFunc:
+    def density(size: int, position: Floats, gradient: Floats, result: Floats, user_data: types.RawPointer) -> int:
+        """`user_data` holds the address and length of each of the kernel's four tables."""
+        at = numba.carray(user_data, 8, np.int64)
+        slopes = numba.carray(gradient, np.int64(size))
+        total = kernel(
+            numba.carray(position, np.int64(size)),
+            numba.carray(_pointer(at[0]), at[1], np.uint32),
+            numba.carray(_pointer(at[2]), at[3], np.float64),
+            numba.carray(_pointer(at[4]), at[5], np.uint32),
+            numba.carray(_pointer(at[6]), at[7], np.float64),
+            slopes,
+        )[0]
+        result[0] = total
+        for i in range(len(slopes)):
+            total += slopes[i]
+        return 0 if -np.inf < total < np.inf else _NOT_FINITE
+
+    density.__qualname__ = f"density_by_{kernel.__name__}"  # the cache goes by this name
+    return callback(density, types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr))
 
 
 def _copy(size: int, _: int, position: Floats, out: Floats, user_data: types.RawPointer) -> int:
@@ -64,21 +69,17 @@ def _copy(size: int, _: int, position: Floats, out: Floats, user_data: types.Raw
 
 
 @functools.cache
-def _compiled() -> tuple[CFunc, CFunc]:
-    return (
-        callback(_density, types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr)),
-        callback(_copy, types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, types.voidptr)),
-    )
+def _copier() -> CFunc:
+    return callback(_copy, types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, types.voidptr))
 
 
 def for_nutpie(likelihood: Likelihood, program: Program, start: Callable[[int], Floats]) -> CompiledPyMCModel:
     """A model for `nutpie.sample`, whose one variable, "position", is the program's inputs."""
-    tables = program.ints, program.reals, likelihood.network.ints, likelihood.weights()
+    tables = *likelihood.network.tables(program), likelihood.weights()
     size = program.n_inputs
-    density, copy = _compiled()
     return stacks.nutpie_model(
-        compiled_logp_func=density,
-        compiled_expand_func=copy,
+        compiled_logp_func=_density_by(likelihood.network.kernel),
+        compiled_expand_func=_copier(),
         initial_point_func=start,
         user_data=np.array([(table.ctypes.data, len(table)) for table in tables], np.int64),
         shared_data=dict(enumerate(tables)),  # keeps them alive

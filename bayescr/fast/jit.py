@@ -21,7 +21,7 @@ from ..interrupts import check_between_passes
 _PACKAGE = Path(__file__).parent.parent
 # Numba checks only a function's own file, but kernels call each other and read constants from these.
 _SOURCES = [
-    *sorted(_PACKAGE.glob("fast/*.py")),
+    *sorted(_PACKAGE.glob("fast/**/*.py")),
     _PACKAGE / "data/events.py",
     _PACKAGE / "formulas/tape.py",
     _PACKAGE / "formulas/population.py",
@@ -38,7 +38,8 @@ class _Cache(caching.FunctionCache):
     """Stores the key with the code: two processes that write at once can pair an index with the wrong file."""
 
     def _index_key(self, sig: Signature, codegen: Codegen) -> tuple[Hashable, ...]:
-        return (*super()._index_key(sig, codegen), SOURCE_DIGEST)
+        """Numba's own key has the function's closure, which differs in every process if it holds a kernel."""
+        return sig, codegen.magic_tuple(), SOURCE_DIGEST
 
     def load_overload(self, sig: Signature, target_context: BaseContext) -> CompileResult | None:
         """The stored code for a signature, or None if it must be compiled."""
@@ -91,6 +92,11 @@ def kernel(function: Callable[..., object]) -> Dispatcher:
 def helper(function: Callable[..., object]) -> Dispatcher:
     """Compile a function that only kernels call."""
     return numba.njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+
+
+def inlined(function: Callable[..., object]) -> Dispatcher:
+    """The same, for one that is too short to be worth a call."""
+    return numba.njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)
 
 
 def callback(function: Callable[..., object], signature: Signature) -> ccallback.CFunc:

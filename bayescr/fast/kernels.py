@@ -8,6 +8,7 @@ latent class. `circuit.py` says what a circuit's registers hold.
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,6 +33,14 @@ SMALLEST = 1e-280
 
 # Unsigned indices spare every access a check for a negative one.
 _U0, _U1, _U2 = np.arange(3, dtype=np.uint64)
+
+
+class KernelTables(NamedTuple):
+    """What `log_density` takes between the inputs and the weights."""
+
+    tape_ints: np.ndarray
+    tape_reals: np.ndarray
+    ints: np.ndarray
 
 
 @helper

@@ -14,7 +14,8 @@ from ..formulas.cells import Value
 from ..formulas.tape import Program, Tape, Vector
 from ..hmm.hmm import HMM, Histories
 from ..interrupts import uninterrupted
-from .kernels import POPULATION_WIDTH, log_density
+from .choice import AnyNetwork, cheaper_network
+from .kernels import POPULATION_WIDTH
 from .network import Network
 from .path_kernels import count_paths
 from .simulation_kernels import Graph, expect_captures, sample_lives
@@ -60,9 +61,9 @@ class Likelihood(HMM):
         return Likelihood(self.trellis, lanes, self.parameters, self.histories, self.counts, self.priors)
 
     @cached_property
-    def network(self) -> Network:
-        """The circuits that give the probability of each history."""
-        return Network(self.trellis, self.lanes, self.histories)
+    def network(self) -> AnyNetwork:
+        """What gives the probability of each history."""
+        return cheaper_network(self)
 
     @cached_property
     def _counting_network(self) -> Network:
@@ -118,11 +119,8 @@ class Likelihood(HMM):
 
     def density(self, theta: np.ndarray, weights: np.ndarray, program: Program | None = None) -> Density:
         """The log density and its gradient, at coefficients or at another program's inputs."""
-        program = program or self.program
         gradient = np.empty(len(theta))
-        value, _ = uninterrupted(
-            log_density, np.array(theta, float), program.ints, program.reals, self.network.ints, weights, gradient
-        )
+        value, _ = self._run(theta, program, weights, gradient)
         return Density(value, gradient)
 
     @cached_property
@@ -131,12 +129,14 @@ class Likelihood(HMM):
 
     def log_outputs(self, inputs: np.ndarray, program: Program | None = None) -> np.ndarray:
         """The log of each of the network's outputs, from coefficients or from another program's inputs."""
-        program = program or self.program
-        ints = self.network.ints
-        _, logs = uninterrupted(
-            log_density, np.array(inputs, float), program.ints, program.reals, ints, self._no_weights, _NO_GRADIENT
-        )
+        _, logs = self._run(inputs, program, self._no_weights, _NO_GRADIENT)
         return logs
+
+    def _run(
+        self, inputs: np.ndarray, program: Program | None, weights: np.ndarray, gradient: np.ndarray
+    ) -> tuple[float, np.ndarray]:
+        tables = self.network.tables(program or self.program)
+        return uninterrupted(self.network.kernel, np.array(inputs, float), *tables, weights, gradient)
 
     def evaluate(self, factors: np.ndarray) -> Probabilities:
         """Each history's log-probability, and each stratum's L0."""

@@ -11,11 +11,13 @@ from scipy import sparse
 from .. import limits
 from ..arrays import Integers, pack
 from ..errors import ModelError
+from ..formulas.tape import Program
 from ..hmm.hmm import Histories
 from ..hmm.lanes import Lanes
 from ..hmm.trellis import Trellis
 from .circuit import NEVER, Circuit, build_circuit
 from .factorise import Factoriser
+from .kernels import KernelTables, log_density
 
 
 class _Stratum(NamedTuple):
@@ -62,9 +64,11 @@ class Network:
         A history's log-probability is its row times the logs of the outputs.
     missed : ndarray, shape (strata,)
         The output that holds each stratum's L0, where there is one.
-    n_outputs, n_terms : int
-        The outputs of all strata, and the products in all distinct circuits.
+    n_outputs, n_terms, n_terms_run : int
+        The outputs of all strata; the products in all distinct circuits; and those that one class runs, in all strata.
     """
+
+    kernel = staticmethod(log_density)
 
     def __init__(self, trellis: Trellis, lanes: Lanes, histories: Histories, *, tallies: bool = False) -> None:
         factoriser = Factoriser(trellis, tallies=tallies)
@@ -99,10 +103,30 @@ class Network:
 
         ends = [*(following.first_output for following in strata[1:]), self.n_outputs]
         self.missed = np.array(ends) - 1
+        self.n_terms_run = sum(len(circuits[stratum.circuit].terms) for stratum in strata)
         entries = np.ones(len(columns)), np.array(columns, np.int64), np.cumsum([0, *lengths])
         self.powers = sparse.csr_array(entries, shape=(len(lengths), self.n_outputs))
         self.powers.sum_duplicates()
         self.ints = _pack(circuits, strata, lanes, self.n_outputs)
+
+    def tables(self, program: Program) -> KernelTables:
+        """What the kernel reads, to run these circuits on the outputs of a program."""
+        return KernelTables(program.ints, program.reals, self.ints)
+
+
+def terms_per_stratum(trellis: Trellis, lanes: Lanes, histories: Histories, strata: Integers) -> float:
+    """The mean length of some strata's circuits, counting the factors that they fetch."""
+    factoriser = Factoriser(trellis, tallies=False)
+    outputs_for = _Outputs(factoriser, has_classes=lanes.n_classes > 1)
+    lengths = []
+    for stratum in strata:
+        start, stop = np.searchsorted(histories.stratum, [stratum, stratum + 1])
+        outputs = {piece for symbols in histories.symbols[start:stop] for piece in outputs_for.pieces(symbols)}
+        if histories.missed is not None:
+            outputs.add(outputs_for.whole(histories.missed[stratum]))
+        circuit = build_circuit(factoriser.expressions, sorted(outputs))
+        lengths.append(len(circuit.terms) + len(circuit.factors))
+    return float(np.mean(lengths))
 
 
 def _require_few_terms(n_terms: int) -> None:

@@ -7,11 +7,12 @@ and for back ends such as JAX.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
+from numba.core.dispatcher import Dispatcher
 from pytensor.compile import optdb
 from pytensor.gradient import DisconnectedType
 from pytensor.graph import Apply, FunctionGraph, Op, Variable, graph_replace, node_rewriter
@@ -28,11 +29,11 @@ from ..formulas.tape import Program
 from ..hmm.scan import scan_density
 from ..hmm.tape_graph import tape_graph
 from .jit import SOURCE_DIGEST
-from .kernels import log_density
 from .likelihood import Likelihood
 from .tape_kernels import run_tape
 
 Graph = Callable[[TensorVariable], TensorVariable]  # builds one tensor from another
+_Compute = Callable[..., Any]
 _LIKELIHOOD_INPUTS = 6  # the vector and the five tables of a FusedLikelihood
 
 
@@ -47,9 +48,9 @@ class Fused(Op):
     """A kernel of one vector and some tables, with the PyTensor graph that it equals."""
 
     output_ranks: ClassVar[tuple[int, ...]]
-    compute: ClassVar[staticmethod]
 
-    def __init__(self, definition: Callable[[TensorVariable], list[TensorVariable]]) -> None:
+    def __init__(self, compute: _Compute, definition: Callable[[TensorVariable], list[TensorVariable]]) -> None:
+        self.compute = compute  # from arrays to arrays; Python runs it, or Numba compiles it
         self.definition = definition
 
     def make_node(self, inputs: TensorVariable, *tables: TensorVariable) -> Apply:
@@ -101,17 +102,6 @@ class FusedLikelihood(Fused):
 
     output_ranks = (0, 1, 1)
 
-    @staticmethod
-    def compute(
-        inputs: Floats, tape_ints: Integers, tape_reals: Floats, ints: Integers, weights: Floats, missed: Integers
-    ) -> tuple[Floats, Floats, Floats]:
-        gradient = np.empty(len(inputs))
-        value, logs = log_density(inputs.copy(), tape_ints, tape_reals, ints, weights, gradient)
-        log_missed = np.empty(len(missed))
-        for stratum in range(len(missed)):
-            log_missed[stratum] = logs[missed[stratum]]
-        return np.asarray(value), gradient, log_missed
-
     def slope(
         self, inputs: TensorVariable, outputs: Sequence[TensorVariable], cotangents: dict[int, TensorVariable]
     ) -> TensorVariable:
@@ -129,36 +119,9 @@ class FusedByAnimal(Fused):
 
     output_ranks = (1,)
 
-    def __init__(self, definition: Graph, summed: FusedLikelihood) -> None:
-        super().__init__(lambda inputs: [definition(inputs)])
+    def __init__(self, compute: _Compute, definition: Graph, summed: FusedLikelihood) -> None:
+        super().__init__(compute, lambda inputs: [definition(inputs)])
         self.summed = summed
-
-    @staticmethod
-    def compute(
-        inputs: Floats,
-        tape_ints: Integers,
-        tape_reals: Floats,
-        ints: Integers,
-        weights: Floats,
-        missed: Integers,
-        starts: Integers,
-        pieces: Integers,
-        powers: Floats,
-        stratum_of: Integers,
-        history_of: Integers,
-    ) -> Floats:
-        _, logs = log_density(inputs.copy(), tape_ints, tape_reals, ints, weights, np.empty(0))
-        by_history = np.zeros(len(stratum_of))
-        for history in range(len(by_history)):
-            for entry in range(starts[history], starts[history + 1]):
-                by_history[history] += powers[entry] * logs[pieces[entry]]
-            if len(missed):
-                log_missed = logs[missed[stratum_of[history]]]
-                by_history[history] -= np.log(-np.expm1(log_missed))
-        by_animal = np.empty(len(history_of))
-        for animal in range(len(by_animal)):
-            by_animal[animal] = by_history[history_of[animal]]
-        return by_animal
 
     def total(self, node: Apply) -> tuple[TensorVariable, TensorVariable]:
         """The sum of a node's output, and the gradient of that sum."""
@@ -180,9 +143,49 @@ class FusedLinks(Fused):
 
     output_ranks = (1,)
 
-    @staticmethod
-    def compute(inputs: Floats, ints: Integers, reals: Floats) -> Floats:
-        return run_tape(inputs.copy().reshape((1, len(inputs))), ints, reals)[0]
+
+def _whole_by(kernel: Dispatcher) -> _Compute:
+    def whole(
+        inputs: Floats, tape_ints: Integers, tape_reals: Floats, ints: Integers, weights: Floats, missed: Integers
+    ) -> tuple[Floats, Floats, Floats]:
+        gradient = np.empty(len(inputs))
+        value, logs = kernel(inputs.copy(), tape_ints, tape_reals, ints, weights, gradient)
+        return np.asarray(value), gradient, np.take(logs, missed)
+
+    whole.__name__ = f"whole_by_{kernel.__name__}"  # the cache goes by this name
+    return whole
+
+
+def _by_animal_by(kernel: Dispatcher) -> _Compute:
+    def by_animal(
+        inputs: Floats,
+        tape_ints: Integers,
+        tape_reals: Floats,
+        ints: Integers,
+        weights: Floats,
+        missed: Integers,
+        starts: Integers,
+        pieces: Integers,
+        powers: Floats,
+        stratum_of: Integers,
+        history_of: Integers,
+    ) -> Floats:
+        _, logs = kernel(inputs.copy(), tape_ints, tape_reals, ints, weights, np.empty(0))
+        by_history = np.zeros(len(stratum_of))
+        for history in range(len(by_history)):
+            for entry in range(starts[history], starts[history + 1]):
+                by_history[history] += powers[entry] * logs[pieces[entry]]
+            if len(missed):
+                log_missed = logs[missed[stratum_of[history]]]
+                by_history[history] -= np.log(-np.expm1(log_missed))
+        return np.take(by_history, history_of)
+
+    by_animal.__name__ = f"by_animal_by_{kernel.__name__}"
+    return by_animal
+
+
+def _links(inputs: Floats, ints: Integers, reals: Floats) -> Floats:
+    return run_tape(inputs.copy().reshape((1, len(inputs))), ints, reals)[0]
 
 
 def _common_value(vector: TensorVariable) -> TensorVariable | None:
@@ -200,7 +203,7 @@ def _common_value(vector: TensorVariable) -> TensorVariable | None:
 
 @register_funcify_and_cache_key(Fused)
 def _for_numba(op: Fused, **_: object) -> tuple[Callable[..., object], str]:
-    return numba_njit(op.compute), f"bayescr_{type(op).__name__}_{SOURCE_DIGEST}"
+    return numba_njit(op.compute), f"bayescr_{op.compute.__name__}_{SOURCE_DIGEST}"
 
 
 @node_rewriter([Sum])
@@ -232,13 +235,13 @@ def _likelihood_op(likelihood: Likelihood, program: Program) -> FusedLikelihood:
         total, log_missed = scan_density(likelihood, program, inputs)
         return [total, pytensor.grad(total, inputs, disconnected_inputs="ignore"), log_missed]
 
-    return FusedLikelihood(definition)
+    return FusedLikelihood(_whole_by(likelihood.network.kernel), definition)
 
 
 def _likelihood_tables(likelihood: Likelihood, program: Program) -> list[np.ndarray]:
     network = likelihood.network
     missed = network.missed[:0] if likelihood.priors is None else network.missed
-    return [program.ints, program.reals, network.ints, likelihood.weights(), missed]
+    return [*network.tables(program), likelihood.weights(), missed]
 
 
 def fused_density(likelihood: Likelihood, program: Program, name: str) -> Callable[[TensorVariable], Density]:
@@ -259,7 +262,7 @@ def fused_by_animal(likelihood: Likelihood, program: Program, history_of: Intege
     The likelihood must have the prior 1/N, if it has an N, so that these add up to its density. `history_of` gives each
     animal's history, and `definition` is the same function as a scan.
     """
-    op = FusedByAnimal(definition, _likelihood_op(likelihood, program))
+    op = FusedByAnimal(_by_animal_by(likelihood.network.kernel), definition, _likelihood_op(likelihood, program))
     powers = sparse.csr_array(likelihood.network.powers)
     tables = _tables(
         "by_animal",
@@ -275,5 +278,5 @@ def fused_by_animal(likelihood: Likelihood, program: Program, history_of: Intege
 
 def fused_links(program: Program, inputs: TensorVariable, name: str) -> TensorVariable:
     """What `tape_graph` gives, on the fast path."""
-    op = FusedLinks(lambda stand_in: [tape_graph(program, stand_in)])
+    op = FusedLinks(_links, lambda stand_in: [tape_graph(program, stand_in)])
     return op(inputs, *_tables(name, program.ints, program.reals))

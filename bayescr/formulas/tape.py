@@ -25,7 +25,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ..arrays import Flags, Floats, Integers, distinct, pack
+from ..arrays import Floats, Integers, distinct, pack
 
 CONSTANT, LINEAR, ADD, SUBTRACT, MULTIPLY, DIVIDE, EXP, EXPM1, LOG, SIGMOID, SOFTPLUS = range(11)
 
@@ -62,6 +62,7 @@ class Program:
 
     def __init__(self, n_inputs: int, n_registers: int, instructions: list[Instruction], outputs: Integers) -> None:
         self.n_inputs = n_inputs
+        self.n_registers = n_registers
         self.instructions = instructions
         self.outputs = outputs
         ops = np.array([step.op for step in instructions])
@@ -71,6 +72,35 @@ class Program:
         b = np.concatenate([step.b for step in instructions])
         self.ints = pack([np.array([n_registers]), ops, stops, out, a, b, outputs])
         self.reals = np.concatenate([step.coefficient for step in instructions])
+
+    def giving(self, registers: Integers) -> Program:
+        """The part of this program that computes some of its registers."""
+        return _cut_down(self.n_inputs, self.n_registers, self.instructions, registers)
+
+
+def _cut_down(n_inputs: int, n_registers: int, instructions: Sequence[Instruction], outputs: Integers) -> Program:
+    """Keep only what the outputs need, and number its registers afresh."""
+    is_needed = np.zeros(n_registers, bool)
+    is_needed[:n_inputs] = True
+    is_needed[outputs] = True
+    for step in reversed(instructions):
+        keep = is_needed[step.out]
+        is_needed[step.a[keep]] = True
+        is_needed[step.b[keep]] = True
+
+    new_number = np.cumsum(is_needed) - 1
+    kept = []
+    for step in instructions:
+        keep = is_needed[step.out]
+        if keep.any():
+            out = new_number[step.out[keep]]
+            a = new_number[step.a[keep]]
+            b = new_number[step.b[keep]]
+            kept.append(Instruction(step.op, out, a, b, step.coefficient[keep]))
+    if not kept:  # a program must have something to concatenate
+        empty = np.zeros(0, np.int64)
+        kept.append(Instruction(CONSTANT, empty, empty, empty, np.zeros(0)))
+    return Program(n_inputs, int(is_needed.sum()), kept, new_number[outputs])
 
 
 class Tape:
@@ -130,33 +160,8 @@ class Tape:
         return Vector(self, np.concatenate([np.zeros(0, np.int64), *parts]))
 
     def finish(self, outputs: Vector) -> Program:
-        """Keep only what the outputs need, and number its registers afresh."""
-        is_needed = self._needed_for(outputs)
-        new_number = np.cumsum(is_needed) - 1
-        instructions = []
-        for step in self._instructions:
-            keep = is_needed[step.out]
-            if keep.any():
-                out = new_number[step.out[keep]]
-                a = new_number[step.a[keep]]
-                b = new_number[step.b[keep]]
-                instructions.append(Instruction(step.op, out, a, b, step.coefficient[keep]))
-        if not instructions:  # a program must have something to concatenate
-            empty = np.zeros(0, np.int64)
-            instructions.append(Instruction(CONSTANT, empty, empty, empty, np.zeros(0)))
-        n_inputs = self.inputs.registers.size
-        return Program(n_inputs, int(is_needed.sum()), instructions, new_number[outputs.registers.ravel()])
-
-    def _needed_for(self, outputs: Vector) -> Flags:
-        """For each register, whether it is an input, an output, or on the way to an output."""
-        is_needed = np.zeros(self._size, bool)
-        is_needed[: self.inputs.registers.size] = True
-        is_needed[outputs.registers] = True
-        for step in reversed(self._instructions):
-            keep = is_needed[step.out]
-            is_needed[step.a[keep]] = True
-            is_needed[step.b[keep]] = True
-        return is_needed
+        """The program that computes some outputs."""
+        return _cut_down(self.inputs.registers.size, self._size, self._instructions, outputs.registers.ravel())
 
 
 @dataclass(frozen=True, eq=False)

@@ -81,6 +81,8 @@ class Lanes:
     ----------
     class_positions : dict of ndarray, shape (classes,)
         Where each class stands along each of those axes.
+    n_values : int
+        How many values the factors have, over all levels.
     """
 
     def __init__(self, trellis: Trellis, rows: Integers, class_axes: Sequence[Axis]) -> None:
@@ -118,6 +120,7 @@ class Lanes:
                 n_levels *= len(axis)
             sizes.append(n_levels * len(members))
 
+        self.n_values = sum(sizes)
         n_members = np.array([len(table.members) for table in self._tables])
         table_starts = np.cumsum([0, *sizes[:-1]])
         self.stratum_offsets = table_starts + self._stratum_levels * n_members
