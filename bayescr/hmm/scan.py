@@ -65,14 +65,16 @@ def predict(filtered: TensorVariable, transition: Matrix) -> TensorVariable:
 def forward(matrices: ScanMatrices) -> TensorVariable:
     """log L_y for each history. The last transition is the column of ones, which leads every state to state 0."""
 
-    def step(t: TensorVariable, predicted: TensorVariable) -> tuple[TensorVariable, TensorVariable]:
+    def step(now: TensorVariable, predicted: TensorVariable, _: TensorVariable) -> tuple[TensorVariable, ...]:
+        t = now[0]
         filtered, log_scale = condition(predicted, matrices.observation(t), matrices.possible(t))
         return predict(filtered, matrices.transition(t)), log_scale
 
     predicted, log_scales = pytensor.scan(
         step,
-        sequences=[pt.constant(np.arange(matrices.n_steps))],
+        sequences=[pt.constant(np.arange(matrices.n_steps)[:, None])],  # a scalar fails in second derivatives
         outputs_info=[matrices.initial, None],
+        non_sequences=[matrices.factors],  # or the scan would take in all that they are computed from
         return_updates=False,
     )
     log_by_class = log_or_minus_infinity(predicted[-1, 0]) + disconnected_grad(log_scales.sum(axis=0))

@@ -20,7 +20,7 @@ from .possible_states import possible_states
 from .stages import NO_FACTOR, Entries
 
 _ZERO = NO_FACTOR - 1  # the factor of an entry that only pads a step; the values end in 0 and 1 for these two
-_DENSE_CELLS_PER_ENTRY = 8  # past this, a dense matrix is mostly wasted
+_DENSE_CELLS_PER_ENTRY = 2  # past this, a dense matrix is mostly wasted
 
 
 class Matrix(Protocol):
@@ -37,8 +37,7 @@ class DenseMatrix:
     cells: TensorVariable
 
     def applied_to(self, vectors: TensorVariable) -> TensorVariable:
-        by_class = self.cells.transpose(2, 1, 0) @ vectors.transpose(1, 0, 2)
-        return by_class.transpose(1, 0, 2)
+        return (vectors[:, None] * self.cells[..., None]).sum(axis=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +103,8 @@ class ScanMatrices:
     ----------
     n_steps : int
     initial : tensor, shape (states, classes, histories)
+    factors : tensor, shape (factors + 2, classes, strata)
+        All that the matrices take from the parameters.
     """
 
     def __init__(self, hmm: HMM, factors: TensorVariable) -> None:
@@ -120,7 +121,7 @@ class ScanMatrices:
         zero_and_one = np.ones((2, lanes.n_classes, lanes.n_strata))
         zero_and_one[0] = 0
         places = lanes.places().transpose(2, 1, 0)
-        self._factors = pt.concatenate([factors[places.ravel()].reshape(places.shape), zero_and_one])
+        self.factors = pt.concatenate([factors[places.ravel()].reshape(places.shape), zero_and_one])
 
         first = _Steps([stages[0].transition])
         self._observations = _Steps([stage.observation for stage in stages])
@@ -133,7 +134,7 @@ class ScanMatrices:
         """P_t(y), where y is what each history shows at step t."""
         steps = self._observations
         is_shown = pt.eq(steps.symbol[t][:, None, None], self._symbols[t])
-        values = self._by_history(steps.values(t, self._factors)) * is_shown
+        values = self._by_history(steps.values(t, self.factors)) * is_shown
         return SparseMatrix(steps.row[t], steps.column[t], values, (self._n_ending, *self._batch))
 
     def transition(self, t: TensorVariable) -> Matrix:
@@ -143,7 +144,7 @@ class ScanMatrices:
         if not (is_small and self._has_one_stratum):
             return self._sparse(steps, t, n_columns)
         n_classes, _ = self._batch
-        values = steps.values(t, self._factors)[:, :, 0]
+        values = steps.values(t, self.factors)[:, :, 0]
         flat = pt.zeros((n_rows * n_columns, n_classes))[steps.row[t] * n_columns + steps.column[t]].inc(values)
         return DenseMatrix(flat.reshape((n_rows, n_columns, n_classes)))
 
@@ -152,7 +153,7 @@ class ScanMatrices:
         return self._possible[t]
 
     def _sparse(self, steps: _Steps, t: TensorVariable | int, n_columns: int) -> Matrix:
-        values = self._by_history(steps.values(t, self._factors))
+        values = self._by_history(steps.values(t, self.factors))
         return SparseMatrix(steps.row[t], steps.column[t], values, (n_columns, *self._batch))
 
     def _by_history(self, by_stratum: TensorVariable) -> TensorVariable:
