@@ -131,6 +131,13 @@ def random_theta(model, seed):
     return model.compiled.parameters.centre + np.random.default_rng(seed).uniform(-1, 1, model.compiled.parameters.size)
 
 
+def on_network(likelihood, kind):
+    """A copy of a likelihood that takes one of the fast paths, whichever is cheaper."""
+    forced = likelihood.with_histories(likelihood.histories, likelihood.counts)
+    forced.network = kind(likelihood.trellis, likelihood.lanes, likelihood.histories)
+    return forced
+
+
 def random_values(model, seed):
     values = parameter_values(model.compiled, random_theta(model, seed))
     return xr.Dataset({name: array for name, array in values.items() if not name.endswith("_coef")})

@@ -25,9 +25,8 @@ _PER_OWN_FACTOR = 20.0  # to compute one level's value of a factor on the plain 
 _PER_ENTRY_IN_A_BLOCK = 0.5  # for one history, and one entry of a stage's matrices
 _SLOWER_IN_LOGS = 8.0
 _STEPS_BEFORE_UNDERFLOW = 400
-_WORTH_COMPILING = (
-    200_000.0  # below this a whole fit takes seconds, which is what the kernel for blocks takes to compile
-)
+# Below this a whole fit takes seconds, and so would compiling the kernel for blocks.
+_WORTH_COMPILING = 200_000.0
 _SAMPLED_STRATA = 100
 
 

@@ -1,4 +1,4 @@
-"""The scan defines the likelihood. The fast path must equal it, and both need finite slopes at structural zeros."""
+"""The scan defines the likelihood. Both fast paths must equal it, and all need finite slopes at structural zeros."""
 
 from functools import partial
 
@@ -7,11 +7,13 @@ import pandas as pd
 import pytensor
 import pytensor.tensor as pt
 import pytest
-from cases import CASES, enumerated, random_theta
+from cases import CASES, enumerated, on_network, random_theta
 from pytensor.compile.mode import Mode
 from pytensor.link.vm import VMLinker
 
 import bayescr as cr
+from bayescr.fast.blocks.network import BlockNetwork
+from bayescr.fast.network import Network
 from bayescr.formulas.tape import Tape
 from bayescr.hmm.scan import scan_density
 from bayescr.hmm.scan_matrices import DenseMatrix, ScanMatrices, SparseMatrix
@@ -44,12 +46,14 @@ def assert_fast_equals_scan(model, point=None, program=None):
 
     value, gradient, log_missed = evaluate(build, point)
     assert np.isfinite(value) and np.isfinite(gradient).all() and np.abs(gradient).max() > 0
-    fast = likelihood.density(point, likelihood.weights(), program)
-    np.testing.assert_allclose(fast.value, value, rtol=1e-11, atol=1e-9)
-    np.testing.assert_allclose(fast.gradient, gradient, rtol=1e-9, atol=1e-8)
-    if likelihood.priors is not None:
-        fast_log_missed = likelihood.log_outputs(point, program)[likelihood.network.missed]
-        np.testing.assert_allclose(fast_log_missed, log_missed, rtol=1e-11, atol=1e-12)
+    for kind in (Network, BlockNetwork):
+        fast = on_network(likelihood, kind)
+        density = fast.density(point, fast.weights(), program)
+        np.testing.assert_allclose(density.value, value, rtol=1e-11, atol=1e-9)
+        np.testing.assert_allclose(density.gradient, gradient, rtol=1e-9, atol=1e-8)
+        if fast.priors is not None:
+            fast_log_missed = fast.log_outputs(point, program)[fast.network.missed]
+            np.testing.assert_allclose(fast_log_missed, log_missed, rtol=1e-11, atol=1e-12)
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -183,6 +187,36 @@ EDGE_CASES = {
 @pytest.mark.parametrize("name", EDGE_CASES)
 def test_structural_zeros(name):
     assert_fast_equals_scan(EDGE_CASES[name]())
+
+
+def weighed(states=1, **options):
+    """Forty animals of two sexes, each with its own weight, and a size that is unknown before it is marked."""
+    rng = np.random.default_rng(0)
+    codes = rng.integers(1, states + 1, (40, 4)) * (rng.random((40, 4)) < 0.5)
+    codes[~codes.any(axis=1), 1] = 1
+    sizes = np.where(codes.cumsum(axis=1) > 0, rng.normal(size=codes.shape), np.nan)
+    covariates = pd.DataFrame(sizes, columns=["size1", "size2", "size3", "size4"])
+    covariates = covariates.assign(weight=rng.normal(size=40), sex=rng.choice(["f", "m"], 40))
+    return cr.Captures.from_histories(codes, covariates=covariates, **options)
+
+
+BY_ANIMAL = {
+    "survival, unequal intervals": lambda: cr.CJS(weighed(**UNEQUAL), phi="~ time + sex * weight", p="~ weight"),
+    "blanks": lambda: cr.CJS(weighed(), phi="~ size + (1|time)"),
+    "fixed for some, unequal intervals": lambda: cr.CJS(
+        weighed(**UNEQUAL), phi=fixed("~ weight", one="sex == 'f' and time == 2"), p="~ sex"
+    ),
+    "an effect of its own": lambda: cr.CJS(weighed(), phi="~ weight + (1|id)", p="~ weight + (1|id)", quadrature=3),
+    "shares": lambda: cr.ArnasonSchwarz(weighed(3), psi="~ state:to + to:weight", mixtures=2, pi="~ mixture:weight"),
+    "N": lambda: cr.Closed(weighed(2, groups="sex"), p="~ c + weight"),
+    "a curve": lambda: cr.Stopover(weighed(), beta=cr.LogisticCurve("~ weight", "~ weight"), phi="~ Age"),
+    "periods": lambda: cr.RobustDesign(weighed(periods=[2, 2]), s="~ weight", p="~ period + weight"),
+}
+
+
+@pytest.mark.parametrize("name", BY_ANIMAL)
+def test_individual_covariates(name):
+    assert_fast_equals_scan(BY_ANIMAL[name]())
 
 
 def test_a_survival_of_exactly_0_from_a_model_of_one_s_own():

@@ -19,8 +19,8 @@ from scipy import sparse
 from ...arrays import Floats, Integers
 from ...formulas.tape import ADD, CONSTANT, EXP, EXPM1, LINEAR, LOG, SIGMOID, SOFTPLUS, Program
 
-# Operations on batches are those of the tape, and five more. SCALE multiplies by constants, and gives 0 where they are 0
-# even if the operand is infinite. The others fill a batch from outside.
+# Operations on batches are those of the tape, and five more. SCALE multiplies by constants, and gives 0 where they are
+# 0, even if the operand is infinite. The others fill a batch from outside.
 SCALE, SHARED, NUMBER, GATHERED, DATA = range(SOFTPLUS + 1, SOFTPLUS + 6)
 _INPUT = -1  # in place of an operation
 _NOT_TRACED = (_INPUT, EXPM1)
