@@ -20,7 +20,7 @@ from .captures import Captures, as_captures
 from .check import Check, as_check
 from .data.events import Event
 from .data.study import with_events
-from .errors import ModelError, choices
+from .errors import ModelError, choices, warn
 from .fit import Fit, finish, fit_of
 from .formulas.covariates import covariate_tables
 from .hmm.life import Life
@@ -92,7 +92,7 @@ class Model:
     has_periods: ClassVar[bool] = False
     removes: ClassVar[bool] = False
     events: ClassVar[Sequence[Event]] = ()  # that a history may hold, beside sightings
-    remembers: tuple[str, ...] = ()  # hidden variables that the life needs, though no formula may
+    remembers: tuple[str, ...] = ()  # hidden variables that the life reads, though no formula may
     implied: Mapping[str, Any] = {}  # options that follow from the family's own arguments
 
     def __init_subclass__(cls) -> None:
@@ -153,14 +153,16 @@ class Model:
 
     def declare(self, setup: Setup, **arguments: Any) -> None:
         """For a family to give: name the parameters, and what each may depend on."""
-        raise NotImplementedError
+        raise NotImplementedError(f"{type(self).__name__} needs a method declare(self, setup, ...).")
 
     def live(self, life: Life) -> None:
         """For a family to give: tell the life of one animal."""
-        raise NotImplementedError
+        raise NotImplementedError(f"{type(self).__name__} needs a method live(self, life).")
 
     def update(self, data: Captures | None = None, **changes: Any) -> Self:
         """The same model with other data, other arguments, or both. Nothing is compiled again."""
+        if self.compiled.graph.was_edited:
+            warn("What you added to pymc_model is not in the updated model. Add it to that one too.", UserWarning)
         return type(self)(self.data if data is None else data, **{**self._arguments, **changes})  # type: ignore[call-arg]
 
     def __reduce__(self) -> tuple[partial[Self], tuple[Captures]]:
@@ -230,7 +232,8 @@ class Model:
         """Simulate a study with the same design as the data, which may be a `Captures.design`.
 
         The design is the occasions and dots, the covariates, which captures ended in a loss, and, in
-        `ArnasonSchwarz`, the releases.
+        `ArnasonSchwarz`, the releases. A covariate that no formula uses is dealt out at random, in the proportions
+        that the data have.
 
         Parameters
         ----------

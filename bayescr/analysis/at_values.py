@@ -166,4 +166,4 @@ def simulate(model: CompiledModel, values: Values, N: Sizes, random_seed: Seed) 
     elif model.has_population:
         raise ModelError("Give N, the number of animals to simulate.")
     simulated = model.simulator.run(factors, animals, rng)
-    return model.simulator.captures(simulated)
+    return model.simulator.captures(simulated, rng)

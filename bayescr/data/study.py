@@ -187,10 +187,10 @@ AnyStudy = TypeVar("AnyStudy", bound=Study)
 
 def with_events(study: AnyStudy, others: Sequence[Event]) -> AnyStudy:
     """Reread some symbols, which a reader takes for states, as the events of a family."""
+    if not isinstance(others, Sequence) or not all(isinstance(event, Event) and event.is_encounter for event in others):
+        raise ModelError("A family's events are a list of bayescr.Event, none of them written as 0 or a dot.")
     if tuple(others) == study.other_events or not others:
         return study
-    if not all(isinstance(event, Event) and event.is_encounter for event in others):
-        raise ModelError("A family's events are a tuple of bayescr.Event, none of them written as 0 or a dot.")
     symbols = [event.symbol for event in others]
     states = tuple(state for state in study.states if state not in symbols)
     kept = tuple(event for event in study.other_events if event.symbol not in symbols)

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from .. import limits
-from ..arrays import distinct
+from ..arrays import at_most, distinct
 from ..data.codes import first_captures
 from ..data.events import NOT_SAMPLED, NOT_SEEN, is_after_the_last_encounter, is_encounter, was_seen
 from ..data.origin import Origin
@@ -49,6 +49,7 @@ class Kinds:
     stratum: np.ndarray
     row: np.ndarray  # a row of the data with its covariates
     patterns: np.ndarray  # (kinds, steps): what its history must show
+    of_row: np.ndarray  # the kind of each row of the data
     released: np.ndarray | None = None  # how many the data have, if the model is conditional on first capture
 
 
@@ -86,7 +87,10 @@ class Simulator:
     def _whole_strata(self) -> Kinds:
         strata = self._strata
         patterns = np.where(strata.unsampled == NOT_SAMPLED, NOT_SAMPLED, ANY)[strata.group_of]
-        return Kinds(np.arange(len(strata.rows)), strata.rows, self._likelihood.trellis.symbols(patterns))
+        stratum_of_row = strata.histories.stratum[strata.history_of]
+        return Kinds(
+            np.arange(len(strata.rows)), strata.rows, self._likelihood.trellis.symbols(patterns), stratum_of_row
+        )
 
     def _releases(self, keeps_dots: bool) -> Kinds:
         data, strata = self._data, self._strata
@@ -99,7 +103,13 @@ class Simulator:
         stratum = strata.histories.stratum
         first, kind = distinct([stratum, *patterns.T], len(codes))
         symbols = self._likelihood.trellis.symbols(patterns[first])
-        return Kinds(stratum[first], strata.history_rows[first], symbols, np.bincount(kind, strata.counts))
+        return Kinds(
+            stratum[first],
+            strata.history_rows[first],
+            symbols,
+            kind[strata.history_of],
+            np.bincount(kind, strata.counts),
+        )
 
     def _sampled_if_released(self) -> np.ndarray:
         """Where each row could be caught. Dots after a loss say only that the animal was gone, so its group decides."""
@@ -116,6 +126,13 @@ class Simulator:
     def n_kinds(self) -> int:
         """Kinds of animal to simulate: the strata, or the distinct releases."""
         return len(self._kinds.stratum)
+
+    def some_patterns(self) -> tuple[np.ndarray, np.ndarray]:
+        """The strata of a few of the kinds that have animals, and what their histories must show."""
+        kinds = self._kinds
+        occurring = np.arange(self.n_kinds) if kinds.released is None else np.flatnonzero(kinds.released)
+        some = occurring[at_most(10, len(occurring))]
+        return kinds.stratum[some], kinds.patterns[some]
 
     def _animals(self, animals: np.ndarray | None) -> np.ndarray:
         chosen = self._kinds.released if animals is None else animals
@@ -230,16 +247,49 @@ class Simulator:
         histories = Histories(symbols[first], stratum[first], known.missed)
         return old.with_histories(histories, counts.astype(float)), counts[kind]
 
-    def captures(self, study: Simulated) -> Study:
+    def captures(self, study: Simulated, rng: np.random.Generator) -> Study:
         """The animals seen, with the truth about all."""
         data, seen = self._data, np.flatnonzero(study.seen)
         if not len(seen):
             raise ModelError("No animal was caught in the simulation. Raise N or p.")
+        rows = self._rows_with_covariates(study.row, rng)[seen]
         return replace(
-            data, codes=study.codes[seen], counts=np.ones(len(seen), np.int64), lost=study.lost[seen],
-            _covariates=data.covariates.iloc[study.row[seen]].reset_index(drop=True), origin=Origin(), kind="histories",
-            notes=(), simulated=True, truth=self._truth(study, np.argsort(~study.seen, kind="stable")),
-        )  # fmt: skip
+            data,
+            codes=study.codes[seen],
+            counts=np.ones(len(seen), np.int64),
+            lost=study.lost[seen],
+            _covariates=data.covariates.iloc[rows].reset_index(drop=True),
+            origin=Origin(),
+            kind="histories",
+            notes=(),
+            simulated=True,
+            truth=self._truth(study, np.argsort(~study.seen, kind="stable")),
+        )
+
+    def _rows_with_covariates(self, example_rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """For each simulated animal, a row of the data from which to take its covariates.
+
+        The rows of one kind agree in all that the model uses. Their other covariates are dealt out at random, in the
+        proportions that the data have.
+        """
+        if self._data.covariates.columns.empty:
+            return example_rows
+        kind_of_row = self._kinds.of_row
+        counts = self._data.counts
+        has_animals = np.bincount(kind_of_row, counts)[kind_of_row] > 0
+        weights = np.where(has_animals, counts, 1)  # a design without releases has one row for each sort of animal
+
+        # Lay the rows out on a line, kind by kind, and space each kind's animals evenly along its stretch.
+        rows = np.argsort(kind_of_row, kind="stable")
+        lengths = np.bincount(kind_of_row, weights)
+        starts = np.cumsum(lengths) - lengths
+        kind = kind_of_row[example_rows]
+        n_animals = np.bincount(kind, minlength=len(lengths))
+        (own,) = rng.spawn(1)  # so that later draws from `rng` do not depend on the covariates
+        shuffled = np.lexsort((own.random(len(kind)), kind))
+        rank = np.argsort(shuffled) - (np.cumsum(n_animals) - n_animals)[kind]
+        along = starts[kind] + (rank + own.uniform(0.01, 0.99, len(lengths))[kind]) / n_animals[kind] * lengths[kind]
+        return rows[np.searchsorted(np.cumsum(weights[rows]), along, side="right")]
 
     def _truth(self, study: Simulated, order: np.ndarray) -> xr.Dataset:
         trellis = self._likelihood.trellis

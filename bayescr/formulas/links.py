@@ -48,6 +48,10 @@ class Link:
     effect_sd: float
     centre: float = 0.0
 
+    def __post_init__(self) -> None:
+        if self.name not in ("logit", "multinomial logit", "log", "identity"):
+            raise NotImplementedError(f"The link {self.name!r} needs its branch in each method of Link.")
+
     @property
     def is_for_probabilities(self) -> bool:
         return self.name.endswith("logit")

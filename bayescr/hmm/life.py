@@ -17,6 +17,7 @@ from .setup import Setup
 WAITING, PRESENT, GONE, ARRIVING, MOVING, CAUGHT = range(6)
 UNRECRUITED, ALIVE, DEAD = range(3)  # `standing`: where it is in a life of several periods
 _VISIT = ("state", "age", "cohort", "c", "just_caught", "previous", "dwelt", "ongoing", "hits", "misses")
+VARIABLES = (*_VISIT, "status", "last", "to", "observed", "symbol", "standing", "away", "tenure", "period", "time")
 # Forgetting the visit lets all who have left merge into one hidden state.
 DEPARTED: Changes = {"status": GONE, "last": "state", **dict.fromkeys(_VISIT, 0)}
 
@@ -44,6 +45,7 @@ class Life(Lives):
         super().__init__(setup.tables, ["status", "state", *remember], losses=losses)
         self.setup = setup
         self.occasion = 0
+        self.closed_occasions: list[int] = []
         self._roles = setup.roles
         self._events = setup.data.events
         dots = setup.data.codes == NOT_SAMPLED
@@ -65,7 +67,10 @@ class Life(Lives):
     @property
     def interval(self) -> float:
         """The time from this occasion to the next."""
-        return self.setup.calendar.intervals[self.occasion]
+        intervals = self.setup.calendar.intervals
+        if self.occasion >= len(intervals):
+            raise ModelError("No interval follows the last occasion. Put life.survive() under `if not is_last:`.")
+        return intervals[self.occasion]
 
     def count_by_state(self, kind: str, status: int) -> None:
         self.count(kind, self.occasion * len(self.setup.states) + self["state"], {"status": status})
@@ -157,6 +162,7 @@ class Life(Lives):
 
     def close_occasion(self, *, cut: bool = False) -> None:
         """End the occasion. Whatever was written for it stands, and what follows belongs to the next."""
+        self.closed_occasions.append(self.occasion)
         self.step(self.occasion, cut=cut)
 
     def survive(self, max_stay: int | None = None, *, otherwise: Changes = DEPARTED) -> None:

@@ -11,13 +11,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
 from .. import limits
 from ..arrays import Flags, Integers, distinct
-from ..errors import ModelError
+from ..errors import ModelError, choices
 from ..formulas.cells import Cells
 from .recording import NO_KEY, FactorKind, Recording, Step
 from .stages import Entries, Stage
@@ -26,6 +26,7 @@ from .trellis import Trellis
 NewValue: TypeAlias = int | Integers | str  # one for all lives, one for each, or the name of the variable to copy
 Where: TypeAlias = Mapping[str, object]  # the value that each variable must have, or a function that tests its values
 Changes: TypeAlias = Mapping[str, NewValue]
+_Entry = TypeVar("_Entry")
 _NOT_FORKED = -1
 
 
@@ -56,12 +57,31 @@ class _Halfway:
     variables: Mapping[str, Integers]
 
 
+def _as_dict(given: Mapping[str, _Entry] | None) -> Mapping[str, _Entry]:
+    """A condition or a change, checked."""
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping) or any(isinstance(value, Mapping) for value in given.values()):
+        raise ModelError(
+            f'A condition or a change is a dict from variables to numbers, like {{"status": life.PRESENT}}, not '
+            f"{given!r}. life.status(...) and life.DEPARTED are such dicts already."
+        )
+    return given
+
+
 class Lives:
     """Builds a trellis.
 
     Hidden variables are whole numbers that start at 0. Only those in `remember`, and those that some table reads, are
     kept; changes to any other are ignored, so an age that no formula uses costs nothing. `clock` holds the variables
     that all animals share: period and time.
+
+    Attributes
+    ----------
+    kept, tested, changed, ever_not_zero : set of str
+        The variables that are kept; that some condition tests, or some change copies; that some statement changes;
+        and that it changes to anything but 0.
+    tables_used : set of str
     """
 
     def __init__(self, tables: Mapping[str, Cells], remember: Iterable[str], *, losses: bool) -> None:
@@ -69,6 +89,11 @@ class Lives:
         self.clock = {"period": 0, "time": 0}
         read = {axis.variable for cells in tables.values() for axis in cells.axes if axis.variable}
         self._hidden = sorted((read | set(remember)) - set(self.clock))
+        self.kept = {*self._hidden, *self.clock, "symbol"}
+        self.tested: set[str] = set()
+        self.changed: set[str] = set()
+        self.ever_not_zero: set[str] = set()
+        self.tables_used: set[str] = set()
         self._recording = Recording(self.tables, losses=losses)
 
         def throughout(cells: Cells, holds: Flags) -> Flags:
@@ -121,7 +146,7 @@ class Lives:
 
     def choose(self, role: str, where: Where | None, then: Changes | None = None) -> None:
         """Draw the variable that a row of shares runs over, and then make changes."""
-        axis = self.tables[role].axes[-1]
+        axis = self._table(role).axes[-1]
         drawn = str(axis.variable)
         self._notice_symbol([drawn], then)
         way = self._fork(where, len(axis))
@@ -178,7 +203,8 @@ class Lives:
     def _meets(self, where: Where | None) -> Flags:
         """Which lives meet a condition."""
         meets = np.ones(self._n_lives, bool)
-        for variable, test in (where or {}).items():
+        for variable, test in _as_dict(where).items():
+            self.tested.add(variable)
             values = self[variable]
             meets &= test(values) if callable(test) else values == test
         return meets
@@ -209,11 +235,23 @@ class Lives:
     def _change(self, lives: Flags, changes: Changes | None) -> None:
         """Change the variables of some lives. Every new value is read before any is written."""
         changed = {}
-        for name, new in (changes or {}).items():
+        for name, new in _as_dict(changes).items():
+            values = self[new] if isinstance(new, str) else new
+            self.changed.add(name)
+            if name not in self.ever_not_zero and np.any(values):
+                self.ever_not_zero.add(name)
             if name in self._variables:
-                values = self[new] if isinstance(new, str) else new
+                if isinstance(new, str):
+                    self.tested.add(new)
                 changed[name] = np.where(lives, values, self[name])
         self._variables |= changed
+
+    def _table(self, name: str) -> Cells:
+        """A table that a statement names."""
+        if name not in self.tables:
+            raise ModelError(f"`live` uses {name!r}, which `declare` does not name. {choices(name, self.tables)}")
+        self.tables_used.add(name)
+        return self.tables[name]
 
     def _cell(self, role: str, reads: Flags) -> Integers:
         """The flat cell of a table that each life reads, over the axes that come from the life."""
@@ -221,12 +259,18 @@ class Lives:
         for axis in self.tables[role].axes:
             if axis.variable:
                 position = np.where(reads, self[axis.variable] - axis.start, 0)
-                assert position.min() >= 0 and position.max() < len(axis), f"{role} has no such {axis.name}"
+                if position.min() < 0 or position.max() >= len(axis):
+                    raise ModelError(
+                        f"`live` reads {role} at a value of {axis.name} that it was not declared with. A parameter "
+                        "of an occasion takes setup.occasions(), one between occasions takes setup.intervals(), and "
+                        "a counter needs room for every value."
+                    )
                 cell = cell * len(axis) + position
         return cell
 
     def _multiply(self, role: str, yes: Flags, no: Flags | None = None, power: float = 1.0) -> Flags:
         """Multiply some lives by a table's cell, and others by its complement. Returns those still possible."""
+        self._table(role)
         if no is None:
             no = np.zeros_like(yes)
         reads = yes | no
@@ -252,7 +296,7 @@ class Lives:
 
     def _notice_symbol(self, *changed: Iterable[str] | None) -> None:
         """End the transition, if a statement that changes these variables is the step's first to set the symbol."""
-        if self._halfway is None and any("symbol" in names for names in changed if names):
+        if self._halfway is None and any("symbol" in names for names in changed if isinstance(names, Iterable)):
             self._mark_halfway()
 
     def _mark_halfway(self) -> _Halfway:

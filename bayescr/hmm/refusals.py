@@ -65,6 +65,7 @@ def refuse_impossible(
     pattern_of: np.ndarray,
     *,
     removes: bool,
+    is_users_own: bool,
 ) -> None:
     """Name the first history that no class can produce, whatever the values."""
     histories = strata.histories
@@ -84,6 +85,8 @@ def refuse_impossible(
             cure = f"Nothing can follow once it was {final.name}. Correct the record."
         if data.events[int(code)] in data.other_events and code not in trellis.symbol:
             cure = "This family has no such event. Use the one that these data were made for."
+        if is_users_own and not final:
+            cure = "If the record is right, then the family's `live` has no way to it."
         if removes and is_encounter(code) and any(event.is_encounter for event in earlier):
             cure = "A removed animal cannot be caught again. Correct the record, or use Closed for recaptures."
         raise ModelError(

@@ -40,6 +40,11 @@ _WORDS = {
     Role.DETERMINATION: "chance that the state is determined",
     Role.MISCLASSIFICATION: "share recorded as each state",
 }
+_DECLARED_BY = {
+    Role.CLASS_SHARES: "call setup.classes()",
+    Role.MOVEMENT: "call setup.movement()",
+    Role.DETECTION: "call setup.capture()",
+}
 # Families of the first release declared no roles, and named their parameters as the papers do.
 _OF_USUAL_NAMES = {
     "phi": Role.SURVIVAL,
@@ -80,7 +85,8 @@ class Roles:
         """The name of the parameter in a role that the model must have."""
         name = self.name(role)
         if name is None:
-            raise ModelError(f"The model has no parameter in the role {str(role)!r}.")
+            cure = _DECLARED_BY.get(role, f"give a parameter role={str(role)!r}")
+            raise ModelError(f"The model has no parameter in the role {str(role)!r}. In `declare`, {cure}.")
         return name
 
     def name(self, role: Role) -> str | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -28,6 +29,9 @@ from .roles import SURVIVALS, Role, Roles
 
 # What a user may give for a parameter: a formula, fixed values, a record, or the table of a model file.
 Spec: TypeAlias = "ParameterSpec | LogisticCurve"
+
+_RESERVED = ("N", "N_total", "chain", "draw", "animal", "occasion", "time", "period", "state", "mixture", "histories")
+_PART_OF_A_PARAMETER = re.compile(r"._(coef|term|link|free|typical|contrasts|others|(sd|effect|z)_.+)$")
 
 
 @dataclass(frozen=True)
@@ -98,6 +102,7 @@ class Setup:
         self.tables: dict[str, Cells] = {}
         self.roles = Roles()
         self.curve: Curve | None = None
+        self.counters: set[str] = set()  # the hidden variables over which parameters may vary
         self.statuses: dict[int, str] = {}  # the names of those that the family adds, as it tells the life
 
     def occasions(self, start: int = 0) -> Axis:
@@ -115,6 +120,7 @@ class Setup:
 
     def counter(self, name: str, stop: int, start: int = 0, variable: str | None = None) -> Axis:
         """An age, or a flag if `stop` is 2."""
+        self.counters.add(variable or name)
         return Axis(name, tuple(range(start, stop)), variable or name, start)
 
     def earlier_state(self, name: str) -> Axis:
@@ -144,6 +150,15 @@ class Setup:
         self.estimated[parameter.name] = parameter
         return parameter
 
+    def _require_new(self, name: str, own: Sequence[Axis]) -> None:
+        if not isinstance(own, Sequence) or not all(isinstance(axis, Axis) for axis in own):
+            raise ModelError(f"{name} needs a list of axes, like [setup.occasions(), setup.state].")
+        if name in self.estimated:
+            raise ModelError(f"{name} is declared twice. classes, movement and capture declare pi, psi and p.")
+        is_taken = name in _RESERVED or name in self.counters or any(axis.name == name for axis in own)
+        if is_taken or "/" in name or _PART_OF_A_PARAMETER.search(name):
+            raise ModelError(f"A parameter cannot be called {name!r}, because results use such names. Choose another.")
+
     def probability(
         self,
         name: str,
@@ -170,6 +185,7 @@ class Setup:
         words : str, optional
             Its name in words, for plots and the report.
         """
+        self._require_new(name, own)
         declared = self.roles.declare(name, role, words)
         parameter = self._estimated(name, spec, LOGIT, own, default)
         self.tables[name] = self._add(parameter, by_animal=declared in (Role.DETECTION, *SURVIVALS))
@@ -198,6 +214,7 @@ class Setup:
         **how: Any,
     ) -> Shares:
         """Declare shares that sum to 1 over the last of their axes. The arguments are those of `probability`."""
+        self._require_new(name, own)
         self.roles.declare(name, role, words)
         given = as_parameter(spec, name)
         how |= {"over": own[-1].name, "is_pooled": self._is_pooled}

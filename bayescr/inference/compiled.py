@@ -29,6 +29,7 @@ from ..hmm.refusals import (
 from ..hmm.roles import Role
 from ..hmm.setup import Setup
 from ..hmm.strata import Strata
+from ..hmm.telling import require_total_of_one, tell
 from .lazy_graph import LazyGraph
 
 _HEADER = ("", "formula", "prior")
@@ -166,18 +167,17 @@ class CompiledModel:
 def compile_model(declaration: Declaration) -> CompiledModel:
     """Run the animal's life into a trellis, bind that to the data, and give the cells in use their coefficients."""
     setup, data, removes = declaration.setup, declaration.setup.data, declaration.removes
+    is_users_own = declaration.is_users_own
     refuse_beyond_frequencies(setup, removes=removes)
     refuse_reserved_names(setup)
 
     has_losses = bool(data.lost.any()) and not removes
-    life = Life(setup, declaration.remembers, losses=has_losses)
-    declaration.live(life)
-    trellis = life.finish()
+    trellis = tell(setup, declaration.live, declaration.remembers, losses=has_losses, is_users_own=is_users_own)
 
     strata = Strata(setup, trellis, has_population=declaration.has_population, losses=has_losses)
     lanes = Lanes(trellis, strata.rows, setup.class_axes)
     zero_patterns, pattern_of = lanes.zero_patterns()
-    refuse_impossible(data, strata, trellis, zero_patterns, pattern_of, removes=removes)
+    refuse_impossible(data, strata, trellis, zero_patterns, pattern_of, removes=removes, is_users_own=is_users_own)
     blanks = Blanks(data, strata, trellis, lanes, zero_patterns, pattern_of)
     blanks.require_unread_by_data()
 
@@ -191,9 +191,12 @@ def compile_model(declaration: Declaration) -> CompiledModel:
     likelihood = Likelihood(trellis, lanes, parameters, strata.histories, strata.counts, by_stratum)
     counting = Counting(setup, strata, likelihood)
     simulator = Simulator(setup, strata, likelihood, counting, blanks, removes=removes)
+    if is_users_own and not any(cells.blank.any() for cells in setup.tables.values()):
+        somewhere = parameters.centre + np.linspace(-0.5, 0.7, parameters.size)
+        require_total_of_one(trellis, lanes, likelihood.factors_at(somewhere), *simulator.some_patterns())
     return CompiledModel(
         family=declaration.family,
-        is_users_own=declaration.is_users_own,
+        is_users_own=is_users_own,
         arguments=declaration.arguments,
         accepts=declaration.accepts,
         setup=setup,

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import hashlib
+
 import numpy as np
 import xarray as xr
 
@@ -14,9 +16,18 @@ from .free_variables import all_free_variables, all_latent_values
 from .sampling import Draws, added_variables, statistics_of
 from .values import DRAW_DIMS, parameter_values
 
+DATA_DIGEST = "bayescr_data"  # an attribute of the posterior in a fit's idata, which has no observed histories
 _DRAWS_COMPARED = 50
 _P_MISSED = "histories_p_missed"
 _OWN_MODEL = "Sample this model's own pymc_model. To fix a parameter, use model.update, as in model.update(p=0.3)."
+
+
+def data_digest(model: CompiledModel) -> str:
+    """The same for any two models of the same histories, with the same priors on N."""
+    data = model.data
+    priors = " ".join(prior.text for prior in model.population_priors or ())
+    arrays = data.codes.astype(np.int8), data.counts.astype(np.int64), data.lost
+    return hashlib.sha256(b"".join([*(array.tobytes() for array in arrays), priors.encode()])).hexdigest()[:16]
 
 
 def read_draws(model: CompiledModel, idata: stacks.InferenceData) -> Draws:
@@ -29,6 +40,8 @@ def read_draws(model: CompiledModel, idata: stacks.InferenceData) -> Draws:
         )
     posterior = groups["posterior"].transpose(*DRAW_DIMS, ...)
     _require_no_intervention(model, groups.get("constant_data", xr.Dataset()))
+    if posterior.attrs.get(DATA_DIGEST, data_digest(model)) != data_digest(model):
+        raise ModelError(f"The draws are of other data, or of another prior on N. {_OWN_MODEL}")
     _require_same_data(model, groups.get("observed_data", xr.Dataset()))
     latent = _latent(model, posterior)
     _require_no_other_variables(model, posterior)

@@ -99,6 +99,21 @@ def test_the_user_s_own_variables_stay_with_the_draws(hares, own):
         hares.from_idata(idata)
 
 
+def test_a_fit_s_own_idata_is_refused_for_other_data_or_another_prior_on_n(hares, own):
+    fewer = hares.data.select(np.arange(len(hares.data.counts)) > 0)
+    for other in (hares.update(fewer), hares.update(N="flat")):
+        with pytest.raises(cr.ModelError, match="other data, or of another prior on N"):
+            other.from_idata(own.idata)
+
+
+def test_an_update_says_that_it_drops_what_was_added(hares):
+    model = hares.update()
+    with model.pymc_model:
+        pm.Potential("belief", -model.pymc_model["p"])
+    with pytest.warns(UserWarning, match="not in the updated model"):
+        model.update(N="flat")
+
+
 def test_draws_of_another_model_are_refused(hares, own):
     posterior = stacks.group(own.idata, "posterior")
     wrong = {

@@ -16,6 +16,7 @@ from ...formulas.layout import recover
 from ...hmm.roles import Role
 from ...inference.compiled import CompiledModel
 from ...inference.log_prior import log_prior
+from ...inference.outside_draws import DATA_DIGEST, data_digest
 from ...inference.values import DRAW_DIMS, missed_by_stratum
 from ...parallel.cores import each_draw
 from ..coefficients import coefficients
@@ -67,7 +68,7 @@ class Posterior(Estimates):
         groups = dict(self.groups)
         kept = groups.pop(FREE_VARIABLES, xr.Dataset())
         free = all_free_draws(self.model.parameters, self.theta, kept, self.values)
-        groups["posterior"] = self.values.assign(free.data_vars)
+        groups["posterior"] = self.values.assign(free.data_vars).assign_attrs({DATA_DIGEST: data_digest(self.model)})
         return groups
 
     def log_likelihood(self) -> xr.Dataset:
