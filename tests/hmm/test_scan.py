@@ -1,59 +1,17 @@
 """The scan defines the likelihood. Both fast paths must equal it, and all need finite slopes at structural zeros."""
 
-from functools import partial
-
 import numpy as np
 import pandas as pd
 import pytensor
 import pytensor.tensor as pt
 import pytest
-from cases import CASES, enumerated, on_network, random_theta
-from pytensor.compile.mode import Mode
-from pytensor.link.vm import VMLinker
+from cases import CASES, enumerated, random_theta
+from scans import assert_fast_equals_scan, evaluate
 
 import bayescr as cr
-from bayescr.fast.blocks.network import BlockNetwork
-from bayescr.fast.network import Network
 from bayescr.formulas.tape import Tape
 from bayescr.hmm.scan import scan_density
 from bayescr.hmm.scan_matrices import DenseMatrix, ScanMatrices, SparseMatrix
-
-# No C or Numba compilation, so that every case can afford a graph.
-UNCOMPILED = Mode(linker=VMLinker(use_cloop=False, c_thunks=False), optimizer=None)
-
-
-@pytest.fixture(autouse=True)
-def uncompiled_steps(monkeypatch):
-    """In PyTensor 2, a scan rewrites and compiles its step unless it is given a mode of its own."""
-    if pytensor.__version__.startswith("2."):
-        monkeypatch.setattr(pytensor, "scan", partial(pytensor.scan, mode=UNCOMPILED))
-
-
-def evaluate(build, point):
-    x = pt.dvector()
-    with pytensor.config.change_flags(mode=UNCOMPILED, cxx="", traceback__limit=0):
-        return pytensor.function([x], build(x), mode=UNCOMPILED)(point)
-
-
-def assert_fast_equals_scan(model, point=None, program=None):
-    likelihood = model.compiled.likelihood
-    program = program or likelihood.program
-    point = random_theta(model, 4) if point is None else point
-
-    def build(x):
-        density, log_missed = scan_density(likelihood, program, x)
-        return [density, pytensor.grad(density, x), log_missed]
-
-    value, gradient, log_missed = evaluate(build, point)
-    assert np.isfinite(value) and np.isfinite(gradient).all() and np.abs(gradient).max() > 0
-    for kind in (Network, BlockNetwork):
-        fast = on_network(likelihood, kind)
-        density = fast.density(point, fast.weights(), program)
-        np.testing.assert_allclose(density.value, value, rtol=1e-11, atol=1e-9)
-        np.testing.assert_allclose(density.gradient, gradient, rtol=1e-9, atol=1e-8)
-        if fast.priors is not None:
-            fast_log_missed = fast.log_outputs(point, program)[fast.network.missed]
-            np.testing.assert_allclose(fast_log_missed, log_missed, rtol=1e-11, atol=1e-12)
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -261,3 +219,46 @@ def test_second_derivatives_at_structural_zeros(name):
 
     above, below = (likelihood.density(theta + h * direction, likelihood.weights()).gradient for h in (1e-5, -1e-5))
     np.testing.assert_allclose(evaluate(build, theta), (above - below) / 2e-5, rtol=1e-6)
+
+
+ANIMALS = cr.Captures.from_histories(
+    ["1101", "0110", "1000", "0011", "1100", "0100"],
+    [3, 2, 4, 1, -2, 5],
+    covariates={"sex": list("fmfmfm"), "weight": [1.5, 2, 3, 2.5, 1, 4]},
+)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"N": "flat"},
+        {"N": {"f": "Poisson(20)", "m": "NegativeBinomial(15, 3)"}, "p": "~ sex"},
+        {"N": "DiscreteUniform(20, 60)"},
+        {"p": "~ weight + sex + (1|time)"},
+        {"p": "~ c + (1|id)"},
+        {"heterogeneity": "binomial-beta"},
+    ],
+    ids=str,
+)
+def test_priors_on_n_and_differences_between_individuals(arguments):
+    model = cr.Closed(ANIMALS, **arguments)
+    assert_fast_equals_scan(model, random_theta(model, 4))
+
+
+@pytest.mark.parametrize("mixtures", [1, 2])
+def test_a_history_of_2000_occasions_does_not_underflow(mixtures):
+    data = cr.Captures.from_histories(["1" + "0" * 1998 + "1", "10" * 1000, "1" * 2000])
+    model = cr.CJS(data, mixtures=mixtures)
+    values = {"phi": 0.5, "p": 0.3} | ({"pi": 0.5} if mixtures > 1 else {})
+    log_prob = model.evaluate(values)["log_prob"]
+    assert log_prob[0] == pytest.approx(1999 * np.log(0.5) + 1998 * np.log(0.7) + np.log(0.3), abs=1e-8)
+    assert log_prob[2] == pytest.approx(1999 * np.log(0.15), abs=1e-8)
+    assert model.expected_abundance(values, marked=True).values[:-1] == pytest.approx(3)
+    assert_fast_equals_scan(model, random_theta(model, 1))
+
+
+def test_a_long_gap_with_hidden_movement_does_not_underflow():
+    model = cr.Closed(cr.Captures.from_histories(["1" + "0" * 1998 + "2"]))
+    log_prob = model.evaluate({"p": 0.9, "alpha": 0.5, "psi": 0.5})["log_prob"].item()
+    assert log_prob == pytest.approx(2 * np.log(0.45) + 1998 * np.log(0.1), abs=1e-8)
+    assert_fast_equals_scan(model, random_theta(model, 1) + 2)

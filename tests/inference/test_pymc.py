@@ -1,4 +1,4 @@
-"""The scan that defines the likelihood, the fused Op that replaces it, and the PyMC model around them."""
+"""The fused Op that replaces the scan, and the PyMC model around them."""
 
 import numpy as np
 import pymc as pm
@@ -11,11 +11,11 @@ from pytensor.compile.mode import Mode
 from pytensor.graph import rewrite_graph
 from pytensor.graph.traversal import ancestors
 from pytensor.scan.op import Scan
+from scans import assert_fast_equals_scan, evaluate
 
 import bayescr as cr
 from bayescr import stacks
 from bayescr.fast.ops import Fused, fused_density
-from bayescr.hmm.scan import scan_density
 from bayescr.inference.free_variables import free_variables
 
 # No C or Numba compilation, so that every case can afford a graph.
@@ -23,65 +23,11 @@ UNCOMPILED = Mode(linker="py", optimizer=None)
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # NumPy's, about the sides of a switch not taken
 
 
-def evaluate(build, theta):
-    x = pt.dvector()
-    with pytensor.config.change_flags(mode=UNCOMPILED):
-        return pytensor.function([x], build(x), mode=UNCOMPILED)(theta)
-
-
-def assert_scan_equals_fast(model, theta):
-    likelihood = model.compiled.likelihood
-
-    def build(x):
-        density = scan_density(likelihood, likelihood.program, x)[0]
-        return [density, pytensor.grad(density, x)]
-
-    for scan, fast in zip(evaluate(build, theta), likelihood.density(theta, likelihood.weights()), strict=True):
-        assert np.isfinite(fast).all()
-        np.testing.assert_allclose(scan, fast, rtol=1e-9, atol=1e-8)
-
-
 ANIMALS = cr.Captures.from_histories(
     ["1101", "0110", "1000", "0011", "1100", "0100"],
     [3, 2, 4, 1, -2, 5],
     covariates={"sex": list("fmfmfm"), "weight": [1.5, 2, 3, 2.5, 1, 4]},
 )
-
-
-@pytest.mark.parametrize(
-    "arguments",
-    [
-        {"N": "flat"},
-        {"N": {"f": "Poisson(20)", "m": "NegativeBinomial(15, 3)"}, "p": "~ sex"},
-        {"N": "DiscreteUniform(20, 60)"},
-        {"p": "~ weight + sex + (1|time)"},
-        {"p": "~ c + (1|id)"},
-        {"heterogeneity": "binomial-beta"},
-    ],
-    ids=str,
-)
-def test_scan_and_fast_path_agree_on_n_and_on_individuals(arguments):
-    model = cr.Closed(ANIMALS, **arguments)
-    assert_scan_equals_fast(model, random_theta(model, 4))
-
-
-@pytest.mark.parametrize("mixtures", [1, 2])
-def test_a_history_of_2000_occasions_does_not_underflow(mixtures):
-    data = cr.Captures.from_histories(["1" + "0" * 1998 + "1", "10" * 1000, "1" * 2000])
-    model = cr.CJS(data, mixtures=mixtures)
-    values = {"phi": 0.5, "p": 0.3} | ({"pi": 0.5} if mixtures > 1 else {})
-    log_prob = model.evaluate(values)["log_prob"]
-    assert log_prob[0] == pytest.approx(1999 * np.log(0.5) + 1998 * np.log(0.7) + np.log(0.3), abs=1e-8)
-    assert log_prob[2] == pytest.approx(1999 * np.log(0.15), abs=1e-8)
-    assert model.expected_abundance(values, marked=True).values[:-1] == pytest.approx(3)
-    assert_scan_equals_fast(model, random_theta(model, 1))
-
-
-def test_a_long_gap_with_hidden_movement_does_not_underflow():
-    model = cr.Closed(cr.Captures.from_histories(["1" + "0" * 1998 + "2"]))
-    log_prob = model.evaluate({"p": 0.9, "alpha": 0.5, "psi": 0.5})["log_prob"].item()
-    assert log_prob == pytest.approx(2 * np.log(0.45) + 1998 * np.log(0.1), abs=1e-8)
-    assert_scan_equals_fast(model, random_theta(model, 1) + 2)
 
 
 def ops_in(graph):
@@ -147,16 +93,8 @@ def test_the_density_that_nutpie_gets_is_the_pymc_model_s(name, priors):
 def test_scan_and_fast_path_agree_on_pooled_priors():
     model = many_cells()
     model = model.update(phi=cr.Parameter("~ time + state", fixed={"time == 2 and state == 1": 1}))
-    likelihood, program = model.compiled.likelihood, model.compiled.likelihood.latent_program
-    position = np.random.default_rng(0).uniform(-1, 1, program.n_inputs)
-
-    def build(x):
-        density = scan_density(likelihood, program, x)[0]
-        return [density, pytensor.grad(density, x)]
-
-    fast = likelihood.density(position, likelihood.weights(), program)
-    for of_scan, of_fast in zip(evaluate(build, position), fast, strict=True):
-        np.testing.assert_allclose(of_scan, of_fast, rtol=1e-9, atol=1e-8)
+    program = model.compiled.likelihood.latent_program
+    assert_fast_equals_scan(model, np.random.default_rng(0).uniform(-1, 1, program.n_inputs), program)
 
 
 @pytest.fixture(scope="module")
