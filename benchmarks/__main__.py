@@ -8,11 +8,12 @@ from importlib.metadata import version
 import bayescr as cr
 from bayescr.parallel.cores import available_cores
 
-from . import against_peers, scaling
+from . import against_peers, published_models, scaling
 
 SECTIONS = [
     against_peers.peers, against_peers.scan_path, scaling.start_up, scaling.more_animals, scaling.individual_covariates,
-    scaling.large_studies, scaling.both_cores, scaling.reading,
+    scaling.large_studies, scaling.both_cores, scaling.reading, published_models.covariate_gradients,
+    published_models.beside_numpyro, published_models.rich_salamanders, published_models.after_the_fit,
 ]  # fmt: skip
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
+from unittest import mock
 
 import numpy as np
 import xarray as xr
@@ -136,6 +137,11 @@ def on_network(likelihood, kind):
     forced = likelihood.with_histories(likelihood.histories, likelihood.counts)
     forced.network = kind(likelihood.trellis, likelihood.lanes, likelihood.histories)
     return forced
+
+
+def split_at_encounters():
+    """Within this, circuits are written as they are for a large model."""
+    return mock.patch("bayescr.fast.factorise.MANY_EDGES", 0)
 
 
 def random_values(model, seed):

@@ -6,7 +6,7 @@ from unittest import mock
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
-from cases import on_network, random_theta
+from cases import on_network, random_theta, split_at_encounters
 from pytensor.compile.mode import Mode
 from pytensor.link.vm import VMLinker
 
@@ -37,8 +37,9 @@ def assert_fast_equals_scan(model, point=None, program=None):
 
     value, gradient, log_missed = evaluate(build, point)
     assert np.isfinite(value) and np.isfinite(gradient).all() and np.abs(gradient).max() > 0
-    for kind in (Network, BlockNetwork):
-        fast = on_network(likelihood, kind)
+    with split_at_encounters():
+        as_a_large_model = on_network(likelihood, Network)
+    for fast in (on_network(likelihood, Network), as_a_large_model, on_network(likelihood, BlockNetwork)):
         density = fast.density(point, fast.weights(), program)
         np.testing.assert_allclose(density.value, value, rtol=1e-11, atol=1e-9)
         np.testing.assert_allclose(density.gradient, gradient, rtol=1e-9, atol=1e-8)

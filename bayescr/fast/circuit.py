@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Integers
-from .factorise import CHAIN, FACTOR, ONE, PRODUCT, TALLY, Expressions
+from .factorise import BACKWARD_CHAIN, CHAIN, FACTOR, ONE, PRODUCT, TALLY, Expressions
 
 NEVER = -1  # an output that is always zero
 _UNIT, _ZERO = 0, 1  # registers
@@ -111,8 +111,9 @@ class _Writer:
             kind, parts = self._expressions.nodes[expression]
             if kind == PRODUCT:
                 waiting += parts
-            elif kind == CHAIN:
-                self._paths[expression] = _Paths(self._path(_START, parts), self._path(_END, parts[::-1]))
+            elif kind in (CHAIN, BACKWARD_CHAIN):
+                from_start = self._path(_START, parts) if kind == CHAIN else []
+                self._paths[expression] = _Paths(from_start, self._path(_END, parts[::-1]))
                 for move in set(parts) - seen_moves:
                     seen_moves.add(move)
                     waiting += [weight for _, _, weight in self._expressions.moves[move]]
@@ -154,6 +155,8 @@ class _Writer:
                     register = self._sum([(register, self._register(part))])
             elif kind == CHAIN:
                 register = self._chain(parts, self._paths[expression])
+            elif kind == BACKWARD_CHAIN:
+                (register,) = self._vector(self._paths[expression].from_end, parts[::-1], backward=True)
             else:
                 register = len(self._depth)
                 self._depth.append(0)
@@ -182,12 +185,14 @@ class _Writer:
     def _vector(self, path: list[int], moves: Sequence[int], *, backward: bool) -> list[int]:
         """The registers of the forward or backward vector at the end of a path."""
         vector = [_UNIT]
+        registers = self._registers
         for node, move in zip(path, moves, strict=False):
             if node not in self._vectors:
                 sums: dict[int, list[tuple[int, int]]] = {}
                 for row, column, weight in self._expressions.moves[move]:
                     known, new = (column, row) if backward else (row, column)
-                    sums.setdefault(new, []).append((vector[known], self._register(weight)))
+                    register = registers.get(weight) or self._register(weight)
+                    sums.setdefault(new, []).append((vector[known], register))
                 self._vectors[node] = [self._sum(sums[slot]) for slot in range(len(sums))]
             vector = self._vectors[node]
         return vector

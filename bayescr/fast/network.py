@@ -30,15 +30,16 @@ class _Stratum(NamedTuple):
 class _Outputs:
     """Says which expressions a circuit must give for each history."""
 
-    def __init__(self, factoriser: Factoriser, *, has_classes: bool) -> None:
-        self._factoriser = factoriser
-        self._has_classes = has_classes
+    def __init__(self, trellis: Trellis, lanes: Lanes, *, tallies: bool) -> None:
+        self._has_classes = lanes.n_classes > 1
+        self._factoriser = Factoriser(trellis, tallies=tallies, has_classes=self._has_classes)
+        self.expressions = self._factoriser.expressions
         self._known: dict[bytes, list[int]] = {}
 
     def whole(self, symbols: Integers) -> int:
         """One expression for the probability of a history."""
         pieces = self._factoriser.history(symbols)
-        return NEVER if pieces is None else self._factoriser.expressions.product(pieces)
+        return NEVER if pieces is None else self.expressions.product(pieces)
 
     def pieces(self, symbols: Integers) -> list[int]:
         """Expressions whose logs add up to that of a history's probability, so that histories can share them.
@@ -49,7 +50,7 @@ class _Outputs:
         if key not in self._known:
             whole = self.whole(symbols)
             stays_whole = self._has_classes or whole == NEVER
-            self._known[key] = [whole] if stays_whole else self._factoriser.expressions.atoms(whole)
+            self._known[key] = [whole] if stays_whole else self.expressions.atoms(whole)
         return self._known[key]
 
 
@@ -71,8 +72,7 @@ class Network:
     kernel = staticmethod(log_density)
 
     def __init__(self, trellis: Trellis, lanes: Lanes, histories: Histories, *, tallies: bool = False) -> None:
-        factoriser = Factoriser(trellis, tallies=tallies)
-        outputs_for = _Outputs(factoriser, has_classes=lanes.n_classes > 1)
+        outputs_for = _Outputs(trellis, lanes, tallies=tallies)
         circuits: list[Circuit] = []
         circuit_numbers: dict[tuple[int, ...], int] = {}
         strata: list[_Stratum] = []
@@ -92,14 +92,14 @@ class Network:
             if histories.missed is not None:
                 outputs += (outputs_for.whole(histories.missed[stratum]),)
             if outputs not in circuit_numbers:
-                circuit = build_circuit(factoriser.expressions, outputs)
+                circuit = build_circuit(outputs_for.expressions, outputs)
                 circuit_numbers[outputs] = len(circuits)
                 circuits.append(circuit)
                 self.n_terms += len(circuit.terms)
                 _require_few_terms(self.n_terms)
             strata.append(_Stratum(circuit_numbers[outputs], self.n_outputs))
             self.n_outputs += len(outputs)
-        del factoriser, outputs_for  # they can be far larger than the tables that are made next
+        del outputs_for  # it can be far larger than the tables that are made next
 
         ends = [*(following.first_output for following in strata[1:]), self.n_outputs]
         self.missed = np.array(ends) - 1
@@ -116,15 +116,14 @@ class Network:
 
 def terms_per_stratum(trellis: Trellis, lanes: Lanes, histories: Histories, strata: Integers) -> float:
     """The mean length of some strata's circuits, counting the factors that they fetch."""
-    factoriser = Factoriser(trellis, tallies=False)
-    outputs_for = _Outputs(factoriser, has_classes=lanes.n_classes > 1)
+    outputs_for = _Outputs(trellis, lanes, tallies=False)
     lengths = []
     for stratum in strata:
         start, stop = np.searchsorted(histories.stratum, [stratum, stratum + 1])
         outputs = {piece for symbols in histories.symbols[start:stop] for piece in outputs_for.pieces(symbols)}
         if histories.missed is not None:
             outputs.add(outputs_for.whole(histories.missed[stratum]))
-        circuit = build_circuit(factoriser.expressions, sorted(outputs))
+        circuit = build_circuit(outputs_for.expressions, sorted(outputs))
         lengths.append(len(circuit.terms) + len(circuit.factors))
     return float(np.mean(lengths))
 

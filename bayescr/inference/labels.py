@@ -31,6 +31,7 @@ class Relabeller:
         self._parameters = model.parameters
         self.n_classes = len(model.setup.mixture)
         self._edited = model.graph.was_edited
+        self._programs: dict[tuple[str, bytes], Program] = {}
         self._by_class = [cells for cells in self._parameters.all.values() if "mixture" in cells.dims]
         rank = {role: number for number, role in enumerate(_ORDER_BY)} | {Role.CLASS_SHARES: len(_ORDER_BY) + 1}
         self._estimated = sorted(
@@ -39,8 +40,12 @@ class Relabeller:
         )
 
     def _program(self, cells: Estimated, which: np.ndarray) -> Program:
-        tape = Tape(self._parameters.size)
-        return tape.finish(self._parameters.tables(tape)(cells).yes.reshape([-1])[which])
+        """From the coefficients to some of a parameter's cells. The same few are asked for again and again."""
+        key = cells.name, which.tobytes()
+        if key not in self._programs:
+            tape = Tape(self._parameters.size)
+            self._programs[key] = tape.finish(self._parameters.tables(tape)(cells).yes.reshape([-1])[which])
+        return self._programs[key]
 
     @staticmethod
     def _cells_in_order(cells: Estimated, order: np.ndarray) -> np.ndarray:

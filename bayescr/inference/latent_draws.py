@@ -130,9 +130,9 @@ def _symmetry(name: str, prior: ParameterPrior, permute: Callable[[Floats], Floa
     Standard normals can be rotated. A level, and the effects of a pooled term, can only change places and signs.
     """
     steps = _STEP * np.eye(prior.size)
-    above, below = coefficients(prior, steps), coefficients(prior, -steps)
-    slopes = (above - below) / (2 * _STEP)
-    permuted_slopes = (permute(above) - permute(below)) / (2 * _STEP)
+    either_side = coefficients(prior, np.vstack([steps, -steps]))
+    slopes = np.subtract(*np.split(either_side, 2)) / (2 * _STEP)
+    permuted_slopes = np.subtract(*np.split(permute(either_side), 2)) / (2 * _STEP)
     matrix = np.eye(prior.size)
     n_pooled = sum(effects.size for effects in prior.effects)
     for variable in free_variables(name, prior):

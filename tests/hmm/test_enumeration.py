@@ -1,10 +1,11 @@
 """The engine against path enumeration, in every family."""
 
 import json
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
-from cases import CASES, design_model, enumerated, random_theta, random_values
+from cases import CASES, design_model, enumerated, random_theta, random_values, split_at_encounters
 from helpers import ROOT
 from hypothesis import given
 from hypothesis import strategies as st
@@ -29,9 +30,16 @@ def test_reference_values(case):
         )
 
 
+@pytest.fixture(params=[nullcontext, split_at_encounters], ids=["small", "as if large"])
+def either_size(request):
+    with request.param():
+        yield
+
+
 @every_case
-def test_probabilities_and_abundance_match_the_oracle(name):
+def test_probabilities_and_abundance_match_the_oracle(name, either_size):
     model, values, histories, missed, total, joint = enumerated(name)
+    model = model.update()
     result = model.evaluate(values)
     np.testing.assert_allclose(result["log_prob"], np.log([total[history] for history in histories]), atol=1e-9, rtol=0)
     expected = sum(joint[history] / total[history] for history in histories)

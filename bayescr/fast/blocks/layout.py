@@ -113,7 +113,7 @@ class _BlockWriter:
         self.masks: dict[Mask, int] = {}
         self._transitions = [self._layer(stage.transition, {}) for stage in self._stages]
         self._observations: dict[tuple[int, Shown], Layer] = {}
-        self._ending = Layer(self._expressions, is_span=False)
+        self._ending = Layer(self._expressions, takes_out_common=False)
         self._ending.edges = {state: [(0, ())] for state in np.unique(self._stages[-1].observation.column).tolist()}
 
     def circuit(self, symbols: Integers) -> Circuit:
@@ -133,7 +133,7 @@ class _BlockWriter:
         return self._observations[step, shown]
 
     def _layer(self, entries: Entries, mask_of_symbol: dict[int, int]) -> Layer:
-        layer = Layer(self._expressions, is_span=False)
+        layer = Layer(self._expressions, takes_out_common=False)
         columns = entries.row, entries.column, entries.symbol, entries.factors
         for row, column, symbol, factors in zip(*(values.tolist() for values in columns), strict=True):
             numbers = [factor for factor in factors if factor != NO_FACTOR]
