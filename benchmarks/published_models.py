@@ -19,7 +19,6 @@ from scipy import special
 import bayescr as cr
 from bayescr.analysis.tables import convergence
 from bayescr.fast.network import Network
-from bayescr.inference.values import parameter_values
 
 from .measure import process, report, seconds
 from .peers import covariate_kernel
@@ -94,8 +93,8 @@ def _gradient_by_jax(
     a, b = np.linspace(0.5, 1.5, model.data.n_occasions - 1), 0.4
     compiled = jax.jit(jax.value_and_grad(lambda arguments: log_likelihood(*arguments)))
     arguments = jax.device_put((a, b, *others))
-    phi = parameter_values(model.compiled, model.compiled.parameters.centre)["phi"]
-    phi = special.expit(xr.DataArray(a, dims="time") + b * phi["weight"])
+    weight = xr.DataArray(np.array(model.dims["phi"]["weight"]), dims="weight")
+    phi = special.expit(xr.DataArray(a, dims="time") + b * weight)
     ours = model.evaluate({"phi": phi} | dict(zip(["p", "psi"], others, strict=False)))["log_prob"].sum()
     np.testing.assert_allclose(compiled(arguments)[0], ours, rtol=1e-10)
     return lambda: jax.block_until_ready(compiled(arguments))
@@ -134,7 +133,7 @@ def covariate_gradients() -> None:
         _compare("three states and a covariate: JAX, over ours", *_in_turns(peer, _gradient(model)), 2, at_least=True)
 
 
-def _numpyro_draws() -> np.ndarray:
+def numpyro_draws() -> np.ndarray:
     import jax
     import numpyro
     from numpyro import distributions
@@ -159,7 +158,7 @@ def _numpyro_draws() -> np.ndarray:
     return np.concatenate([draws["a"][..., :-1], draws["b"][..., None], draws["p"][..., :-1]], axis=-1)
 
 
-def _our_draws() -> np.ndarray:
+def our_draws() -> np.ndarray:
     posterior = model_of("one state").fit(_DRAWS, _DRAWS, _CHAINS, 1, progressbar=False).posterior
     coefficients = posterior["phi_coef"].values  # the intercept, the later times against the first, and the slope
     by_time = coefficients[..., :1] + np.concatenate([0 * coefficients[..., :1], coefficients[..., 1:-2]], axis=-1)
@@ -173,9 +172,9 @@ def least_ess(draws: np.ndarray) -> float:
 def beside_numpyro() -> None:
     """Whole processes. The last survival and recapture are confounded, so neither side's ESS counts them."""
     imports = "from benchmarks import published_models as b"
-    ours = f"{imports}; print(b.least_ess(b._our_draws()))"
+    ours = f"{imports}; print(b.least_ess(b.our_draws()))"
     theirs = (
-        f"import numpyro; numpyro.set_host_device_count({_CHAINS}); {imports}; print(b.least_ess(b._numpyro_draws()))"
+        f"import numpyro; numpyro.set_host_device_count({_CHAINS}); {imports}; print(b.least_ess(b.numpyro_draws()))"
     )
     (our_time, _, our_ess), (their_time, _, their_ess) = process(ours, empty_caches=True), process(theirs)
     our_rate, their_rate = float(our_ess) / our_time, float(their_ess) / their_time
