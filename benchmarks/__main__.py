@@ -13,7 +13,8 @@ from . import against_peers, published_models, scaling
 SECTIONS = [
     against_peers.peers, against_peers.scan_path, scaling.start_up, scaling.more_animals, scaling.individual_covariates,
     scaling.large_studies, scaling.both_cores, scaling.reading, published_models.covariate_gradients,
-    published_models.beside_numpyro, published_models.rich_salamanders, published_models.after_the_fit,
+    published_models.beside_numpyro, published_models.rich_salamanders, published_models.after_a_covariate,
+    published_models.after_many_states,
 ]  # fmt: skip
 
 if __name__ == "__main__":

@@ -45,6 +45,9 @@ def model_of(name: str) -> cr.Model:
         p = cr.Parameter("~ (1|period:time)", fixed={"period == 2014 and state not in [7, 8, 9]": 0})
         simple = cr.read_model("models/salamanders.toml")
         return simple.update(p=p, phi="~ Age", alpha="~ state + I(last == state)", gamma="~ away")
+    if name == "30 states":
+        design = cr.ArnasonSchwarz(cr.Captures.design(10, states=30, releases=10), psi="~ 1")
+        return design.update(design.simulate({"phi": 0.8, "p": 0.4, "psi": 0.01 + 0.7 * np.eye(30)}, random_seed=1))
     codes, weight, _ = _weighed(3 if name == "three states" else 1)
     data = cr.Captures.from_histories(codes, covariates={"weight": weight})
     p = {"one state": "~ time", "(1|id)": "~ time + (1|id)", "three states": "~ state"}[name]
@@ -219,10 +222,18 @@ print(json.dumps(found))
 """
 
 
-def after_the_fit() -> None:
-    _, memory, printed = process(_AFTER.format(name="one state"))
+def _after_the_fit(name: str, label: str) -> None:
+    _, memory, printed = process(_AFTER.format(name=name))
     found = json.loads(printed)
     for step in ("abundance", "loo", "check"):
-        detail = f"{found[step]:.0f} s, {found['fit']:.0f} s"
-        report(f"a covariate: {step}() over the fit", detail, found[step] / found["fit"], 1)
-    report("a covariate: peak GB", "", memory, 2)
+        detail = f"{found[step]:.1f} s, {found['fit']:.1f} s"
+        report(f"{label}: {step}() over the fit", detail, found[step] / found["fit"], 1)
+    report(f"{label}: peak GB", "", memory, 2)
+
+
+def after_a_covariate() -> None:
+    _after_the_fit("one state", "a covariate")
+
+
+def after_many_states() -> None:
+    _after_the_fit("30 states", "30 states")
