@@ -11,11 +11,21 @@ from bayescr.parallel.cores import available_cores
 from . import against_peers, published_models, scaling
 
 SECTIONS = [
-    against_peers.peers, against_peers.scan_path, scaling.start_up, scaling.more_animals, scaling.individual_covariates,
-    scaling.large_studies, scaling.both_cores, scaling.reading, published_models.covariate_gradients,
-    published_models.beside_numpyro, published_models.rich_salamanders, published_models.after_a_covariate,
+    against_peers.peers,
+    against_peers.scan_path,
+    against_peers.scan_draws,
+    published_models.covariate_gradients,
+    published_models.beside_numpyro,
+    published_models.rich_salamanders,
+    published_models.after_a_covariate,
     published_models.after_many_states,
-]  # fmt: skip
+    scaling.start_up,
+    scaling.more_animals,
+    scaling.individual_covariates,
+    scaling.large_studies,
+    scaling.both_cores,
+    scaling.reading,
+]
 
 if __name__ == "__main__":
     by_name = {section.__name__: section for section in SECTIONS}

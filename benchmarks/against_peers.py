@@ -139,6 +139,13 @@ def scan_path() -> None:
         np.testing.assert_allclose(fused, defined, 1e-9, 1e-9)
         detail = f"{slow * 1e6:,.0f} µs, {quick * 1e6:.0f} µs"
         report(f"gradient, scan path over fast path: {name}", detail, slow / quick, 5, True)
+
+
+def scan_draws() -> None:
+    for name in workloads.WORKLOADS:
+        data = workloads.captures(name)
+        fast = workloads.model(name, data)
+        scan = workloads.model(name, data, engine="scan")
         _report_agreement(f"{name}, scan path", [_ours(name, fast, 1)], [_ours(name, scan, 2)])
 
 
