@@ -1,5 +1,6 @@
 """Tiny models that between them use every family and option."""
 
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from unittest import mock
@@ -139,9 +140,14 @@ def on_network(likelihood, kind):
     return forced
 
 
-def split_at_encounters():
-    """Within this, circuits are written as they are for a large model."""
-    return mock.patch("bayescr.fast.factorise.MANY_EDGES", 0)
+@contextmanager
+def split_at_encounters(*, wide=False):
+    """Within this, circuits are written as they are for a large model; with `wide`, for one with many states."""
+    with (
+        mock.patch("bayescr.fast.factorise.MANY_EDGES", 0),
+        mock.patch("bayescr.fast.circuit.WORTH_A_BATCH", 0 if wide else np.inf),
+    ):
+        yield
 
 
 def random_values(model, seed):

@@ -37,9 +37,11 @@ def assert_fast_equals_scan(model, point=None, program=None):
 
     value, gradient, log_missed = evaluate(build, point)
     assert np.isfinite(value) and np.isfinite(gradient).all() and np.abs(gradient).max() > 0
-    with split_at_encounters():
-        as_a_large_model = on_network(likelihood, Network)
-    for fast in (on_network(likelihood, Network), as_a_large_model, on_network(likelihood, BlockNetwork)):
+    paths = [on_network(likelihood, Network), on_network(likelihood, BlockNetwork)]
+    for wide in (False, True):
+        with split_at_encounters(wide=wide):
+            paths.append(on_network(likelihood, Network))
+    for fast in paths:
         density = fast.density(point, fast.weights(), program)
         np.testing.assert_allclose(density.value, value, rtol=1e-11, atol=1e-9)
         np.testing.assert_allclose(density.gradient, gradient, rtol=1e-9, atol=1e-8)

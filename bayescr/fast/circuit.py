@@ -11,11 +11,41 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Integers
-from .factorise import BACKWARD_CHAIN, CHAIN, FACTOR, ONE, PRODUCT, TALLY, Expressions
+from .batch import WIDTH
+from .expressions import CHAIN, ENTRY, FACTOR, ONE, PRODUCT, TALLY, Expressions, members
 
 NEVER = -1  # an output that is always zero
 _UNIT, _ZERO = 0, 1  # registers
 _START, _END = -1, -2  # the roots of the two tries
+WORTH_A_BATCH = 4  # the width from which a row is computed as batches, and not an entry at a time
+_AFTER_BATCHES = 2**30  # the depth of a place in a batch, so that all that reads one comes late
+
+
+@dataclass(frozen=True, eq=False)
+class WideSums:
+    """Sums of batches, each times a single number. The batches lie in the registers, after all the single numbers.
+
+    The first `WIDTH` batches are the rows of the identity matrix, and each later one is a sum.
+
+    Attributes
+    ----------
+    n_early : int
+        How many of the circuit's own sums come first. They include all that these read.
+    first_batch : int
+        Where the batches start in the registers, counted in batches.
+    terms : ndarray, shape (terms, 2)
+        A batch, counted from the start of the registers, and the register to multiply it by.
+    stops : ndarray, shape (sums,)
+    """
+
+    n_early: int
+    first_batch: int
+    terms: Integers
+    stops: Integers
+
+    @property
+    def n_registers(self) -> int:
+        return (self.first_batch + WIDTH + len(self.stops)) * WIDTH
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +62,7 @@ class Circuit:
         Where each sum ends in the flattened terms.
     outputs : ndarray
         The registers that hold the results.
+    wide : WideSums or None
     """
 
     factors: Integers
@@ -39,15 +70,22 @@ class Circuit:
     terms: Integers
     stops: Integers
     outputs: Integers
+    wide: WideSums | None
+
+    @property
+    def n_terms(self) -> int:
+        return len(self.terms) + (len(self.wide.terms) if self.wide else 0)
 
     @property
     def n_registers(self) -> int:
+        if self.wide:
+            return self.wide.n_registers
         return 2 + len(self.factors) + len(self.tallies) + len(self.stops)
 
 
-def build_circuit(expressions: Expressions, outputs: Sequence[int]) -> Circuit:
-    """Write the circuit that computes some expressions."""
-    return _Writer(expressions, outputs).circuit
+def build_circuit(expressions: Expressions, outputs: Sequence[int], *, wide: bool = False) -> Circuit:
+    """Write the circuit that computes some expressions. With `wide`, it may have sums of batches."""
+    return _Writer(expressions, outputs, wide=wide).circuit
 
 
 class _Paths(NamedTuple):
@@ -64,7 +102,7 @@ class _Writer:
     a node stands for a sequence of moves, read from the start of a chain or from its end.
     """
 
-    def __init__(self, expressions: Expressions, outputs: Sequence[int]) -> None:
+    def __init__(self, expressions: Expressions, outputs: Sequence[int], *, wide: bool) -> None:
         self._expressions = expressions
         self._terms: list[int] = []  # three registers to a term: the sum, and the two to multiply
         self._depth = [0, 0]  # for each register, the longest line of sums that it waits for
@@ -75,7 +113,15 @@ class _Writer:
         self._users: Counter[int] = Counter()  # how many chains pass each node
         self._vectors: dict[int, list[int]] = {}  # the registers of each node's vector, once it is written
         self._paths: dict[int, _Paths] = {}  # by chain
-        self._survey(outputs)
+        self._wide_terms: list[int] = []  # two numbers to a term: the batch, and the register of its weight
+        self._wide_stops: list[int] = []
+        self._least_wide = WORTH_A_BATCH if wide else np.inf
+        self._parts: dict[tuple[int, int], int] = {}  # by row and number: the batch or register with a part of the row
+        self._places: dict[int, int] = {}  # for a register that is a place in a batch, its place among all batches
+
+        entries = self._survey(outputs)
+        for row, places in expressions.places_needed(entries).items():
+            self._write_row(row, places)
         self.circuit = self._renumbered([self._register(output) for output in outputs])
 
     def _renumbered(self, outputs: list[int]) -> Circuit:
@@ -86,9 +132,25 @@ class _Writer:
         tally_registers, tallies = np.array(self._leaves[TALLY], np.int64).reshape(-1, 2).T
         leading = np.concatenate([[_UNIT, _ZERO], factor_registers, tally_registers])
 
-        lengths = np.bincount(sum_of_term, minlength=len(self._depth))
-        sums = np.lexsort((lengths, np.array(self._depth)))[len(leading) :]
-        new_number = np.argsort(np.concatenate([leading, sums])).astype(np.uint32)
+        depth = np.array(self._depth)
+        lengths = np.bincount(sum_of_term, minlength=len(depth))
+        sums = np.lexsort((lengths, depth))
+        sums = sums[lengths[sums] > 0]
+        new_number = np.zeros(len(depth), np.uint32)
+        n_single = len(leading) + len(sums)
+        new_number[np.concatenate([leading, sums])] = np.arange(n_single)
+
+        wide = None
+        if self._places:
+            first_batch = -(-n_single // WIDTH)
+            new_number[list(self._places)] = first_batch * WIDTH + np.array(list(self._places.values()))
+            batches, weights = np.array(self._wide_terms, np.int64).reshape(-1, 2).T
+            wide = WideSums(
+                n_early=int((depth[sums] < _AFTER_BATCHES).sum()),
+                first_batch=first_batch,
+                terms=np.column_stack([first_batch + batches, new_number[weights]]),
+                stops=np.array(self._wide_stops, np.int64),
+            )
         term_order = np.argsort(new_number[sum_of_term], kind="stable")
         return Circuit(
             factors=factors,
@@ -96,10 +158,15 @@ class _Writer:
             terms=new_number[operands[term_order]],
             stops=2 * np.cumsum(lengths[sums]).astype(np.uint32),
             outputs=new_number[outputs],
+            wide=wide,
         )
 
-    def _survey(self, outputs: Sequence[int]) -> None:
-        """Put every chain that the outputs need into the tries, to learn which vectors are worth sharing."""
+    def _survey(self, outputs: Sequence[int]) -> list[tuple[int, ...]]:
+        """Put every chain that the outputs need into the tries, to learn which vectors are worth sharing.
+
+        It returns the entries of rows that they need.
+        """
+        entries = []
         waiting = list(outputs)
         seen = {NEVER}
         seen_moves: set[int] = set()
@@ -111,12 +178,47 @@ class _Writer:
             kind, parts = self._expressions.nodes[expression]
             if kind == PRODUCT:
                 waiting += parts
-            elif kind in (CHAIN, BACKWARD_CHAIN):
-                from_start = self._path(_START, parts) if kind == CHAIN else []
-                self._paths[expression] = _Paths(from_start, self._path(_END, parts[::-1]))
+            elif kind == ENTRY:
+                entries.append(parts)
+            elif kind == CHAIN:
+                self._paths[expression] = _Paths(self._path(_START, parts), self._path(_END, parts[::-1]))
                 for move in set(parts) - seen_moves:
                     seen_moves.add(move)
                     waiting += [weight for _, _, weight in self._expressions.moves[move]]
+        return entries
+
+    def _write_row(self, number: int, places: int) -> None:
+        """Write the parts of a row that hold some places. A part is a batch of places, or else a single one."""
+        row = self._expressions.rows[number]
+        is_wide = row.width >= self._least_wide
+        parts, registers = self._parts, self._registers
+        for part in sorted({place // WIDTH if is_wide else place for place in members(places)}):
+            if not row.terms:
+                (place,) = members(row.places)
+                parts[number, part] = place % WIDTH if is_wide else _UNIT
+                continue
+            pairs = [
+                (parts[earlier, part], registers.get(weight) or self._register(weight))
+                for earlier, weight in row.terms
+                if (earlier, part) in parts
+            ]
+            parts[number, part] = self._wide_sum(pairs) if is_wide else self._sum(pairs)
+
+    def _wide_sum(self, pairs: Sequence[tuple[int, int]]) -> int:
+        """The batch that holds the sum of some batches, each times a register."""
+        for pair in pairs:
+            self._wide_terms += pair
+        self._wide_stops.append(len(self._wide_terms))
+        return WIDTH + len(self._wide_stops) - 1
+
+    def _entry(self, row: int, place: int) -> int:
+        """The register that holds an entry of a row."""
+        if self._expressions.rows[row].width < self._least_wide:
+            return self._parts[row, place]
+        register = len(self._depth)
+        self._depth.append(_AFTER_BATCHES)
+        self._places[register] = self._parts[row, place // WIDTH] * WIDTH + place % WIDTH
+        return register
 
     def _path(self, node: int, moves: Sequence[int]) -> list[int]:
         """Follow some moves from a root, and return the nodes that they pass."""
@@ -155,8 +257,8 @@ class _Writer:
                     register = self._sum([(register, self._register(part))])
             elif kind == CHAIN:
                 register = self._chain(parts, self._paths[expression])
-            elif kind == BACKWARD_CHAIN:
-                (register,) = self._vector(self._paths[expression].from_end, parts[::-1], backward=True)
+            elif kind == ENTRY:
+                register = self._entry(*parts)
             else:
                 register = len(self._depth)
                 self._depth.append(0)

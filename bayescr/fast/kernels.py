@@ -14,14 +14,15 @@ import numpy as np
 
 from ..formulas.population import BOUNDED, LEAST_SEEN, NEGATIVE_BINOMIAL, NO_TERM, POISSON
 from .jit import helper, kernel
+from .sum_kernels import add_up, carry_back, log_add, registers_in_use
 from .tape_kernels import OUTPUTS, count_registers, section, tape_forward, tape_reverse
 
 # The sections of `ints`. Those from FACTORS to RESULTS hold the arrays of all the circuits, end to end.
-SHAPE, FACTORS, TALLIES, TERMS, STOPS, RESULTS, CIRCUITS, STRATA, STRATUM_OFFSETS, CLASS_OFFSETS = range(10)
+SHAPE, FACTORS, TALLIES, TERMS, STOPS, WIDE, RESULTS, CIRCUITS, STRATA, STRATUM_OFFSETS, CLASS_OFFSETS = range(11)
 # The numbers in SHAPE.
 N_CLASSES, N_TABLES, MOST_REGISTERS, N_OUTPUTS = range(4)
 # A row of CIRCUITS says where the circuit starts in each section from FACTORS to RESULTS.
-CIRCUIT_WIDTH = 5
+CIRCUIT_WIDTH = 6
 # A row of STRATA has the number of the stratum's circuit, and that of its first output.
 STRATUM_WIDTH = 2
 # The registers that every circuit starts with. Its factors come next.
@@ -30,9 +31,6 @@ ONE_REGISTER, ZERO_REGISTER, FIRST_FACTOR = range(3)
 POPULATION_WIDTH = 4
 # Below this, underflow may have lost digits, and the stratum is done again with logarithms.
 SMALLEST = 1e-280
-
-# Unsigned indices spare every access a check for a negative one.
-_U0, _U1, _U2 = np.arange(3, dtype=np.uint64)
 
 
 class KernelTables(NamedTuple):
@@ -74,34 +72,6 @@ def factor_place(ints: np.ndarray, stratum: int, its_class: int, table: int, pos
 
 
 @helper
-def log_add(x: float, y: float) -> float:
-    """log(exp(x) + exp(y))."""
-    if x < y:
-        x, y = y, x
-    return x if y == -np.inf else x + math.log1p(math.exp(y - x))
-
-
-@helper
-def add_up(terms: np.ndarray, stops: np.ndarray, first_sum: int, registers: np.ndarray, in_logs: bool) -> None:
-    """Fill the registers of the sums. `terms` lists pairs of registers to multiply, and each sum ends at its stop."""
-    term = _U0
-    out = np.uint64(first_sum)
-    for stop in stops:
-        if in_logs:
-            total = -np.inf
-            while term < stop:
-                total = log_add(total, registers[terms[term]] + registers[terms[term + _U1]])
-                term += _U2
-        else:
-            total = 0.0
-            while term < stop:
-                total += registers[terms[term]] * registers[terms[term + _U1]]
-                term += _U2
-        registers[out] = total
-        out += _U1
-
-
-@helper
 def circuit_forward(
     ints: np.ndarray, stratum: int, factors: np.ndarray, by_class: np.ndarray, totals: np.ndarray
 ) -> tuple[bool, int]:
@@ -114,6 +84,7 @@ def circuit_forward(
     results = part(ints, RESULTS, stratum)
     terms = part(ints, TERMS, stratum)
     stops = part(ints, STOPS, stratum)
+    wide = part(ints, WIDE, stratum)
     n_factors = len(leaves) // 2
     first_tally = FIRST_FACTOR + n_factors
     first_sum = first_tally + len(part(ints, TALLIES, stratum))
@@ -132,7 +103,7 @@ def circuit_forward(
                 registers[FIRST_FACTOR + i] = math.log(value) if in_logs else value
             for i in range(first_tally, first_sum):
                 registers[i] = one
-            add_up(terms, stops, first_sum, registers, in_logs)
+            add_up(terms, stops, wide, first_sum, registers, in_logs)
             for i in range(len(results)):
                 result = registers[results[i]]
                 totals[i] = log_add(totals[i], result) if in_logs else totals[i] + result
@@ -142,34 +113,6 @@ def circuit_forward(
         if in_logs or not underflows:
             return in_logs, first_sum
         in_logs = True
-
-
-@helper
-def circuit_reverse(
-    terms: np.ndarray, stops: np.ndarray, first_sum: int, registers: np.ndarray, slopes: np.ndarray, in_logs: bool
-) -> None:
-    """Carry the derivatives `slopes` from the sums back to the factors.
-
-    In logs they are with respect to the logs of the registers, which makes them numbers of animals.
-    """
-    number = np.uint64(len(stops))
-    term = np.uint64(len(terms))
-    while number > _U0:
-        number -= _U1
-        out = np.uint64(first_sum) + number
-        start = np.uint64(stops[number - _U1]) if number > _U0 else _U0
-        slope = slopes[out]
-        while term > start:
-            term -= _U2
-            left = terms[term]
-            right = terms[term + _U1]
-            if not in_logs:
-                slopes[left] += slope * registers[right]
-                slopes[right] += slope * registers[left]
-            elif slope != 0.0:
-                flow = slope * math.exp(registers[left] + registers[right] - registers[out])
-                slopes[left] += flow
-                slopes[right] += flow
 
 
 @helper
@@ -278,16 +221,17 @@ def log_density_into(
         leaves = part(ints, FACTORS, stratum)
         terms = part(ints, TERMS, stratum)
         stops = part(ints, STOPS, stratum)
+        wide = part(ints, WIDE, stratum)
         for its_class in range(len(by_class) if len(gradient) else 0):
             registers = by_class[its_class]
-            for i in range(first_sum + len(stops)):
+            for i in range(registers_in_use(stops, wide, first_sum)):
                 slopes[i] = 0.0
             for i in range(len(results)):
                 animals = reals[first + i] + (expected_missed if i == last else 0.0)
                 if animals != 0.0:
                     out = results[i]
                     slopes[out] += animals * math.exp(registers[out] - totals[i]) if in_logs else animals / totals[i]
-            circuit_reverse(terms, stops, first_sum, registers, slopes, in_logs)
+            carry_back(terms, stops, wide, first_sum, registers, slopes, in_logs)
             for i in range(len(leaves) // 2):
                 place = factor_place(ints, stratum, its_class, leaves[2 * i], leaves[2 * i + 1])
                 slope = slopes[FIRST_FACTOR + i]

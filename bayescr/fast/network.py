@@ -92,10 +92,10 @@ class Network:
             if histories.missed is not None:
                 outputs += (outputs_for.whole(histories.missed[stratum]),)
             if outputs not in circuit_numbers:
-                circuit = build_circuit(outputs_for.expressions, outputs)
+                circuit = build_circuit(outputs_for.expressions, outputs, wide=not tallies)
                 circuit_numbers[outputs] = len(circuits)
                 circuits.append(circuit)
-                self.n_terms += len(circuit.terms)
+                self.n_terms += circuit.n_terms
                 _require_few_terms(self.n_terms)
             strata.append(_Stratum(circuit_numbers[outputs], self.n_outputs))
             self.n_outputs += len(outputs)
@@ -103,7 +103,7 @@ class Network:
 
         ends = [*(following.first_output for following in strata[1:]), self.n_outputs]
         self.missed = np.array(ends) - 1
-        self.n_terms_run = sum(len(circuits[stratum.circuit].terms) for stratum in strata)
+        self.n_terms_run = sum(circuits[stratum.circuit].n_terms for stratum in strata)
         entries = np.ones(len(columns)), np.array(columns, np.int64), np.cumsum([0, *lengths])
         self.powers = sparse.csr_array(entries, shape=(len(lengths), self.n_outputs))
         self.powers.sum_duplicates()
@@ -123,8 +123,8 @@ def terms_per_stratum(trellis: Trellis, lanes: Lanes, histories: Histories, stra
         outputs = {piece for symbols in histories.symbols[start:stop] for piece in outputs_for.pieces(symbols)}
         if histories.missed is not None:
             outputs.add(outputs_for.whole(histories.missed[stratum]))
-        circuit = build_circuit(outputs_for.expressions, sorted(outputs))
-        lengths.append(len(circuit.terms) + len(circuit.factors))
+        circuit = build_circuit(outputs_for.expressions, sorted(outputs), wide=True)
+        lengths.append(circuit.n_terms + len(circuit.factors))
     return float(np.mean(lengths))
 
 
@@ -139,7 +139,11 @@ def _require_few_terms(n_terms: int) -> None:
 def _sections(circuit: Circuit, lanes: Lanes) -> list[Integers]:
     """What a circuit adds to the sections from FACTORS to RESULTS."""
     leaves = np.column_stack([lanes.table[circuit.factors], lanes.position[circuit.factors]])
-    return [leaves.ravel(), circuit.tallies, circuit.terms.ravel(), circuit.stops, circuit.outputs]
+    wide = np.zeros(0, np.uint32)
+    if circuit.wide:
+        head = [circuit.wide.n_early, circuit.wide.first_batch, len(circuit.wide.stops)]
+        wide = np.concatenate([head, circuit.wide.stops, circuit.wide.terms.ravel()])
+    return [leaves.ravel(), circuit.tallies, circuit.terms.ravel(), circuit.stops, wide, circuit.outputs]
 
 
 def _pack(circuits: Sequence[Circuit], strata: Sequence[_Stratum], lanes: Lanes, n_outputs: int) -> Integers:

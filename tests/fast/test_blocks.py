@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from scipy import special
 
 import bayescr as cr
+from bayescr.fast.batch import WIDTH, load, store
 from bayescr.fast.blocks import functions
-from bayescr.fast.blocks.batch import WIDTH, load, store
 from bayescr.fast.blocks.network import BlockNetwork
 from bayescr.fast.network import Network
 

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
+from ..batch import Batch, exponent_field, mantissa, repeated, shifted_into_exponent, where_equal, where_less
 from ..jit import inlined
-from .batch import Batch, exponent_field, mantissa, repeated, shifted_into_exponent, where_equal, where_less
 
 _LOG_2_HIGH = 0.6931471803691238  # it ends in zeros, so that its multiples are exact
 _LOG_2_LOW = 1.9082149292705877e-10

@@ -11,10 +11,10 @@ import numpy as np
 
 from ...formulas.population import NO_TERM
 from ...formulas.tape import ADD, DIVIDE, EXP, LOG, MULTIPLY, SIGMOID, SOFTPLUS, SUBTRACT
+from ..batch import BYTES, WIDTH, Batch, borrowed, from_bits, load, repeated, store, total, where_equal, where_less
 from ..jit import helper, inlined, kernel
 from ..kernels import FIRST_FACTOR, ONE_REGISTER, POPULATION_WIDTH, SMALLEST, ZERO_REGISTER, sum_over_population
 from ..tape_kernels import OUTPUTS, count_registers, section, tape_forward, tape_reverse
-from .batch import BYTES, WIDTH, Batch, borrowed, from_bits, load, repeated, store, total, where_equal, where_less
 from .functions import exp, log, log_add, sigmoid
 from .links import DATA, GATHERED, SCALE, SHARED
 

@@ -11,11 +11,11 @@ from ...arrays import Integers, distinct
 from ...data.events import is_encounter
 from ...hmm.hmm import Histories
 from ...hmm.lanes import Lanes
-from ...hmm.stages import NO_FACTOR, Entries
 from ...hmm.trellis import Trellis
+from ..batch import WIDTH
 from ..circuit import NEVER, Circuit, build_circuit
-from ..factorise import FACTOR, Expressions, Layer, pieces
-from .batch import WIDTH
+from ..expressions import Expressions
+from ..layers import Layer, layer_of, pieces
 
 Shown: TypeAlias = tuple[int, ...]  # the symbols that the histories of a block show at one step
 
@@ -111,7 +111,7 @@ class _BlockWriter:
         self._n_factors = len(trellis.factors)
         self._expressions = Expressions()
         self.masks: dict[Mask, int] = {}
-        self._transitions = [self._layer(stage.transition, {}) for stage in self._stages]
+        self._transitions = [layer_of(self._expressions, stage.transition) for stage in self._stages]
         self._observations: dict[tuple[int, Shown], Layer] = {}
         self._ending = Layer(self._expressions, takes_out_common=False)
         self._ending.edges = {state: [(0, ())] for state in np.unique(self._stages[-1].observation.column).tolist()}
@@ -128,17 +128,10 @@ class _BlockWriter:
         if (step, shown) not in self._observations:
             entries = self._stages[step].observation
             needing_masks = shown if len(shown) > 1 else ()
-            masks = {symbol: self.masks.setdefault(Mask(step, symbol), len(self.masks)) for symbol in needing_masks}
-            self._observations[step, shown] = self._layer(entries[np.isin(entries.symbol, shown)], masks)
+            masks = {symbol: self._mask_factor(Mask(step, symbol)) for symbol in needing_masks}
+            layer = layer_of(self._expressions, entries[np.isin(entries.symbol, shown)], masks)
+            self._observations[step, shown] = layer
         return self._observations[step, shown]
 
-    def _layer(self, entries: Entries, mask_of_symbol: dict[int, int]) -> Layer:
-        layer = Layer(self._expressions, takes_out_common=False)
-        columns = entries.row, entries.column, entries.symbol, entries.factors
-        for row, column, symbol, factors in zip(*(values.tolist() for values in columns), strict=True):
-            numbers = [factor for factor in factors if factor != NO_FACTOR]
-            if mask_of_symbol:
-                numbers.append(self._n_factors + mask_of_symbol[symbol])
-            weight = tuple(self._expressions.number(FACTOR, (number,)) for number in numbers)
-            layer.edges.setdefault(row, []).append((column, weight))
-        return layer
+    def _mask_factor(self, mask: Mask) -> int:
+        return self._n_factors + self.masks.setdefault(mask, len(self.masks))

@@ -11,8 +11,8 @@ from ...formulas.tape import Program
 from ...hmm.hmm import Histories
 from ...hmm.lanes import Lanes
 from ...hmm.trellis import Trellis
+from ..batch import WIDTH
 from ..kernels import KernelTables
-from .batch import WIDTH
 from .kernels import FIRST_OPERATION, log_density_of_blocks
 from .layout import Blocks
 from .links import DATA, GATHERED, NUMBER, SHARED, BatchedLinks

@@ -115,8 +115,10 @@ def total(_: Context, batch: types.Type) -> _Intrinsic:
     def build(builder: ir.IRBuilder, values: ir.Value) -> ir.Value:
         half = WIDTH
         while half := half // 2:
-            partners = ir.VectorType(ir.IntType(32), WIDTH)([lane ^ half for lane in range(WIDTH)])
-            values = builder.fadd(values, builder.shuffle_vector(values, values, partners))
+            places = ir.VectorType(ir.IntType(32), half)
+            lower = builder.shuffle_vector(values, values, places(list(range(half))))
+            upper = builder.shuffle_vector(values, values, places(list(range(half, 2 * half))))
+            values = builder.fadd(lower, upper)
         return builder.extract_element(values, ir.IntType(32)(0))
 
     return types.float64(batch), _on_batches(build)
