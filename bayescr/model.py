@@ -336,7 +336,8 @@ class Model:
         random_seed : int or numpy.random.Generator, optional
             The same seed gives the same draws, on any number of cores.
         cores : int, optional
-            The default is one for each chain, as far as the machine allows.
+            The most to use; by default, all. Each chain takes one, and those of a model with many animals share
+            any that are left.
         target_accept : float, optional
             Raise it towards 1 to cure divergences. The default is 0.9, or 0.95 with a learned spread, hidden
             classes or states, ``(1|id)`` or a curve.

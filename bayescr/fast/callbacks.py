@@ -1,4 +1,7 @@
-"""The fused log density as C functions, which nutpie calls with no graph to compile and no Python lock."""
+"""The fused log density as nutpie calls it, with no graph to compile.
+
+As a rule it is a C function, which needs no Python lock. One that is shared between threads goes through Python.
+"""
 
 from __future__ import annotations
 
@@ -15,7 +18,7 @@ from .. import stacks
 from ..arrays import Floats
 from ..formulas.tape import Program
 from .jit import callback
-from .likelihood import Likelihood
+from .likelihood import Density, Likelihood
 
 if TYPE_CHECKING:
     from llvmlite.ir import IRBuilder, Value
@@ -24,6 +27,7 @@ if TYPE_CHECKING:
     from numba.core.dispatcher import Dispatcher
     from numba.core.typing import Context, Signature
     from nutpie.compile_pymc import CompiledPyMCModel
+    from nutpie.compiled_pyfunc import PyFuncModel
 
 _DOUBLES = types.CPointer(types.double)
 _NOT_FINITE = 3  # nutpie treats it as a divergence
@@ -52,6 +56,8 @@ def _density_by(kernel: Dispatcher) -> CFunc:
             numba.carray(_pointer(at[4]), at[5], np.uint32),
             numba.carray(_pointer(at[6]), at[7], np.float64),
             slopes,
+            0,
+            1,
         )[0]
         result[0] = total
         for i in range(len(slopes)):
@@ -89,4 +95,28 @@ def for_nutpie(likelihood: Likelihood, program: Program, start: Callable[[int], 
         _n_dim=size,
         _shapes={"position": (size,)},
         _coords={"unconstrained_parameter": [str(number) for number in range(size)]},
+    )
+
+
+def for_nutpie_in_python(
+    density: Callable[[Floats], Density], size: int, start: Callable[[int], Floats]
+) -> PyFuncModel:
+    """The same, for a density that is a Python function."""
+    from nutpie.compiled_pyfunc import from_pyfunc
+
+    def checked(position: Floats) -> tuple[float, Floats]:
+        value, gradient = density(position)
+        return value if np.isfinite(gradient).all() else np.nan, gradient
+
+    def expanded(position: Floats) -> dict[str, Floats]:
+        return {"position": position.copy()}
+
+    return from_pyfunc(
+        size,
+        make_logp_fn=lambda: checked,
+        make_expand_fn=lambda *_: expanded,
+        expanded_dtypes=[np.dtype(float)],
+        expanded_shapes=[(size,)],
+        expanded_names=["position"],
+        make_initial_point_fn=start,
     )

@@ -176,11 +176,14 @@ def log_density_into(
     gradient: np.ndarray,
     work: np.ndarray,
     by_class: np.ndarray,
+    portion: int,
+    n_portions: int,
 ) -> float:
     """The tape's last output plus the log-likelihood. The log of each circuit output is left at the start of `work`.
 
     `reals` holds a weight for each output, and then four numbers for each stratum's sum over N, whose L0 is the
-    stratum's last output. An empty `gradient` skips the reverse pass.
+    stratum's last output. An empty `gradient` skips the reverse pass. The strata are dealt out in turn to
+    `n_portions`, of which only one is computed here. The tape's last output belongs to the first.
     """
     factor_registers = section(tape_ints, OUTPUTS)
     n_factors = len(factor_registers)
@@ -199,9 +202,9 @@ def log_density_into(
     for i in range(n_factors):
         factors[i] = tape[factor_registers[i]]
         factor_slopes[i] = 0.0
-    density = factors[n_factors - 1]
+    density = factors[n_factors - 1] if portion == 0 else 0.0
 
-    for stratum in range(count_strata(ints)):
+    for stratum in range(portion, count_strata(ints), n_portions):
         results = part(ints, RESULTS, stratum)
         first = first_output(ints, stratum)
         last = len(results) - 1
@@ -240,7 +243,7 @@ def log_density_into(
     if len(gradient):
         for i in range(n_tape):
             tape_slopes[i] = 0.0
-        factor_slopes[n_factors - 1] = 1.0
+        factor_slopes[n_factors - 1] = 1.0 if portion == 0 else 0.0
         for i in range(n_factors):
             tape_slopes[factor_registers[i]] += factor_slopes[i]
         tape_reverse(tape_ints, tape_reals, tape, tape_slopes)
@@ -257,10 +260,12 @@ def log_density(
     ints: np.ndarray,
     reals: np.ndarray,
     gradient: np.ndarray,
+    portion: int,
+    n_portions: int,
 ) -> tuple[float, np.ndarray]:
     """The log density and the log of each circuit output; its gradient goes in `gradient`, unless that is empty."""
     shape = section(ints, SHAPE)
     work = np.empty(workspace_size(tape_ints, ints))
     by_class = np.empty((np.int64(shape[N_CLASSES]), np.int64(shape[MOST_REGISTERS])))
-    density = log_density_into(theta, tape_ints, tape_reals, ints, reals, gradient, work, by_class)
+    density = log_density_into(theta, tape_ints, tape_reals, ints, reals, gradient, work, by_class, portion, n_portions)
     return density, work[: shape[N_OUTPUTS]]

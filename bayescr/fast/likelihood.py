@@ -136,7 +136,7 @@ class Likelihood(HMM):
         self, inputs: np.ndarray, program: Program | None, weights: np.ndarray, gradient: np.ndarray
     ) -> tuple[float, np.ndarray]:
         tables = self.network.tables(program or self.program)
-        return uninterrupted(self.network.kernel, np.array(inputs, float), *tables, weights, gradient)
+        return uninterrupted(self.network.kernel, np.array(inputs, float), *tables, weights, gradient, 0, 1)
 
     def evaluate(self, factors: np.ndarray) -> Probabilities:
         """Each history's log-probability, and each stratum's L0."""

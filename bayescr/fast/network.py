@@ -67,6 +67,8 @@ class Network:
         The output that holds each stratum's L0, where there is one.
     n_outputs, n_terms, n_terms_run : int
         The outputs of all strata; the products in all distinct circuits; and those that one class runs, in all strata.
+    n_independent : int
+        The strata, which can be computed at the same time.
     """
 
     kernel = staticmethod(log_density)
@@ -103,6 +105,7 @@ class Network:
 
         ends = [*(following.first_output for following in strata[1:]), self.n_outputs]
         self.missed = np.array(ends) - 1
+        self.n_independent = lanes.n_strata
         self.n_terms_run = sum(circuits[stratum.circuit].n_terms for stratum in strata)
         entries = np.ones(len(columns)), np.array(columns, np.int64), np.cumsum([0, *lengths])
         self.powers = sparse.csr_array(entries, shape=(len(lengths), self.n_outputs))

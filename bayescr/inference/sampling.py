@@ -6,6 +6,7 @@ import logging
 import sys
 import warnings
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -17,6 +18,7 @@ from threadpoolctl import threadpool_limits
 
 from .. import interrupts, stacks
 from ..arrays import Floats, Integers
+from ..fast.portions import SharedDensity, count_portions
 from .centring import Centring
 from .compiled import CompiledModel
 from .free_variables import all_free_variables, all_latent_values, free_values
@@ -25,7 +27,7 @@ from .modes import Modes, find_modes
 from .values import DRAW_DIMS
 
 if TYPE_CHECKING:
-    from nutpie.compile_pymc import CompiledPyMCModel
+    from nutpie.sample import CompiledModel as NutpieModel
 
 _STATISTICS = {
     "lp": ("logp", "lp"),
@@ -59,6 +61,10 @@ class Settings:
     sampler: str
     progressbar: bool
     seed: int
+
+    @property
+    def chains_at_once(self) -> int:
+        return min(self.chains, self.cores)
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,20 +179,26 @@ def _initial_values(model: CompiledModel, theta: Floats) -> dict[str, Floats]:
 
 def _with_kernel(model: CompiledModel, settings: Settings, modes: Modes) -> _RunChains:
     """The same posterior as the PyMC model's, with the priors on the kernel's own tape, so that nothing is compiled."""
-    from ..fast.callbacks import for_nutpie
+    from ..fast.callbacks import for_nutpie, for_nutpie_in_python
 
     centring = Centring.suited_to(model.likelihood, modes.peaks[0])
 
     def start(chain_seed: int) -> Floats:
         return centring.position(centring.prior.nearest(modes.start(chain_seed)))
 
-    compiled = for_nutpie(model.likelihood, centring.program, start)
-
-    def run() -> _Chains:
+    def run(compiled: NutpieModel) -> _Chains:
         trace = _run_nutpie(compiled, settings, centring.prior.size)
         return _Chains(centring.latent(_variable(trace, "position")), trace)
 
-    return run
+    def run_in_portions() -> _Chains:
+        threads_each = settings.cores // settings.chains_at_once
+        with ThreadPoolExecutor(settings.cores) as helpers:
+            density = SharedDensity(model.likelihood, centring.program, helpers, threads_each)
+            return run(for_nutpie_in_python(density, centring.prior.size, start))
+
+    if count_portions(model.likelihood) > 1:
+        return run_in_portions
+    return partial(run, for_nutpie(model.likelihood, centring.program, start))
 
 
 def _with_graph(model: CompiledModel, settings: Settings, modes: Modes) -> _RunChains:
@@ -210,7 +222,7 @@ def _with_graph(model: CompiledModel, settings: Settings, modes: Modes) -> _RunC
     return run
 
 
-def _run_nutpie(compiled: CompiledPyMCModel, settings: Settings, size: int) -> stacks.InferenceData:
+def _run_nutpie(compiled: NutpieModel, settings: Settings, size: int) -> stacks.InferenceData:
     import nutpie
 
     adaptation = stacks.low_rank_adaptation() if size <= _MOST_FOR_LOW_RANK else {}
@@ -219,7 +231,7 @@ def _run_nutpie(compiled: CompiledPyMCModel, settings: Settings, size: int) -> s
         draws=settings.draws,
         tune=settings.tune,
         chains=settings.chains,
-        cores=settings.cores,
+        cores=settings.chains_at_once,
         seed=settings.seed,
         target_accept=settings.target_accept,
         progress_bar=settings.progressbar,
@@ -254,7 +266,7 @@ def _with_pymc(model: CompiledModel, settings: Settings, modes: Modes) -> _RunCh
         settings.draws,
         tune=settings.tune,
         chains=settings.chains,
-        cores=settings.cores,
+        cores=settings.chains_at_once,
         random_seed=settings.seed,
         target_accept=settings.target_accept,
         progressbar=settings.progressbar and _prints_unicode(),

@@ -79,7 +79,7 @@ def prepare(
     sampler_seed, seed = _two_seeds(random_seed)
     draws, tune, chains = _checked_lengths(model, draws, tune, chains)
     if cores is not None:
-        cores = require_count("cores", cores, most=limits.CORES, cure="Leave it out, for one core to each chain.")
+        cores = require_count("cores", cores, most=limits.CORES, cure="Leave it out, to use all the cores.")
     prior = model.parameters.prior
     by_animal = any(cells.formula.individual for cells in model.parameters.estimated.values())
     is_hard = may_have_modes(model) or by_animal or bool(prior.pooled_terms)
@@ -87,7 +87,7 @@ def prepare(
         draws=draws,
         tune=tune,
         chains=chains,
-        cores=min(chains, cores or available_cores()),
+        cores=cores or available_cores(),
         target_accept=target_accept or (0.95 if is_hard else 0.9),
         sampler=sampler,
         progressbar=progressbar,

@@ -277,14 +277,16 @@ def _run_blocks(
     slopes: np.ndarray,
     places: np.ndarray,
     log_outputs: np.ndarray,
+    portion: int,
+    n_portions: int,
 ) -> float:
-    """The log-likelihood of all the blocks. Empty `tape_slopes` skip the reverse pass."""
+    """The log-likelihood of a portion of the blocks. Empty `tape_slopes` skip the reverse pass."""
     ints, data, tape, tape_slopes = borrowed(ints), borrowed(data), borrowed(tape), borrowed(tape_slopes)
     values, slopes, places = borrowed(values), borrowed(slopes), borrowed(places)
     of_histories = repeated(0.0)
     of_population = 0.0
     expected_missed = values[len(values) - WIDTH :]
-    for block in range(len(log_outputs) // WIDTH):
+    for block in range(portion, len(log_outputs) // WIDTH, n_portions):
         _links_forward(ints, block, tape, data, values)
         probability = _circuit_forward(ints, block, places, values)
         in_logs = total(where_less(probability, SMALLEST, 1.0, 0.0)) > 0
@@ -324,6 +326,8 @@ def log_density_of_blocks(
     ints: np.ndarray,
     weights: np.ndarray,
     gradient: np.ndarray,
+    portion: int,
+    n_portions: int,
 ) -> tuple[float, np.ndarray]:
     """What `fast.kernels.log_density` gives, for the tables of a `BlockNetwork`."""
     n_classes, n_blocks = _shape(ints, N_CLASSES), len(section(ints, CIRCUIT_OF))
@@ -344,16 +348,18 @@ def log_density_of_blocks(
 
     data = tape_reals[len(tape_reals) - n_blocks * _shape(ints, N_DATA) * WIDTH :]
     log_outputs = np.empty(n_blocks * WIDTH)
-    density = _run_blocks(ints, data, weights, tape, tape_slopes, values, slopes, places, log_outputs)
+    density = _run_blocks(ints, data, weights, tape, tape_slopes, values, slopes, places, log_outputs, portion, n_portions)
 
     last_output = section(tape_ints, OUTPUTS)[-1]
+    if portion == 0:
+        density += tape[last_output]
     if len(gradient):
         for number in section(ints, SAME_FOR_ALL):
             op, a = operations[OPERATION_WIDTH * number], operations[OPERATION_WIDTH * number + 1]
             if op == SHARED:
                 tape_slopes[a] += total(load(slopes, FIRST_OPERATION + number))
-        tape_slopes[last_output] += 1.0
+        tape_slopes[last_output] += 1.0 if portion == 0 else 0.0
         tape_reverse(tape_ints, tape_reals, tape, tape_slopes)
         for i in range(len(gradient)):
             gradient[i] = tape_slopes[i]
-    return density + tape[last_output], log_outputs
+    return density, log_outputs

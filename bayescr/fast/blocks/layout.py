@@ -34,8 +34,8 @@ class Blocks:
 
     Attributes
     ----------
-    powers, missed, n_outputs, n_terms
-        As in a `Network`.
+    powers, missed, n_outputs, n_terms, n_terms_run, n_independent
+        As in a `Network`, with blocks for strata.
     strata : ndarray, shape (blocks, WIDTH)
         The stratum of each place.
     circuits : list of Circuit
@@ -67,7 +67,9 @@ class Blocks:
         self.masks = list(writer.masks)
         self.mask_bits = self._mask_bits(symbols)
         terms_by_circuit = np.array([len(circuit.terms) for circuit in self.circuits])
-        self.n_terms = int(terms_by_circuit[self.circuit_of].sum())
+        self.n_terms = int(terms_by_circuit.sum())
+        self.n_terms_run = int(terms_by_circuit[self.circuit_of].sum())
+        self.n_independent = len(symbols)
 
     def _mask_bits(self, symbols: Integers) -> list[Integers]:
         steps, shown = np.array(self.masks, np.int64).reshape(-1, 2).T
