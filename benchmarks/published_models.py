@@ -9,7 +9,9 @@ import json
 import os
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from unittest import mock
 
 import numpy as np
@@ -19,12 +21,14 @@ from scipy import special
 import bayescr as cr
 from bayescr.analysis.tables import convergence
 from bayescr.fast.network import Network
+from bayescr.fast.portions import SharedDensity
+from bayescr.inference.centring import Centring
 
 from .measure import process, report, seconds
 from .peers import covariate_kernel
 
 _PSI = 0.1 + 0.7 * np.eye(3)
-_CHAINS, _DRAWS = 2, 500
+_CHAINS, _DRAWS, _FEW_DRAWS = 2, 500, 150
 
 
 def _weighed(n_states: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -71,7 +75,8 @@ def _in_turns(*works: Callable[[], object], rounds: int = 20) -> list[float]:
 
 def _gradient(model: cr.Model, *, by_circuits: bool = False) -> Callable[[], object]:
     """As `fit` calls it, with the priors."""
-    likelihood, program = model.compiled.likelihood, model.compiled.graph.centring.program
+    likelihood = model.compiled.likelihood
+    program = Centring(likelihood, np.ones(likelihood.parameters.prior.size)).program
     if by_circuits:
         likelihood = likelihood.with_histories(likelihood.histories, likelihood.counts)
         likelihood.network = Network(likelihood.trellis, likelihood.lanes, likelihood.histories)
@@ -103,8 +108,12 @@ def _gradient_by_jax(
     return lambda: jax.block_until_ready(compiled(arguments))
 
 
+def _milliseconds(*times: float) -> str:
+    return ", ".join(f"{taken * 1e3:.2f} ms" for taken in times)
+
+
 def _compare(measure: str, slower: float, faster: float, target: float, *, at_least: bool) -> None:
-    report(measure, f"{slower * 1e3:.2f} ms, {faster * 1e3:.2f} ms", slower / faster, target, at_least)
+    report(measure, _milliseconds(slower, faster), slower / faster, target, at_least)
 
 
 def covariate_gradients() -> None:
@@ -212,9 +221,10 @@ _AFTER = """
 import json, time
 from benchmarks.published_models import model_of
 started = time.perf_counter()
-fit = model_of({name!r}).fit(random_seed=1, progressbar=False)
+fit = model_of({name!r}).fit(**{run}, random_seed=1, progressbar=False)
 found = dict(fit=time.perf_counter() - started)
-for step, work in dict(abundance=lambda: fit.abundance(marked=True), loo=fit.loo, check=fit.check).items():
+marked = not fit.model.compiled.has_population
+for step, work in dict(abundance=lambda: fit.abundance(marked=marked), loo=fit.loo, check=fit.check).items():
     started = time.perf_counter()
     work()
     found[step] = time.perf_counter() - started
@@ -222,8 +232,8 @@ print(json.dumps(found))
 """
 
 
-def _after_the_fit(name: str, label: str) -> None:
-    _, memory, printed = process(_AFTER.format(name=name))
+def _after_the_fit(name: str, label: str, **run: int) -> None:
+    _, memory, printed = process(_AFTER.format(name=name, run=run))
     found = json.loads(printed)
     for step in ("abundance", "loo", "check"):
         detail = f"{found[step]:.1f} s, {found['fit']:.1f} s"
@@ -231,9 +241,51 @@ def _after_the_fit(name: str, label: str) -> None:
     report(f"{label}: peak GB", "", memory, 2)
 
 
-def after_a_covariate() -> None:
+def after_the_fit() -> None:
     _after_the_fit("one state", "a covariate")
-
-
-def after_many_states() -> None:
     _after_the_fit("30 states", "30 states")
+
+
+def after_a_short_fit() -> None:
+    """A default fit of each of these takes many minutes. A short one leaves less time for the same work afterwards."""
+    for name in ("three states", "(1|id)", "salamanders"):
+        label = {"(1|id)": "`(1\\|id)`", "salamanders": "the rich salamanders"}.get(name, name)
+        _after_the_fit(name, f"{label}, 2 chains of {_FEW_DRAWS}", draws=_FEW_DRAWS, tune=_FEW_DRAWS, chains=_CHAINS)
+
+
+def spare_cores() -> None:
+    """The gradient as one chain computes it, alone and with a helper."""
+    for name, label in (("three states", "three states and a covariate"), ("(1|id)", "`(1\\|id)`")):
+        likelihood = model_of(name).compiled.likelihood
+        theta = likelihood.parameters.centre + 0.1
+        with ThreadPoolExecutor(1) as helpers:
+            densities = [SharedDensity(likelihood, likelihood.search_program, helpers, n) for n in (1, 2)]
+            times = _in_turns(*(partial(density, theta) for density in densities))
+        report(f"{label}, a gradient: one core, over two", _milliseconds(*times), times[0] / times[1], None)
+
+
+_MANY = """
+import time, numpy as np, bayescr as cr
+from benchmarks.measure import seconds
+from benchmarks.peers.covariate_kernel import simulate
+caught, weight, _ = simulate({n})
+data = cr.Captures.from_histories(caught, covariates=dict(weight=weight))
+started = time.perf_counter()
+likelihood = cr.CJS(data, phi="~ time + weight", p="~ time").compiled.likelihood
+arguments = likelihood.parameters.centre, likelihood.weights(), likelihood.search_program
+likelihood.density(*arguments)
+print(time.perf_counter() - started, seconds(lambda: likelihood.density(*arguments), 20))
+"""
+
+
+def a_million_animals() -> None:
+    """The model with one state and a covariate."""
+    process(_MANY.format(n=10_000))  # fills the caches
+    found = []
+    for n in (100_000, 1_000_000):
+        _, memory, printed = process(_MANY.format(n=n))
+        built, gradient = map(float, printed.split())
+        found.append((gradient * 1e3, built, memory))
+    for measure, unit, few, many in zip(("a gradient", "building", "memory"), ("ms", "s", "GB"), *found, strict=True):
+        detail = f"{many:.3g} {unit}, {few:.3g} {unit}"
+        report(f"a covariate, a million animals over 100,000: {measure}", detail, many / few, 12)

@@ -1,6 +1,6 @@
 """The fused log density as nutpie calls it, with no graph to compile.
 
-As a rule it is a C function, which needs no Python lock. One that is shared between threads goes through Python.
+As a rule it is a C function, which needs no Python lock. That of a large model may go through Python, to use threads.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from .. import stacks
 from ..arrays import Floats
 from ..formulas.tape import Program
 from .jit import callback
-from .likelihood import Density, Likelihood
+from .likelihood import Likelihood
 
 if TYPE_CHECKING:
     from llvmlite.ir import IRBuilder, Value
@@ -99,7 +99,7 @@ def for_nutpie(likelihood: Likelihood, program: Program, start: Callable[[int], 
 
 
 def for_nutpie_in_python(
-    density: Callable[[Floats], Density], size: int, start: Callable[[int], Floats]
+    density: Callable[[Floats], tuple[float, Floats]], size: int, start: Callable[[int], Floats]
 ) -> PyFuncModel:
     """The same, for a density that is a Python function."""
     from nutpie.compiled_pyfunc import from_pyfunc

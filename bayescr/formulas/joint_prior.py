@@ -67,6 +67,18 @@ class JointPrior:
                     found.append(replace(term, log_spread=start + term.log_spread, effects=shifted))
         return found
 
+    @cached_property
+    def random_terms(self) -> list[Places]:
+        """Where the log sd of each term like ``(1|time)`` stands, and its effects, which are in units of that sd."""
+        found = []
+        for name, part in self.parts.items():
+            if isinstance(part.scheme, Regression):
+                shift = self.slices[name].stop - part.scheme.size  # they come last, as they do among the coefficients
+                for effect in part.scheme.random:
+                    normals = slice(shift + effect.normals.start, shift + effect.normals.stop)
+                    found.append(Places(effect.name, shift + effect.start, normals))
+        return found
+
     def tables(self, latent: Vector) -> dict[str, Value]:
         """The values of each parameter."""
         return {name: part.table(own) for name, part, own in self._split(latent)}

@@ -19,11 +19,12 @@ from threadpoolctl import threadpool_limits
 from .. import interrupts, stacks
 from ..arrays import Floats, Integers
 from ..fast.portions import SharedDensity, count_portions
-from .centring import Centring
+from .ascent import Density
 from .compiled import CompiledModel
 from .free_variables import all_free_variables, all_latent_values, free_values
 from .graphs import pymc_model_of
 from .modes import Modes, find_modes
+from .space import MOST_FOR_LOW_RANK, space_for
 from .values import DRAW_DIMS
 
 if TYPE_CHECKING:
@@ -38,7 +39,6 @@ _STATISTICS = {
     "tree_depth": ("depth", "tree_depth"),
     "acceptance_rate": ("mean_tree_accept", "acceptance_rate"),
 }
-_MOST_FOR_LOW_RANK = 500  # latent values; past this, adapting the correlations costs more than it saves
 
 
 class _Chains(NamedTuple):
@@ -181,24 +181,25 @@ def _with_kernel(model: CompiledModel, settings: Settings, modes: Modes) -> _Run
     """The same posterior as the PyMC model's, with the priors on the kernel's own tape, so that nothing is compiled."""
     from ..fast.callbacks import for_nutpie, for_nutpie_in_python
 
-    centring = Centring.suited_to(model.likelihood, modes.peaks[0])
-
-    def start(chain_seed: int) -> Floats:
-        return centring.position(centring.prior.nearest(modes.start(chain_seed)))
+    likelihood = model.likelihood
+    space = space_for(model, modes)
+    program, size = space.centring.program, space.centring.prior.size
 
     def run(compiled: NutpieModel) -> _Chains:
-        trace = _run_nutpie(compiled, settings, centring.prior.size)
-        return _Chains(centring.latent(_variable(trace, "position")), trace)
+        trace = _run_nutpie(compiled, settings, size)
+        return _Chains(space.latent(_variable(trace, "position")), trace)
 
-    def run_in_portions() -> _Chains:
+    def run_from_python() -> _Chains:
         threads_each = settings.cores // settings.chains_at_once
         with ThreadPoolExecutor(settings.cores) as helpers:
-            density = SharedDensity(model.likelihood, centring.program, helpers, threads_each)
-            return run(for_nutpie_in_python(density, centring.prior.size, start))
+            density: Density = SharedDensity(likelihood, program, helpers, threads_each)
+            if space.ridges is not None:
+                density = space.ridges.straightened(density)
+            return run(for_nutpie_in_python(density, size, space.start))
 
-    if count_portions(model.likelihood) > 1:
-        return run_in_portions
-    return partial(run, for_nutpie(model.likelihood, centring.program, start))
+    if space.ridges is not None or count_portions(likelihood) > 1:
+        return run_from_python
+    return partial(run, for_nutpie(likelihood, program, space.start))
 
 
 def _with_graph(model: CompiledModel, settings: Settings, modes: Modes) -> _RunChains:
@@ -225,7 +226,7 @@ def _with_graph(model: CompiledModel, settings: Settings, modes: Modes) -> _RunC
 def _run_nutpie(compiled: NutpieModel, settings: Settings, size: int) -> stacks.InferenceData:
     import nutpie
 
-    adaptation = stacks.low_rank_adaptation() if size <= _MOST_FOR_LOW_RANK else {}
+    adaptation = stacks.low_rank_adaptation() if size <= MOST_FOR_LOW_RANK else {}
     sampler = nutpie.sample(
         compiled,
         draws=settings.draws,

@@ -1,12 +1,15 @@
 """One gradient, shared between threads."""
 
+import itertools
+import os
+import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from cases import on_network, random_theta
-from helpers import fit
+from helpers import fit, needs_posix, python_s_own_ctrl_c
 
 import bayescr as cr
 from bayescr.fast import portions
@@ -69,3 +72,20 @@ def test_spare_cores_help_a_chain_and_leave_its_draws_the_same(model, as_if_larg
     whole = fit(model).posterior["p_coef"]
     draws = ["chain", "draw"]
     assert (abs(shared.mean(draws) - whole.mean(draws)) < 0.5 * whole.std(draws)).all()
+
+
+@needs_posix
+def test_ctrl_c_stops_the_chain_and_its_helpers_and_keeps_the_draws(model, as_if_large, monkeypatch):
+    calls = itertools.count()
+    density = portions.SharedDensity.__call__
+
+    def pressing(self, inputs):
+        if next(calls) == 3000:
+            os.kill(os.getpid(), signal.SIGINT)
+        return density(self, inputs)
+
+    monkeypatch.setattr(portions.SharedDensity, "__call__", pressing)
+    with python_s_own_ctrl_c():
+        result = fit(model, draws=100_000, tune=50, chains=1, cores=2)
+    assert 0 < result.posterior.sizes["draw"] < 100_000
+    assert any("stopped early" in warning for warning in result.warnings)

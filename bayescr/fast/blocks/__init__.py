@@ -5,7 +5,7 @@ histories are sorted into *blocks* of 16 that are much alike. A block runs one c
 number for each of its histories. Where they show different events, the circuit has every way, and *masks* of 0 and 1
 pick each history's own.
 
-`batch` and `functions` give the kernels that kind of number. `layout` writes each block's circuit. `links` finds the
+`functions` has exp and log for the numbers of `fast.batch`. `layout` writes each block's circuit. `links` finds the
 part of a program that differs between animals, so that it too runs on batches. `network` packs both into tables, and
 `kernels` runs them.
 """

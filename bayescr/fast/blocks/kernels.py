@@ -348,7 +348,9 @@ def log_density_of_blocks(
 
     data = tape_reals[len(tape_reals) - n_blocks * _shape(ints, N_DATA) * WIDTH :]
     log_outputs = np.empty(n_blocks * WIDTH)
-    density = _run_blocks(ints, data, weights, tape, tape_slopes, values, slopes, places, log_outputs, portion, n_portions)
+    density = _run_blocks(
+        ints, data, weights, tape, tape_slopes, values, slopes, places, log_outputs, portion, n_portions
+    )
 
     last_output = section(tape_ints, OUTPUTS)[-1]
     if portion == 0:
