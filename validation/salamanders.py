@@ -12,27 +12,36 @@ import bayescr as cr
 from .tables import OUT, show
 
 _MODELS = Path(__file__).parents[1] / "models"
-_CHOSEN = "with two classes"
-_SHORT_RUN = {"draws": 500, "tune": 300, "chains": 1}
+_CHOSEN = "two classes"
+_SHORT_RUN = {"draws": 400, "tune": 250, "chains": 1}
+_REPLICATES = 200
+_DISTANCES = ("Freeman-Tukey", "catch by occasion")
+_SCORES = ("heterogeneity", "transience", "trap dependence", "memory")
 _BY_POND_AND_DAY = "~ (1|state) + (1|period:time) + (1|period:time:state)"
 
 
 def candidates() -> dict[str, cr.Model]:
-    """Each of the first four adds to the one before it. Each of the last three adds to the fourth."""
+    """Up to the chosen model, each adds to the one before it. Each of the later ones adds to the chosen model."""
     full = _MODELS / "salamanders_full.toml"
+    written = tomllib.loads(full.read_text(encoding="utf-8"))["model"]
+
+    def p(formula: str) -> cr.Parameter:
+        return cr.Parameter(formula, fixed=written["p"]["fixed"])
+
     chosen = cr.read_model(full)
-    closed_traps = tomllib.loads(full.read_text(encoding="utf-8"))["model"]["p"]["fixed"]
-    by_pond_and_day = cr.Parameter(_BY_POND_AND_DAY, fixed=closed_traps)
-    fidelity = chosen.update(mixtures=1, p=by_pond_and_day, s="~ period + (1|last)")
+    fidelity = chosen.update(mixtures=1, p=p(_BY_POND_AND_DAY), s="~ period + (1|last)")
     by_pond = fidelity.update(s="~ 1", alpha="~ state")
     return {
         "simple": cr.read_model(_MODELS / "salamanders.toml"),
-        "capture by day": by_pond.update(p=cr.Parameter("~ (1|period:time)", fixed=closed_traps)),
+        "capture by day": by_pond.update(p=p("~ (1|period:time)")),
         "capture by pond and day": by_pond,
-        "fidelity, and survival by pond and year": fidelity,
-        "with skipped years": fidelity.update(gamma="~ 1"),
-        "with transients": fidelity.update(s="~ period + (1|last) + I(age == 0 and Period > 0)"),
+        "fidelity; survival by pond and year": fidelity,
         _CHOSEN: chosen,
+        "with skipped years": chosen.update(gamma="~ 1"),
+        "with transients": chosen.update(s=f"{written['s']} + I(age == 0 and Period > 0)"),
+        "with trap dependence": chosen.update(p=p(f"{written['p']['formula']} + just_caught")),
+        "with three classes": chosen.update(mixtures=3),
+        "with each pair of ponds": chosen.update(alpha="~ state + I(last == state) + (1|last:state)"),
     }
 
 
@@ -50,6 +59,17 @@ def _interval(draws: np.ndarray) -> str:
     return f"{median:,.0f} ({lower:,.0f}-{upper:,.0f})"
 
 
+def _check_cells(fit: cr.Fit) -> list[str]:
+    """A distance is given over its replicates' mean, and any other statistic as that mean. A misfit is in bold."""
+    table = fit.check(_REPLICATES, random_seed=1).table
+    cells = []
+    for statistic in (*_DISTANCES, *_SCORES):
+        row = table.loc[statistic]
+        text = f"{row['observed'] / row['replicated']:.2f}" if statistic in _DISTANCES else f"{row['replicated']:.1f}"
+        cells.append(f"**{text}**" if row["flagged"] else text)
+    return cells
+
+
 def salamanders() -> None:
     fits = {name: fitted(name, model) for name, model in candidates().items()}
     ranking = cr.compare(fits)
@@ -57,23 +77,15 @@ def salamanders() -> None:
     for name, fit in fits.items():
         score = ranking.loc[name]
         behind = f"{score['elpd_diff']:,.0f} ± {score['dse']:.0f}"
-        rows.append([name, behind, f"{score['p']:.0f}", f"{score['unreliable']:.0f}", _interval(fit.posterior["N"])])
-    show("LOO and N", ["model", "elpd behind the best", "effective parameters", "high Pareto k", "N"], rows)
+        least_ess = f"{fit.summary()['ess_bulk'].min():,.0f}"
+        rows.append(
+            [name, behind, f"{score['p']:.0f}", int(score["unreliable"]), least_ess, _interval(fit.posterior["N"])]
+        )
+    show("LOO and N", ["model", "elpd behind the best", "p_loo", "high Pareto k", "least ESS", "N"], rows)
 
-    checks = {name: fit.check(random_seed=1).table for name, fit in fits.items()}
-    statistics = ["Freeman-Tukey", "catch by occasion", "heterogeneity", "transience", "trap dependence", "memory"]
-    rows = [["the data", "", "", *(f"{value:.1f}" for value in checks[_CHOSEN].loc[statistics[2:], "observed"])]]
-    for name, table in checks.items():
-        cells = []
-        for statistic, row in table.loc[statistics].iterrows():
-            is_distance = statistic in statistics[:2]
-            text = f"{row['observed'] / row['replicated']:.2f}" if is_distance else f"{row['replicated']:.1f}"
-            cells.append(f"**{text}**" if row["flagged"] else text)
-        rows.append([name, *cells])
-    show("Checks", ["model", *statistics], rows)
+    show("Checks", ["model", *_DISTANCES, *_SCORES], [[name, *_check_cells(fit)] for name, fit in fits.items()])
 
-    rows = []
-    for name, fit in list(fits.items())[-4:]:
-        by_year = fit.abundance(by="period")
-        rows.append([name, *(_interval(by_year.sel(period=year)) for year in by_year["period"].values)])
-    show("Males at the ponds", ["model", *map(str, by_year["period"].values)], rows)
+    by_year = {name: fit.abundance(by="period") for name, fit in fits.items()}
+    years = by_year[_CHOSEN]["period"].values
+    rows = [[name, *(_interval(males.sel(period=year)) for year in years)] for name, males in by_year.items()]
+    show("Males at the ponds", ["model", *map(str, years)], rows)
