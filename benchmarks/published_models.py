@@ -269,23 +269,28 @@ import time, numpy as np, bayescr as cr
 from benchmarks.measure import seconds
 from benchmarks.peers.covariate_kernel import simulate
 caught, weight, _ = simulate({n})
-data = cr.Captures.from_histories(caught, covariates=dict(weight=weight))
+data = cr.Captures.from_histories(caught, covariates=dict(weight=weight.round({digits})))
 started = time.perf_counter()
-likelihood = cr.CJS(data, phi="~ time + weight", p="~ time").compiled.likelihood
+likelihood = cr.CJS(data, phi={phi!r}, p="~ time").compiled.likelihood
 arguments = likelihood.parameters.centre, likelihood.weights(), likelihood.search_program
 likelihood.density(*arguments)
-print(time.perf_counter() - started, seconds(lambda: likelihood.density(*arguments), 20))
+print(time.perf_counter() - started, seconds(lambda: likelihood.density(*arguments), 10))
 """
 
 
-def a_million_animals() -> None:
-    """The model with one state and a covariate."""
-    process(_MANY.format(n=10_000))  # fills the caches
+def _growth(label: str, phi: str, digits: int) -> None:
     found = []
     for n in (100_000, 1_000_000):
-        _, memory, printed = process(_MANY.format(n=n))
+        _, memory, printed = process(_MANY.format(n=n, phi=phi, digits=digits))
         built, gradient = map(float, printed.split())
         found.append((gradient * 1e3, built, memory))
     for measure, unit, few, many in zip(("a gradient", "building", "memory"), ("ms", "s", "GB"), *found, strict=True):
         detail = f"{many:.3g} {unit}, {few:.3g} {unit}"
-        report(f"a covariate, a million animals over 100,000: {measure}", detail, many / few, 12)
+        report(f"{label}, a million animals over 100,000: {measure}", detail, many / few, 12)
+
+
+def a_million_animals() -> None:
+    """A million distinct weights in each of 14 intervals would pass the limit on a parameter's cells."""
+    process(_MANY.format(n=10_000, phi="~ weight", digits=15))  # fills the caches
+    _growth("`phi ~ weight`", "~ weight", digits=15)
+    _growth("`phi ~ time + weight`, to 3 decimals", "~ time + weight", digits=3)

@@ -75,7 +75,8 @@ class Cells:
             sides = listing((f"{len(axis):,} {axis.name}" for axis in self.axes), 9, " x ")
             raise ModelError(
                 f"{self.name} would have {size:,.0f} cells ({sides}), "
-                f"and the limit is {limits.PARAMETER_CELLS:,}. Let it depend on fewer variables."
+                f"and the limit is {limits.PARAMETER_CELLS:,}. Let it depend on fewer variables, "
+                "or round any measured covariate so that it has fewer distinct values."
             )
 
     def _within_periods(self) -> np.ndarray:
