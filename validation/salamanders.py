@@ -41,7 +41,6 @@ def candidates() -> dict[str, cr.Model]:
         "with transients": chosen.update(s=f"{written['s']} + I(age == 0 and Period > 0)"),
         "with trap dependence": chosen.update(p=p(f"{written['p']['formula']} + just_caught")),
         "with three classes": chosen.update(mixtures=3),
-        "with each pair of ponds": chosen.update(alpha="~ state + I(last == state) + (1|last:state)"),
     }
 
 

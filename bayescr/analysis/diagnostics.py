@@ -16,6 +16,7 @@ from ..data.events import is_sampled, n_encounters
 from ..errors import listing
 from ..formulas.collection import Parameters
 from ..formulas.names import split_name
+from ..formulas.shares import Shares
 from ..hmm.roles import Role
 from ..inference.compiled import CompiledModel
 from ..inference.labels import is_swapped
@@ -78,6 +79,20 @@ def data_warnings(model: CompiledModel, rank: Identifiability | None, *, has_pri
         found.append("No animal was caught twice, so the data cannot tell survival from capture.")
     if rank is not None and rank.is_redundant:
         found.append(f"The model is redundant. {rank} Only a prior separates these; simplify a formula, or fix a cell.")
+    return found + _reference_warnings(model.parameters)
+
+
+def _reference_warnings(parameters: Parameters) -> list[str]:
+    found = []
+    for cells in parameters.estimated.values():
+        if isinstance(cells, Shares):
+            for expression in cells.terms_that_skip_the_reference():
+                first = f"{cells.over} {cells.axes[-1].labels[0]}"
+                others = " + ".join(name for name in expression.variables if name != cells.over)
+                found.append(
+                    f"In {cells.name}, {expression.text} does not apply to {first}, which is the reference. So the "
+                    f'share of {first} may be far out. Add "+ {others}" to the formula, to give it terms of its own.'
+                )
     return found
 
 

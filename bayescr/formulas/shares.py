@@ -8,10 +8,11 @@ import numpy as np
 import xarray as xr
 from scipy import sparse
 
+from ..data.expressions import Expression
 from ..errors import ModelError
 from .axes import Axis, cell_name
 from .cells import Position, Value, as_numbers
-from .design import Design
+from .design import Block, Design
 from .estimated import Estimated
 from .links import FreeCells, Link
 from .own_values import OwnShares
@@ -94,6 +95,28 @@ class Shares(Estimated):
         if self._stay is not None:
             return "that stays" if self.over == "to" else "that is recorded rightly"
         return "present at the start" if self.reference_apart else f"of the first {self.over}"
+
+    def terms_that_skip_the_reference(self) -> list[Expression]:
+        """Expressions like ``I(last == state)``, which mean something for the first category but cannot reach it.
+
+        A factor for the other variable sets that category's share in each row, and so makes up for them.
+        """
+        if self.reference_apart or self.scheme is None:
+            return []
+        main_effects = {part.label for term in self.formula.terms if len(term) == 1 for part in term}
+        parts = {part.text: part for term in self.formula.terms for part in term if self.over in part.variables}
+        uncovered = [part for part in parts.values() if set(part.variables) - {self.over} - main_effects]
+        return [part for part in uncovered if self._varies_among_references(part)]
+
+    def _varies_among_references(self, expression: Expression) -> bool:
+        references = self.free[self.free_cells.design_row < 0]
+        if not len(references):
+            return False
+        try:
+            rows = Block.evaluate((expression,), self.column(references), len(references)).matrix().toarray()
+        except ModelError:  # it need have no value there
+            return False
+        return bool((rows != rows[0]).any())
 
     def _dims_of(self, array: object) -> list[str]:
         """A nested list with one more dimension than the shares need has an entry for each latent class."""
