@@ -6,6 +6,7 @@ import tomllib
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import bayescr as cr
 
@@ -58,9 +59,8 @@ def _interval(draws: np.ndarray) -> str:
     return f"{median:,.0f} ({lower:,.0f}-{upper:,.0f})"
 
 
-def _check_cells(fit: cr.Fit) -> list[str]:
+def _check_cells(table: pd.DataFrame) -> list[str]:
     """A distance is given over its replicates' mean, and any other statistic as that mean. A misfit is in bold."""
-    table = fit.check(_REPLICATES, random_seed=1).table
     cells = []
     for statistic in (*_DISTANCES, *_SCORES):
         row = table.loc[statistic]
@@ -82,7 +82,10 @@ def salamanders() -> None:
         )
     show("LOO and N", ["model", "elpd behind the best", "p_loo", "high Pareto k", "least ESS", "N"], rows)
 
-    show("Checks", ["model", *_DISTANCES, *_SCORES], [[name, *_check_cells(fit)] for name, fit in fits.items()])
+    checks = {name: fit.check(_REPLICATES, random_seed=1).table for name, fit in fits.items()}
+    rows = [["the data", "", "", *(f"{checks[_CHOSEN].loc[score, 'observed']:.1f}" for score in _SCORES)]]
+    rows += [[name, *_check_cells(table)] for name, table in checks.items()]
+    show("Checks", ["model", *_DISTANCES, *_SCORES], rows)
 
     by_year = {name: fit.abundance(by="period") for name, fit in fits.items()}
     years = by_year[_CHOSEN]["period"].values
