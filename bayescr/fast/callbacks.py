@@ -18,6 +18,7 @@ from .. import stacks
 from ..arrays import Floats
 from ..formulas.tape import Program
 from .jit import callback
+from .kernels import IN_ONE_PORTION
 from .likelihood import Likelihood
 
 if TYPE_CHECKING:
@@ -56,8 +57,7 @@ def _density_by(kernel: Dispatcher) -> CFunc:
             numba.carray(_pointer(at[4]), at[5], np.uint32),
             numba.carray(_pointer(at[6]), at[7], np.float64),
             slopes,
-            0,
-            1,
+            *IN_ONE_PORTION,
         )[0]
         result[0] = total
         for i in range(len(slopes)):

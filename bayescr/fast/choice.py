@@ -43,7 +43,7 @@ def cheaper_network(hmm: HMM) -> AnyNetwork:
     by_stratum = _PER_STRATUM + _PER_TERM * terms * lanes.n_classes
     cost = by_stratum * lanes.n_strata + _PER_OWN_FACTOR * lanes.n_values
     if cost > max(_WORTH_COMPILING, _cost_of_blocks(hmm)):
-        from .blocks.network import BlockNetwork  # it teaches Numba a new type, which most models never need
+        from .blocks.network import BlockNetwork  # most models never need it
 
         return BlockNetwork(trellis, lanes, histories)
     return circuits or Network(trellis, lanes, histories)

@@ -31,6 +31,8 @@ ONE_REGISTER, ZERO_REGISTER, FIRST_FACTOR = range(3)
 POPULATION_WIDTH = 4
 # Below this, underflow may have lost digits, and the stratum is done again with logarithms.
 SMALLEST = 1e-280
+# The first portion of one, which is all. Given plain numbers by compiled code, Numba would compile the kernel again.
+IN_ONE_PORTION = np.int64(0), np.int64(1)
 
 
 class KernelTables(NamedTuple):

@@ -15,7 +15,7 @@ from ..formulas.tape import Program, Tape, Vector
 from ..hmm.hmm import HMM, Histories
 from ..interrupts import uninterrupted
 from .choice import AnyNetwork, cheaper_network
-from .kernels import POPULATION_WIDTH
+from .kernels import IN_ONE_PORTION, POPULATION_WIDTH
 from .network import Network
 from .path_kernels import count_paths
 from .simulation_kernels import Graph, expect_captures, sample_lives
@@ -136,7 +136,7 @@ class Likelihood(HMM):
         self, inputs: np.ndarray, program: Program | None, weights: np.ndarray, gradient: np.ndarray
     ) -> tuple[float, np.ndarray]:
         tables = self.network.tables(program or self.program)
-        return uninterrupted(self.network.kernel, np.array(inputs, float), *tables, weights, gradient, 0, 1)
+        return uninterrupted(self.network.kernel, np.array(inputs, float), *tables, weights, gradient, *IN_ONE_PORTION)
 
     def evaluate(self, factors: np.ndarray) -> Probabilities:
         """Each history's log-probability, and each stratum's L0."""
@@ -187,7 +187,7 @@ class Likelihood(HMM):
     def _graph(self) -> Graph:
         """The trellis and the lanes, as the kernels that simulate read them."""
         trellis, lanes = self.trellis, self.lanes
-        first_state = np.cumsum([0, *trellis.widths])
+        first_state = trellis.first_state
         step = np.repeat(np.arange(trellis.n_steps), np.diff(trellis.starts))
         source = first_state[step] + trellis.source
         return Graph(

@@ -29,6 +29,7 @@ from ..formulas.tape import Program
 from ..hmm.scan import scan_density
 from ..hmm.tape_graph import tape_graph
 from .jit import SOURCE_DIGEST
+from .kernels import IN_ONE_PORTION
 from .likelihood import Likelihood
 from .tape_kernels import run_tape
 
@@ -149,7 +150,7 @@ def _whole_by(kernel: Dispatcher) -> _Compute:
         inputs: Floats, tape_ints: Integers, tape_reals: Floats, ints: Integers, weights: Floats, missed: Integers
     ) -> tuple[Floats, Floats, Floats]:
         gradient = np.empty(len(inputs))
-        value, logs = kernel(inputs.copy(), tape_ints, tape_reals, ints, weights, gradient, 0, 1)
+        value, logs = kernel(inputs.copy(), tape_ints, tape_reals, ints, weights, gradient, *IN_ONE_PORTION)
         return np.asarray(value), gradient, np.take(logs, missed)
 
     whole.__name__ = f"whole_by_{kernel.__name__}"  # the cache goes by this name
@@ -170,7 +171,7 @@ def _by_animal_by(kernel: Dispatcher) -> _Compute:
         stratum_of: Integers,
         history_of: Integers,
     ) -> Floats:
-        _, logs = kernel(inputs.copy(), tape_ints, tape_reals, ints, weights, np.empty(0), 0, 1)
+        _, logs = kernel(inputs.copy(), tape_ints, tape_reals, ints, weights, np.empty(0), *IN_ONE_PORTION)
         by_history = np.zeros(len(stratum_of))
         for history in range(len(by_history)):
             for entry in range(starts[history], starts[history + 1]):

@@ -84,7 +84,7 @@ def separate_groups(trellis: Trellis, start: int, stop: int, *, at: int) -> list
 
     Lost animals all meet in one state, but a sweep over their steps has nothing else in it, so they do not count.
     """
-    first_state = np.cumsum([0, *trellis.widths])
+    first_state = trellis.first_state
     edges = np.arange(trellis.starts[start], trellis.starts[stop])
     edges = edges[trellis.symbol[edges] != STOP]
     step = np.searchsorted(trellis.starts, edges, side="right") - 1

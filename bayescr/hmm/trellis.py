@@ -87,6 +87,11 @@ class Trellis:
     def n_tallies(self) -> int:
         return sum(len(numbers) for numbers, _ in self.tallies.values())
 
+    @property
+    def first_state(self) -> np.ndarray:
+        """Where the states before each step start, when those of all steps are numbered in one run."""
+        return np.cumsum([0, *self.widths])
+
     def edges(self, step: int) -> slice:
         return slice(self.starts[step], self.starts[step + 1])
 

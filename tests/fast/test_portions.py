@@ -6,6 +6,7 @@ import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
+import numba
 import numpy as np
 import pytest
 from cases import on_network, random_theta
@@ -34,6 +35,12 @@ def as_if_large(monkeypatch):
 
 def test_a_quick_model_is_left_whole(model):
     assert portions.count_portions(model.compiled.likelihood) == 1
+
+
+def test_compiled_callers_need_no_second_copy_of_the_kernel(model):
+    kernel = model.compiled.likelihood.network.kernel
+    fit(model, draws=5, tune=5)
+    assert {signature[-2:] for signature in kernel.signatures} == {(numba.int64, numba.int64)}
 
 
 @pytest.mark.parametrize("kind", [Network, BlockNetwork])

@@ -34,8 +34,10 @@ class Blocks:
 
     Attributes
     ----------
-    powers, missed, n_outputs, n_terms, n_terms_run, n_independent
+    powers, missed, n_outputs, n_terms_run, n_independent
         As in a `Network`, with blocks for strata.
+    n_terms : int
+        The same as `n_terms_run`. Profile intervals judge their cost by it.
     strata : ndarray, shape (blocks, WIDTH)
         The stratum of each place.
     circuits : list of Circuit
@@ -67,8 +69,8 @@ class Blocks:
         self.masks = list(writer.masks)
         self.mask_bits = self._mask_bits(symbols)
         terms_by_circuit = np.array([len(circuit.terms) for circuit in self.circuits])
-        self.n_terms = int(terms_by_circuit.sum())
         self.n_terms_run = int(terms_by_circuit[self.circuit_of].sum())
+        self.n_terms = self.n_terms_run
         self.n_independent = len(symbols)
 
     def _mask_bits(self, symbols: Integers) -> list[Integers]:
