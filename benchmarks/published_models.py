@@ -76,7 +76,8 @@ def _in_turns(*works: Callable[[], object], rounds: int = 20) -> list[float]:
 def _gradient(model: cr.Model, *, by_circuits: bool = False) -> Callable[[], object]:
     """As `fit` calls it, with the priors."""
     likelihood = model.compiled.likelihood
-    program = Centring(likelihood, np.ones(likelihood.parameters.prior.size)).program
+    prior = likelihood.parameters.prior
+    program = Centring(likelihood, np.ones(prior.size), prior.random_terms).program
     if by_circuits:
         likelihood = likelihood.with_histories(likelihood.histories, likelihood.counts)
         likelihood.network = Network(likelihood.trellis, likelihood.lanes, likelihood.histories)

@@ -18,19 +18,20 @@ NEVER = -1  # an output that is always zero
 _UNIT, _ZERO = 0, 1  # registers
 _START, _END = -1, -2  # the roots of the two tries
 WORTH_A_BATCH = 4  # the width from which a row is computed as batches, and not an entry at a time
-_AFTER_BATCHES = 2**30  # the depth of a place in a batch, so that all that reads one comes late
+_ROUND = 2**30  # of depth. A place in a batch is a round deeper than the batch, so that what reads it comes later
 
 
 @dataclass(frozen=True, eq=False)
 class WideSums:
     """Sums of batches, each times a single number. The batches lie in the registers, after all the single numbers.
 
-    The first `WIDTH` batches are the rows of the identity matrix, and each later one is a sum.
+    The first `WIDTH` batches are the rows of the identity matrix, and each later one is a sum. A sum lists any rows of
+    the identity first.
 
     Attributes
     ----------
-    n_early : int
-        How many of the circuit's own sums come first. They include all that these read.
+    rounds : ndarray, shape (rounds, 2)
+        A round runs some of the circuit's own sums, and then some of these. This has how many of each are done by then.
     first_batch : int
         Where the batches start in the registers, counted in batches.
     terms : ndarray, shape (terms, 2)
@@ -38,7 +39,7 @@ class WideSums:
     stops : ndarray, shape (sums,)
     """
 
-    n_early: int
+    rounds: Integers
     first_batch: int
     terms: Integers
     stops: Integers
@@ -95,6 +96,13 @@ class _Paths(NamedTuple):
     from_end: list[int]
 
 
+class _Matrix(NamedTuple):
+    """A move as batches. For each batch of the result, it has the slot and the batch of each row that adds to it."""
+
+    width: int
+    rows: list[list[tuple[int, int]]]
+
+
 class _Writer:
     """Writes one circuit. Registers are numbered as they are made, and put in their final order at the end.
 
@@ -113,9 +121,10 @@ class _Writer:
         self._users: Counter[int] = Counter()  # how many chains pass each node
         self._vectors: dict[int, list[int]] = {}  # the registers of each node's vector, once it is written
         self._paths: dict[int, _Paths] = {}  # by chain
-        self._wide_terms: list[int] = []  # two numbers to a term: the batch, and the register of its weight
-        self._wide_stops: list[int] = []
-        self._least_wide = WORTH_A_BATCH if wide else np.inf
+        self._wide_terms: list[int] = []  # three numbers to a term: the sum's batch, a batch, and its weight's register
+        self._rounds = [0] * WIDTH  # in which each batch is computed
+        self._least_wide = WORTH_A_BATCH if wide and expressions.rows else np.inf
+        self._matrices: dict[tuple[int, bool], _Matrix | None] = {}  # by move and direction
         self._parts: dict[tuple[int, int], int] = {}  # by row and number: the batch or register with a part of the row
         self._places: dict[int, int] = {}  # for a register that is a place in a batch, its place among all batches
 
@@ -140,17 +149,7 @@ class _Writer:
         n_single = len(leading) + len(sums)
         new_number[np.concatenate([leading, sums])] = np.arange(n_single)
 
-        wide = None
-        if self._places:
-            first_batch = -(-n_single // WIDTH)
-            new_number[list(self._places)] = first_batch * WIDTH + np.array(list(self._places.values()))
-            batches, weights = np.array(self._wide_terms, np.int64).reshape(-1, 2).T
-            wide = WideSums(
-                n_early=int((depth[sums] < _AFTER_BATCHES).sum()),
-                first_batch=first_batch,
-                terms=np.column_stack([first_batch + batches, new_number[weights]]),
-                stops=np.array(self._wide_stops, np.int64),
-            )
+        wide = self._wide_sums(new_number, n_single, depth[sums] // _ROUND) if self._places else None
         term_order = np.argsort(new_number[sum_of_term], kind="stable")
         return Circuit(
             factors=factors,
@@ -159,6 +158,26 @@ class _Writer:
             stops=2 * np.cumsum(lengths[sums]).astype(np.uint32),
             outputs=new_number[outputs],
             wide=wide,
+        )
+
+    def _wide_sums(self, new_number: Integers, n_single: int, round_of_sums: Integers) -> WideSums:
+        """Order the batches by their rounds, and give `new_number` the places in them."""
+        first_batch = -(-n_single // WIDTH)
+        order = np.argsort(self._rounds, kind="stable")
+        new_batch = first_batch + np.argsort(order)
+        batch_of_place, within = np.divmod(list(self._places.values()), WIDTH)
+        new_number[list(self._places)] = new_batch[batch_of_place] * WIDTH + within
+
+        sums, batches, weights = np.array(self._wide_terms, np.int64).reshape(-1, 3).T
+        term_order = np.lexsort((batches >= WIDTH, new_batch[sums]))
+        lengths = np.bincount(sums, minlength=len(order))[order[WIDTH:]]
+        rounds = np.arange(max(self._rounds) + 2)
+        done = [np.searchsorted(np.sort(own), rounds, side="right") for own in (round_of_sums, self._rounds[WIDTH:])]
+        return WideSums(
+            rounds=np.column_stack(done),
+            first_batch=first_batch,
+            terms=np.column_stack([new_batch[batches], new_number[weights]])[term_order],
+            stops=2 * np.cumsum(lengths),
         )
 
     def _survey(self, outputs: Sequence[int]) -> list[tuple[int, ...]]:
@@ -206,19 +225,28 @@ class _Writer:
 
     def _wide_sum(self, pairs: Sequence[tuple[int, int]]) -> int:
         """The batch that holds the sum of some batches, each times a register."""
-        for pair in pairs:
-            self._wide_terms += pair
-        self._wide_stops.append(len(self._wide_terms))
-        return WIDTH + len(self._wide_stops) - 1
+        rounds, depth, places = self._rounds, self._depth, self._places
+        out = len(rounds)
+        its_round = 0
+        for batch, weight in pairs:
+            self._wide_terms += (out, batch, weight)
+            # Wide sums run in order, so one may read a place in a batch of its own round.
+            its_round = max(its_round, rounds[batch], depth[weight] // _ROUND - (weight in places))
+        rounds.append(its_round)
+        return out
+
+    def _place(self, batch: int, place: int) -> int:
+        """A register for one place in a batch."""
+        register = len(self._depth)
+        self._depth.append((self._rounds[batch] + 1) * _ROUND)
+        self._places[register] = batch * WIDTH + place
+        return register
 
     def _entry(self, row: int, place: int) -> int:
         """The register that holds an entry of a row."""
         if self._expressions.rows[row].width < self._least_wide:
             return self._parts[row, place]
-        register = len(self._depth)
-        self._depth.append(_AFTER_BATCHES)
-        self._places[register] = self._parts[row, place // WIDTH] * WIDTH + place % WIDTH
-        return register
+        return self._place(self._parts[row, place // WIDTH], place % WIDTH)
 
     def _path(self, node: int, moves: Sequence[int]) -> list[int]:
         """Follow some moves from a root, and return the nodes that they pass."""
@@ -287,14 +315,46 @@ class _Writer:
     def _vector(self, path: list[int], moves: Sequence[int], *, backward: bool) -> list[int]:
         """The registers of the forward or backward vector at the end of a path."""
         vector = [_UNIT]
-        registers = self._registers
         for node, move in zip(path, moves, strict=False):
             if node not in self._vectors:
-                sums: dict[int, list[tuple[int, int]]] = {}
-                for row, column, weight in self._expressions.moves[move]:
-                    known, new = (column, row) if backward else (row, column)
-                    register = registers.get(weight) or self._register(weight)
-                    sums.setdefault(new, []).append((vector[known], register))
-                self._vectors[node] = [self._sum(sums[slot]) for slot in range(len(sums))]
+                self._vectors[node] = self._times(vector, move, backward=backward)
             vector = self._vectors[node]
         return vector
+
+    def _times(self, vector: list[int], move: int, *, backward: bool) -> list[int]:
+        """The registers of a vector times a move."""
+        if (move, backward) not in self._matrices:
+            self._matrices[move, backward] = self._matrix(move, backward=backward)
+        matrix = self._matrices[move, backward]
+        if matrix is not None:
+            batches = [self._wide_sum([(batch, vector[slot]) for slot, batch in rows]) for rows in matrix.rows]
+            return [self._place(batches[slot // WIDTH], slot % WIDTH) for slot in range(matrix.width)]
+        sums: dict[int, list[tuple[int, int]]] = {}
+        for known, new, register in self._entries(move, backward=backward):
+            sums.setdefault(new, []).append((vector[known], register))
+        return [self._sum(sums[slot]) for slot in range(len(sums))]
+
+    def _entries(self, move: int, *, backward: bool) -> list[tuple[int, int, int]]:
+        """For each entry of a move: the slot that it is multiplied by, the slot that it adds to, and its register."""
+        registers = self._registers
+        entries = self._expressions.moves[move]
+        if backward:
+            return [(column, row, registers.get(weight) or self._register(weight)) for row, column, weight in entries]
+        return [(row, column, registers.get(weight) or self._register(weight)) for row, column, weight in entries]
+
+    def _matrix(self, move: int, *, backward: bool) -> _Matrix | None:
+        """Copy a move into batches, if it is dense enough to be worth that."""
+        n_entries = len(self._expressions.moves[move])
+        if n_entries < 2 * self._least_wide**2:
+            return None
+        rows: dict[tuple[int, int], list[tuple[int, int]]] = {}  # by the result's batch, and the slot
+        width = 0
+        for known, new, register in self._entries(move, backward=backward):
+            rows.setdefault((new // WIDTH, known), []).append((new % WIDTH, register))
+            width = max(width, new + 1)
+        if n_entries < self._least_wide * len(rows):
+            return None
+        matrix = _Matrix(width, [[] for _ in range(0, width, WIDTH)])
+        for (part, slot), pairs in rows.items():
+            matrix.rows[part].append((slot, self._wide_sum(pairs)))
+        return matrix

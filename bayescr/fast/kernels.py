@@ -3,6 +3,9 @@
 The kernels read only tables, so they are compiled once per installation, never per model. `network.py` writes the
 tables into one array, `ints`. A stratum is a set of animals with the same parameters; it runs its circuit once for each
 latent class. `circuit.py` says what a circuit's registers hold.
+
+The argument `batches` is None for circuits that have no wide sums. Numba then compiles no code for those, which spares
+most models a slower first fit.
 """
 
 from __future__ import annotations
@@ -14,8 +17,9 @@ import numpy as np
 
 from ..formulas.population import BOUNDED, LEAST_SEEN, NEGATIVE_BINOMIAL, NO_TERM, POISSON
 from .jit import helper, kernel
-from .sum_kernels import add_up, carry_back, log_add, registers_in_use
+from .sum_kernels import add_up, carry_back, log_add
 from .tape_kernels import OUTPUTS, count_registers, section, tape_forward, tape_reverse
+from .wide_kernels import add_up_in_rounds, carry_back_in_rounds, clear_batches
 
 # The sections of `ints`. Those from FACTORS to RESULTS hold the arrays of all the circuits, end to end.
 SHAPE, FACTORS, TALLIES, TERMS, STOPS, WIDE, RESULTS, CIRCUITS, STRATA, STRATUM_OFFSETS, CLASS_OFFSETS = range(11)
@@ -75,7 +79,7 @@ def factor_place(ints: np.ndarray, stratum: int, its_class: int, table: int, pos
 
 @helper
 def circuit_forward(
-    ints: np.ndarray, stratum: int, factors: np.ndarray, by_class: np.ndarray, totals: np.ndarray
+    ints: np.ndarray, stratum: int, factors: np.ndarray, by_class: np.ndarray, totals: np.ndarray, batches: bool | None
 ) -> tuple[bool, int]:
     """Run a stratum's circuit for each class: with plain probabilities, and again with logs if any is too small.
 
@@ -86,7 +90,6 @@ def circuit_forward(
     results = part(ints, RESULTS, stratum)
     terms = part(ints, TERMS, stratum)
     stops = part(ints, STOPS, stratum)
-    wide = part(ints, WIDE, stratum)
     n_factors = len(leaves) // 2
     first_tally = FIRST_FACTOR + n_factors
     first_sum = first_tally + len(part(ints, TALLIES, stratum))
@@ -105,7 +108,10 @@ def circuit_forward(
                 registers[FIRST_FACTOR + i] = math.log(value) if in_logs else value
             for i in range(first_tally, first_sum):
                 registers[i] = one
-            add_up(terms, stops, wide, first_sum, registers, in_logs)
+            if batches is None:
+                add_up(terms, stops, first_sum, registers, in_logs, (np.int64(0), len(stops)))
+            else:
+                add_up_in_rounds(terms, stops, part(ints, WIDE, stratum), first_sum, registers, in_logs)
             for i in range(len(results)):
                 result = registers[results[i]]
                 totals[i] = log_add(totals[i], result) if in_logs else totals[i] + result
@@ -161,27 +167,18 @@ def sum_over_population(kind: float, n: float, a: float, b: float, log_missed: f
 
 
 @helper
-def workspace_size(tape_ints: np.ndarray, ints: np.ndarray) -> np.int64:
-    """How many numbers `log_density_into` needs to work in."""
-    shape = section(ints, SHAPE)
-    for_tape = 2 * (count_registers(tape_ints) + len(section(tape_ints, OUTPUTS)))
-    return for_tape + np.int64(shape[MOST_REGISTERS]) + 2 * np.int64(shape[N_OUTPUTS])
-
-
-@helper
-def log_density_into(
+def _log_density(
     theta: np.ndarray,
     tape_ints: np.ndarray,
     tape_reals: np.ndarray,
     ints: np.ndarray,
     reals: np.ndarray,
     gradient: np.ndarray,
-    work: np.ndarray,
-    by_class: np.ndarray,
     portion: int,
     n_portions: int,
-) -> float:
-    """The tape's last output plus the log-likelihood. The log of each circuit output is left at the start of `work`.
+    batches: bool | None,
+) -> tuple[float, np.ndarray]:
+    """The tape's last output plus the log-likelihood; and the log of each circuit output.
 
     `reals` holds a weight for each output, and then four numbers for each stratum's sum over N, whose L0 is the
     stratum's last output. An empty `gradient` skips the reverse pass. The strata are dealt out in turn to
@@ -189,8 +186,11 @@ def log_density_into(
     """
     factor_registers = section(tape_ints, OUTPUTS)
     n_factors = len(factor_registers)
-    n_outputs = np.int64(section(ints, SHAPE)[N_OUTPUTS])
+    shape = section(ints, SHAPE)
+    n_outputs, n_registers = np.int64(shape[N_OUTPUTS]), np.int64(shape[MOST_REGISTERS])
     n_tape = count_registers(tape_ints)
+    by_class = np.empty((np.int64(shape[N_CLASSES]), n_registers))
+    work = np.empty(2 * (n_outputs + n_tape + n_factors) + n_registers)
 
     # Each array in turn is cut off the front of the workspace.
     log_outputs, work = work[:n_outputs], work[n_outputs:]
@@ -210,7 +210,7 @@ def log_density_into(
         results = part(ints, RESULTS, stratum)
         first = first_output(ints, stratum)
         last = len(results) - 1
-        in_logs, first_sum = circuit_forward(ints, stratum, factors, by_class, totals)
+        in_logs, first_sum = circuit_forward(ints, stratum, factors, by_class, totals, batches)
         for i in range(len(results)):
             log_outputs[first + i] = totals[i] if in_logs else math.log(totals[i])
             if reals[first + i] != 0.0:
@@ -226,17 +226,21 @@ def log_density_into(
         leaves = part(ints, FACTORS, stratum)
         terms = part(ints, TERMS, stratum)
         stops = part(ints, STOPS, stratum)
-        wide = part(ints, WIDE, stratum)
         for its_class in range(len(by_class) if len(gradient) else 0):
             registers = by_class[its_class]
-            for i in range(registers_in_use(stops, wide, first_sum)):
+            for i in range(first_sum + len(stops)):
                 slopes[i] = 0.0
+            if batches is not None:
+                clear_batches(part(ints, WIDE, stratum), slopes)
             for i in range(len(results)):
                 animals = reals[first + i] + (expected_missed if i == last else 0.0)
                 if animals != 0.0:
                     out = results[i]
                     slopes[out] += animals * math.exp(registers[out] - totals[i]) if in_logs else animals / totals[i]
-            carry_back(terms, stops, wide, first_sum, registers, slopes, in_logs)
+            if batches is None:
+                carry_back(terms, stops, first_sum, registers, slopes, in_logs, (np.int64(0), len(stops)))
+            else:
+                carry_back_in_rounds(terms, stops, part(ints, WIDE, stratum), first_sum, registers, slopes, in_logs)
             for i in range(len(leaves) // 2):
                 place = factor_place(ints, stratum, its_class, leaves[2 * i], leaves[2 * i + 1])
                 slope = slopes[FIRST_FACTOR + i]
@@ -251,7 +255,7 @@ def log_density_into(
         tape_reverse(tape_ints, tape_reals, tape, tape_slopes)
         for i in range(len(gradient)):
             gradient[i] = tape_slopes[i]
-    return density
+    return density, log_outputs
 
 
 @kernel
@@ -266,8 +270,19 @@ def log_density(
     n_portions: int,
 ) -> tuple[float, np.ndarray]:
     """The log density and the log of each circuit output; its gradient goes in `gradient`, unless that is empty."""
-    shape = section(ints, SHAPE)
-    work = np.empty(workspace_size(tape_ints, ints))
-    by_class = np.empty((np.int64(shape[N_CLASSES]), np.int64(shape[MOST_REGISTERS])))
-    density = log_density_into(theta, tape_ints, tape_reals, ints, reals, gradient, work, by_class, portion, n_portions)
-    return density, work[: shape[N_OUTPUTS]]
+    return _log_density(theta, tape_ints, tape_reals, ints, reals, gradient, portion, n_portions, None)
+
+
+@kernel
+def log_density_with_batches(
+    theta: np.ndarray,
+    tape_ints: np.ndarray,
+    tape_reals: np.ndarray,
+    ints: np.ndarray,
+    reals: np.ndarray,
+    gradient: np.ndarray,
+    portion: int,
+    n_portions: int,
+) -> tuple[float, np.ndarray]:
+    """The same, for circuits of which some have wide sums."""
+    return _log_density(theta, tape_ints, tape_reals, ints, reals, gradient, portion, n_portions, True)

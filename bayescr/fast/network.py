@@ -17,7 +17,7 @@ from ..hmm.lanes import Lanes
 from ..hmm.trellis import Trellis
 from .circuit import NEVER, Circuit, build_circuit
 from .factorise import Factoriser
-from .kernels import KernelTables, log_density
+from .kernels import KernelTables, log_density, log_density_with_batches
 
 
 class _Stratum(NamedTuple):
@@ -69,9 +69,9 @@ class Network:
         The outputs of all strata; the products in all distinct circuits; and those that one class runs, in all strata.
     n_independent : int
         The strata, which can be computed at the same time.
+    kernel : function
+        What runs the tables.
     """
-
-    kernel = staticmethod(log_density)
 
     def __init__(self, trellis: Trellis, lanes: Lanes, histories: Histories, *, tallies: bool = False) -> None:
         outputs_for = _Outputs(trellis, lanes, tallies=tallies)
@@ -111,6 +111,7 @@ class Network:
         self.powers = sparse.csr_array(entries, shape=(len(lengths), self.n_outputs))
         self.powers.sum_duplicates()
         self.ints = _pack(circuits, strata, lanes, self.n_outputs)
+        self.kernel = log_density_with_batches if any(circuit.wide for circuit in circuits) else log_density
 
     def tables(self, program: Program) -> KernelTables:
         """What the kernel reads, to run these circuits on the outputs of a program."""
@@ -144,8 +145,8 @@ def _sections(circuit: Circuit, lanes: Lanes) -> list[Integers]:
     leaves = np.column_stack([lanes.table[circuit.factors], lanes.position[circuit.factors]])
     wide = np.zeros(0, np.uint32)
     if circuit.wide:
-        head = [circuit.wide.n_early, circuit.wide.first_batch, len(circuit.wide.stops)]
-        wide = np.concatenate([head, circuit.wide.stops, circuit.wide.terms.ravel()])
+        head = [circuit.wide.first_batch, len(circuit.wide.rounds), len(circuit.wide.stops)]
+        wide = np.concatenate([head, circuit.wide.rounds.ravel(), circuit.wide.stops, circuit.wide.terms.ravel()])
     return [leaves.ravel(), circuit.tallies, circuit.terms.ravel(), circuit.stops, wide, circuit.outputs]
 
 

@@ -64,7 +64,7 @@ def count_paths(
         stops = part(ints, STOPS, stratum)
         results = part(ints, RESULTS, stratum)
         tallies = part(ints, TALLIES, stratum)
-        in_logs, first_sum = circuit_forward(ints, stratum, factors, by_class, totals)
+        in_logs, first_sum = circuit_forward(ints, stratum, factors, by_class, totals, None)
         first_tally = first_sum - len(tallies)
         first = first_output(ints, stratum)
         for i in range(len(results)):

@@ -18,6 +18,7 @@ from ...errors import ModelError, warn
 from ...inference.compiled import CompiledModel
 from ...inference.graphs import history_of_animals
 from ...inference.values import DRAW_DIMS
+from ...parallel.cores import each_draw
 from ..tables import convergence, flatten
 
 _IN_MEMORY = 30_000_000  # draws times histories
@@ -65,7 +66,7 @@ class Score:
 def pointwise_log_likelihood(model: CompiledModel, theta: np.ndarray) -> np.ndarray:
     """log L_y - log(1 - L_0), shape (draws, distinct histories). A large one is kept on disk."""
     shape = len(theta), len(model.strata.counts)
-    rows = (model.likelihood.log_probs(row, given_seen=True) for row in theta)
+    rows = each_draw(lambda draw: model.likelihood.log_probs(theta[draw], given_seen=True), len(theta))
     if shape[0] * shape[1] <= _IN_MEMORY:
         return np.fromiter(rows, np.dtype((float, shape[1:])), shape[0])
     with tempfile.TemporaryFile() as file:
