@@ -225,7 +225,9 @@ started = time.perf_counter()
 fit = model_of({name!r}).fit(**{run}, random_seed=1, progressbar=False)
 found = dict(fit=time.perf_counter() - started)
 marked = not fit.model.compiled.has_population
-for step, work in dict(abundance=lambda: fit.abundance(marked=marked), loo=fit.loo, check=fit.check).items():
+replicates = fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"] // 8  # as 500 are of 4,000 by default
+steps = dict(abundance=lambda: fit.abundance(marked=marked), loo=fit.loo, check=lambda: fit.check(replicates))
+for step, work in steps.items():
     started = time.perf_counter()
     work()
     found[step] = time.perf_counter() - started
@@ -248,7 +250,7 @@ def after_the_fit() -> None:
 
 
 def after_a_short_fit() -> None:
-    """A default fit of each of these takes many minutes. A short one leaves less time for the same work afterwards."""
+    """A default fit of each of these takes many minutes, so its warm-up, draws and replicates are cut in proportion."""
     for name in ("three states", "(1|id)", "salamanders"):
         label = {"(1|id)": "`(1\\|id)`", "salamanders": "the rich salamanders"}.get(name, name)
         _after_the_fit(name, f"{label}, 2 chains of {_FEW_DRAWS}", draws=_FEW_DRAWS, tune=_FEW_DRAWS, chains=_CHAINS)
