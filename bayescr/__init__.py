@@ -21,10 +21,13 @@ if TYPE_CHECKING:
     from .fit import Fit
     from .hmm.life import Life
     from .hmm.setup import Setup
-    from .many.candidates import fit_candidates, step_up
+    from .many.candidates import fit_candidates
+    from .many.searches import anneal, step_up
     from .many.study import study
     from .model import Model
     from .plots.comparison import plot_comparison
+    from .plots.files import save_plot
+    from .predicting import table
     from .storage.model_file import read_model
     from .storage.saved_fit import load
 
@@ -48,7 +51,10 @@ _HOMES = {
     "fit_candidates": "many.candidates",
     "load": "storage.saved_fit",
     "read_model": "storage.model_file",
-    "step_up": "many.candidates",
+    "step_up": "many.searches",
+    "anneal": "many.searches",
+    "save_plot": "plots.files",
+    "table": "predicting",
     "study": "many.study",
 }
 
@@ -74,6 +80,7 @@ __all__ = [
     "RobustDesign",
     "Setup",
     "Stopover",
+    "anneal",
     "average",
     "compare",
     "datasets",
@@ -82,8 +89,10 @@ __all__ = [
     "plot_comparison",
     "read",
     "read_model",
+    "save_plot",
     "step_up",
     "study",
+    "table",
 ]
 
 

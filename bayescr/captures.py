@@ -25,6 +25,8 @@ from .readers.write import write
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from .analysis.classical.verdicts import Tests
+
 Covariates: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike]
 Readable: TypeAlias = str | Path | pd.DataFrame
 
@@ -212,6 +214,34 @@ class Captures(Study):
             `v`: last captures, after which the animal was released. `lost`: those after which it was not.
         """
         return summaries.sufficient_statistics(self)
+
+    def tests(self, by: str | Sequence[str] | None = None) -> Tests:
+        """U-CARE's tests of an open population: do these data fit a model that is free in time?
+
+        One state has the tests 3.SR, 3.Sm, 2.CT and 2.CL. Several have 3G.SR, 3G.Sm, WBWA, M.ITEC and M.LTEC.
+
+        Parameters
+        ----------
+        by : str or list of str, optional
+            Columns whose levels are each tested apart, with rows of their own. By default the tests are made within
+            the data's groups, and only their sums are shown.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each test and for "overall", with `statistic`, `df`, `p` and `c_hat`. `z` and `p_signed` are the
+            signed tests: z is positive for transience, and negative for trap-happiness. Printing the table says what
+            each failure suggests. Its attribute `c_hat` is the overall one.
+
+        Examples
+        --------
+        >>> import bayescr as cr
+        >>> cr.datasets.load("simulated_weights").tests().index.tolist()
+        ['3.SR', '3.Sm', '2.CT', '2.CL', 'overall']
+        """
+        from .analysis.classical.verdicts import classical_tests  # SciPy's statistics are slow to import
+
+        return classical_tests(self, by)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the histories, one line for each animal. Takes and returns Matplotlib axes."""

@@ -11,13 +11,17 @@ import tomllib
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from . import display
 from .captures import read
 from .data.text import natural_order
 from .errors import DataError, DataWarning, FitWarning, ModelError
 from .version import __version__
+
+if TYPE_CHECKING:
+    from .fit import Fit
+    from .model import Model
 
 _MOST_PRINTED = 60  # rows of abundance by occasion
 
@@ -41,6 +45,7 @@ def _parser() -> argparse.ArgumentParser:
         help="in place of the file's data; several are one for each period",
     )
     fit.add_argument("--out", type=Path, metavar="DIR", help="write the fit, CSV tables and an HTML report here")
+    fit.add_argument("--mle", action="store_true", help="maximise the likelihood, in place of sampling")
     for name in ("draws", "tune", "chains", "seed"):
         fit.add_argument(f"--{name}", type=int, metavar="N", help="in place of the file's [fit] setting")
 
@@ -128,29 +133,35 @@ def _fit(arguments: argparse.Namespace) -> None:
     if arguments.out:
         arguments.out.mkdir(parents=True, exist_ok=True)
     print(f"{file.title}\n\n{model.data}\n\n{model}\n", flush=True)
-    settings: dict[str, Any] = {"progressbar": sys.stderr.isatty(), **file.fit, **_sampling_options(arguments)}
-    try:
-        fit = model.fit(**settings)
-    except KeyboardInterrupt:
-        if arguments.out:
-            _save_finished_draws(arguments.out / "fit.nc")
-        raise
+    fit = model.mle(random_seed=arguments.seed or 0) if arguments.mle else _sample(model, file.fit, arguments)
     if arguments.out:  # at once, so that nothing that follows can lose the draws
         fit.save(arguments.out / "fit.nc")
-    posterior = estimates_of(fit)
+    estimates: Any = estimates_of(fit)  # type: ignore[misc]
     is_short = model.data.n_occasions * len(model.compiled.setup.states) <= _MOST_PRINTED
     summary = fit.summary()
-    abundance = abundance_tables(posterior, by_occasion=is_short or bool(arguments.out))
-    print(
-        f"{fit}\n\nHighest R-hat {summary['r_hat'].max():.3f}, lowest ESS {summary['ess_bulk'].min():,.0f}, "
-        f"{posterior.divergences} divergences\n"
-    )
+    abundance = abundance_tables(estimates, by_occasion=is_short or bool(arguments.out))
+    print(f"{fit}\n")
+    if not arguments.mle:
+        print(
+            f"Highest R-hat {summary['r_hat'].max():.3f}, lowest ESS {summary['ess_bulk'].min():,.0f}, "
+            f"{estimates.divergences} divergences\n"
+        )
     for words, table in abundance.items():
         if words != "occasion" or is_short:
             print(f"Abundance by {words}\n{display.rounded(table).to_string(index=False)}\n")
     if arguments.out:
-        print(write_results(posterior, arguments.out, file.title, summary, abundance))
+        print(write_results(estimates, arguments.out, file.title, summary, abundance))
         print(f"\nWrote the fit, its tables and {arguments.out / 'report.html'}")
+
+
+def _sample(model: Model, in_the_file: dict[str, Any], arguments: argparse.Namespace) -> Fit[Model]:
+    settings: dict[str, Any] = {"progressbar": sys.stderr.isatty(), **in_the_file, **_sampling_options(arguments)}
+    try:
+        return model.fit(**settings)
+    except KeyboardInterrupt:
+        if arguments.out:
+            _save_finished_draws(arguments.out / "fit.nc")
+        raise
 
 
 def _save_finished_draws(path: Path) -> None:

@@ -7,10 +7,11 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from .analysis.averaging import Average
-from .analysis.comparison import ranking, require_comparable
+from .analysis.averaging import MixedPosteriors, WeightedMaxima
+from .analysis.comparison import ranking, require_comparable, with_one_c_hat
 from .analysis.posterior.posterior import Posterior
 from .arguments import Seed
+from .averaged import Average
 from .errors import ModelError, listing
 from .fit import Fit
 from .interrupts import interruptible
@@ -36,36 +37,43 @@ def _named_estimates(fits: Results) -> dict[Hashable, Any]:
 
 
 @interruptible
-def compare(fits: Results, ic: str | None = None) -> pd.DataFrame:
+def compare(fits: Results, ic: str | None = None, *, c_hat: float | None = None) -> pd.DataFrame:
     """Rank fits of the same data, best first.
 
     Parameters
     ----------
     fits : dict
         Names to results of `Model.fit`, or of `Model.mle`.
-    ic : {"loo", "waic", "aic"}, optional
+    ic : {"loo", "waic", "aic", "aicc"}, optional
         The default is LOO for posteriors, and AIC for maximum likelihood.
+    c_hat : float, optional
+        For maximum likelihood: it makes the criterion QAIC or QAICc.
 
     Returns
     -------
     pandas.DataFrame
         For LOO and WAIC: `elpd` and its `se`; `p`; `elpd_diff`, the gap to the best, and its standard error `dse`;
         stacking `weight`; the number of `unreliable` animals; and the median `N`. For AIC: `aic`, `delta_aic`, Akaike
-        `weight`, `n_parameters`, `log_likelihood` and `N`.
+        `weight`, `n_parameters`, `log_likelihood` and `N`; for AICc, the first two are `aicc` and `delta_aicc`.
 
     Raises
     ------
     ModelError
         If the fits are of different data, or are conditional on different things.
     """
-    return ranking(_named_estimates(fits), ic)
+    return ranking(with_one_c_hat(_named_estimates(fits), c_hat), ic)
 
 
 @interruptible
 def average(
-    fits: Results, ic: str = "loo", weights: Mapping[str, float] | None = None, random_seed: Seed = 0
+    fits: Results,
+    ic: str | None = None,
+    weights: Mapping[str, float] | None = None,
+    random_seed: Seed = 0,
+    *,
+    c_hat: float | None = None,
 ) -> Average:
-    """Model-averaged N and abundance, by drawing from each posterior in proportion to its weight.
+    """Average N, abundance, any parameter or any prediction over several models.
 
     Models that fit the animals seen equally well can differ widely on those missed, and no criterion can choose between
     them. The average carries that disagreement only as far as the weights do.
@@ -73,20 +81,33 @@ def average(
     Parameters
     ----------
     fits : dict
-        Names to results of `Model.fit`.
-    ic : {"loo", "waic"}
-        For the stacking weights of `compare`.
+        Names to results of `Model.fit`, or of `Model.mle`.
+    ic : {"loo", "waic", "aic", "aicc"}, optional
+        For the weights of `compare`. The default is LOO for posteriors, and as in MARK, AICc for maximum likelihood.
     weights : dict, optional
         Your own, by name.
     random_seed : int
+        For choosing the draws of posteriors.
+    c_hat : float, optional
+        For maximum likelihood: it changes the weights, and inflates the errors.
+
+    Examples
+    --------
+    >>> import bayescr as cr
+    >>> model = cr.CJS(cr.datasets.load("simulated_weights"))
+    >>> results = {formula: model.update(phi=formula).mle() for formula in ("~ 1", "~ sex")}
+    >>> cr.average(results).table("phi")["sex"].tolist()
+    ['f', 'm']
     """
-    named = _named_estimates(fits)
-    for fit in named.values():
-        if not isinstance(fit, Posterior):
-            raise ModelError("average takes posteriors, from model.fit().")
-        fit.model.require_population("N to average")
+    named = with_one_c_hat(_named_estimates(fits), c_hat)
+    are_posteriors = isinstance(next(iter(named.values())), Posterior)
     require_comparable(named)
-    shares = ranking(named, ic)["weight"] if weights is None else pd.Series(weights, dtype=float)
+    if weights is None:
+        shares = ranking(named, ic or ("loo" if are_posteriors else "aicc"))["weight"]
+    else:
+        shares = pd.Series(weights, dtype=float)
     if set(shares.index) != set(named) or not ((shares >= 0).all() and shares.sum() > 0):
         raise ModelError(f"weights needs a number, not negative, for each of {listing(named)}.")
-    return Average(named, shares / shares.sum(), random_seed)
+    shares = shares / shares.sum()
+    averaging = MixedPosteriors(named, shares, random_seed) if are_posteriors else WeightedMaxima(named, shares)
+    return Average(averaging, shares)

@@ -12,6 +12,7 @@ import xarray as xr
 
 from . import display, interrupts, stacks
 from .analysis.checks import checks
+from .analysis.demography.forecast import forecast
 from .analysis.posterior import clearing, criteria, prior
 from .analysis.posterior.fitting import Run
 from .analysis.posterior.posterior import FREE_VARIABLES, Posterior
@@ -19,13 +20,11 @@ from .arguments import Seed
 from .check import Check, as_check
 from .errors import ModelError
 from .interrupts import interruptible, interruptible_methods
+from .predicting import Names
 from .report.saving import save_posterior
 from .result import AnyModel, Result
 
 if TYPE_CHECKING:
-    from collections.abc import Hashable
-
-    import numpy as np
     from matplotlib.axes import Axes
 
 _SMALL_LOG_LIKELIHOOD = 10_000_000  # draws times animals
@@ -210,46 +209,47 @@ class Fit(Result[AnyModel, Posterior]):
         self._estimates.require_removal()
         return clearing.visits_needed(self._estimates, share, random_seed)
 
-    def plot_N(self, ax: Axes | None = None) -> Axes:
-        """The posterior of the total N, with its median, its interval and the number seen."""
-        from .plots.abundance import plot_population
+    def forecast(
+        self, steps: int, *, by: Names = None, start: object = None, every: float | None = None, random_seed: Seed = 0
+    ) -> xr.DataArray:
+        """Draws of abundance after the study, if growth goes on as it did.
 
-        return plot_population(self._estimates, ax)
+        Log abundance takes a random walk, whose drift and variance are learned from each draw's own series. So the
+        forecast carries the uncertainty in both, and the variation from one interval to the next.
 
-    def plot_abundance(
-        self, by: str = "occasion", axes: Axes | Sequence[Axes] | np.ndarray | None = None
-    ) -> Axes | np.ndarray:
-        """Abundance with 95% intervals, and the catch: by "period", or by "occasion" with a panel for each state."""
-        from .plots.abundance import plot_abundance
+        Parameters
+        ----------
+        steps : int
+            How many steps to look ahead.
+        by : str or list of str, optional
+            "state", or the name of the groups. Each is forecast on its own.
+        start : label of an occasion or period, optional
+            Learn only from then on, as when the first years were spent setting up the study.
+        every : float, optional
+            The length of a step, in the data's unit of time. The default is the median interval.
+        random_seed : int
 
-        return plot_abundance(self._estimates, by, axes)
+        Returns
+        -------
+        xarray.DataArray
+            Its ``attrs["notes"]`` states the assumptions.
 
-    def plot_parameter(self, name: str, against: str | None = None, ax: Axes | None = None) -> Axes:
-        """A parameter with 95% intervals, against one of its dimensions or a covariate of its formula."""
-        from .plots.parameters import plot_parameter
-
-        return plot_parameter(self._estimates, name, against, ax)
-
-    def plot_arrival(self, ax: Axes | None = None) -> Axes:
-        """The share that has arrived by each occasion, for each period."""
-        from .plots.parameters import plot_arrival
-
-        return plot_arrival(self._estimates, ax)
-
-    def plot_retention(self, ax: Axes | None = None) -> Axes:
-        """The share of animals still present, by the occasions since they arrived."""
-        from .plots.parameters import plot_retention
-
-        return plot_retention(self._estimates, ax)
-
-    def plot_transitions(self, ax: Axes | None = None, **where: Hashable) -> Axes:
-        """The posterior mean of psi.
-
-        Pick one of several matrices by keyword, like ``period=2015``; else they are averaged.
+        Examples
+        --------
+        >>> import bayescr as cr
+        >>> fit = cr.JollySeber(cr.datasets.load("simulated_weights")).fit(random_seed=1)
+        >>> cr.table(fit.forecast(2))["occasion"].tolist()
+        [2019, 2020]
         """
-        from .plots.parameters import plot_transitions
+        return forecast(self._estimates, steps, by, start, every, random_seed)
 
-        return plot_transitions(self._estimates, ax, where)
+    def plot_forecast(
+        self, steps: int, ax: Axes | None = None, *, start: object = None, every: float | None = None
+    ) -> Axes:
+        """The total abundance so far, and then its `forecast`."""
+        from .plots.abundance import plot_forecast
+
+        return plot_forecast(self._estimates, self.forecast(steps, start=start, every=every), ax)
 
     def save(self, path: str | Path) -> None:
         """Write the draws, data and model to one NetCDF file, for `bayescr.load`.
@@ -259,7 +259,7 @@ class Fit(Result[AnyModel, Posterior]):
         save_posterior(self._estimates, Path(path))
 
     def report(self, path: str | Path, title: str | None = None) -> None:
-        """Write one self-contained HTML page with the data, model, diagnostics, estimates, plots and checks."""
+        """Write one self-contained HTML page with the answer in sentences, figures, checks and methods."""
         from .report.page import write_report
 
         obstacle = self._estimates.model.simulator.obstacle

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
+from pathlib import Path
 
 import pandas as pd
 import xarray as xr
@@ -12,11 +13,13 @@ from . import display
 from .analysis.maximum.bootstrap import Resamples, bootstrap
 from .analysis.maximum.goodness_of_fit import GoodnessOfFit, goodness_of_fit
 from .analysis.maximum.maximum import Maximum
+from .analysis.maximum.score import ScoreTest, score_test
 from .analysis.redundancy.identifiability import Identifiability
 from .arguments import Seed
 from .inference.objective import Optimum
 from .interrupts import interruptible_methods
 from .parallel.tasks import ExecutorOption
+from .report.saving import save_maximum
 from .result import AnyModel, Result
 
 
@@ -31,7 +34,13 @@ class MaximumLikelihood(Result[AnyModel, Maximum]):
         rising with it, and NaN where it is confounded.
     standard_errors : xarray.Dataset
         From the Hessian, by the delta method. They are NaN for confounded cells, and mean little at 0 or 1.
-    log_likelihood, aic : float
+    log_likelihood : float
+    aic, aicc : float
+        With a `c_hat` they are QAIC and QAICc.
+    sample_size : int
+        For AICc, as MARK counts it.
+    c_hat : float
+        The factor by which variances are inflated; 1 unless you gave another.
     n_parameters : int
         The model's structural rank, with each N of an unconditional likelihood. A cell counts even if it is estimated
         on a boundary, or if these data say nothing about it.
@@ -44,6 +53,9 @@ class MaximumLikelihood(Result[AnyModel, Maximum]):
         self.estimates = maximum.estimates
         self.log_likelihood = maximum.log_likelihood
         self.aic = maximum.aic
+        self.aicc = maximum.aicc
+        self.sample_size = maximum.sample_size
+        self.c_hat = maximum.c_hat
         self.n_parameters = maximum.n_parameters
         self.conditional = maximum.conditional
         self.warnings = maximum.warnings
@@ -51,14 +63,31 @@ class MaximumLikelihood(Result[AnyModel, Maximum]):
     def __reduce__(self) -> tuple[object, ...]:
         """The model travels as its declaration, and is compiled again just once."""
         maximum = self._estimates
-        return _rebuilt, (self.model, maximum.optimum, maximum.conditional, maximum.rank)
+        return _rebuilt, (self.model, maximum.optimum, maximum.conditional, maximum.rank, maximum.c_hat)
 
     @cached_property
     def standard_errors(self) -> xr.Dataset:
         return self._estimates.standard_errors
 
+    def with_c_hat(self, c_hat: float) -> MaximumLikelihood[AnyModel]:
+        """The same estimates, with errors, intervals and criteria that allow for overdispersion.
+
+        Examples
+        --------
+        >>> import bayescr as cr
+        >>> result = cr.CJS(cr.datasets.load("simulated_weights")).mle()
+        >>> (result.with_c_hat(4).summary()["se"] / result.summary()["se"]).round(3).tolist()
+        [2.0, 2.0]
+        """
+        return MaximumLikelihood(self.model, self._estimates.with_c_hat(c_hat))
+
     def summary(
-        self, var_names: str | Sequence[str] | None = None, interval: float = 0.95, *, method: str = "auto"
+        self,
+        var_names: str | Sequence[str] | None = None,
+        interval: float = 0.95,
+        *,
+        method: str = "auto",
+        c_hat: float | None = None,
     ) -> pd.DataFrame:
         """Estimates, standard errors and intervals.
 
@@ -72,6 +101,8 @@ class MaximumLikelihood(Result[AnyModel, Maximum]):
             "auto" gives the intervals of `profile` for N, for estimates on a boundary, and for cells about which the
             data say nothing; and Wald intervals for the rest. "wald" gives Wald intervals throughout: logit-normal
             for probabilities, and log-normal for N - n.
+        c_hat : float, optional
+            Inflate the variances by this, in place of the result's own.
 
         Examples
         --------
@@ -80,9 +111,9 @@ class MaximumLikelihood(Result[AnyModel, Maximum]):
         >>> result.summary("N").loc["N", ["2.5%", "97.5%"]].round(1).tolist()
         [55.0, 57.0]
         """
-        return self._estimates.summary(var_names, interval, method=method)
+        return self._estimates.with_c_hat(c_hat).summary(var_names, interval, method=method)
 
-    def profile(self, name: str | Sequence[str], interval: float = 0.95) -> pd.DataFrame:
+    def profile(self, name: str | Sequence[str], interval: float = 0.95, *, c_hat: float | None = None) -> pd.DataFrame:
         """Profile-likelihood intervals: the values that a likelihood-ratio test would not reject.
 
         Parameters
@@ -92,6 +123,7 @@ class MaximumLikelihood(Result[AnyModel, Maximum]):
             total present on each occasion, or in each period if there are several. It is slow, so ask for one cell,
             such as "abundance[3]", if that will do.
         interval : float
+        c_hat : float, optional
 
         Returns
         -------
@@ -106,11 +138,33 @@ class MaximumLikelihood(Result[AnyModel, Maximum]):
         >>> result.profile("phi").loc["phi"].round(3).tolist()
         [1.0, 0.908, 1.0]
         """
-        return self._estimates.profile(name, interval)
+        return self._estimates.with_c_hat(c_hat).profile(name, interval)
 
-    def coefficients(self) -> pd.DataFrame:
+    def coefficients(self, *, c_hat: float | None = None) -> pd.DataFrame:
         """Each formula's treatment-coded coefficients on the link scale, with standard errors."""
-        return self._estimates.coefficients()
+        return self._estimates.with_c_hat(c_hat).coefficients()
+
+    def score_test(self, **changes: object) -> ScoreTest:
+        """Test a larger model against this one, without fitting it.
+
+        Parameters
+        ----------
+        **changes
+            The arguments that make the larger model, as in `Model.update`. It must contain this one.
+
+        Returns
+        -------
+        named tuple
+            The chi-squared `statistic`, its `df`, and `p`.
+
+        Examples
+        --------
+        >>> import bayescr as cr
+        >>> result = cr.CJS(cr.datasets.load("simulated_weights")).mle()
+        >>> result.score_test(phi="~ time").df
+        6
+        """
+        return score_test(self._estimates, self._estimates.model.compile_again(**changes))
 
     def bootstrap(
         self,
@@ -140,6 +194,16 @@ class MaximumLikelihood(Result[AnyModel, Maximum]):
         """Pearson's chi-squared on the sufficient statistics, against its values in data simulated and refitted."""
         return goodness_of_fit(self._estimates, replicates, random_seed, executor)
 
+    def save(self, path: str | Path) -> None:
+        """Write the estimates, data and model to one NetCDF file, for `bayescr.load`."""
+        save_maximum(self._estimates, Path(path))
+
+    def report(self, path: str | Path, title: str | None = None) -> None:
+        """Write one self-contained HTML page with the answer in sentences, figures, tests and methods."""
+        from .report.page import write_report
+
+        write_report(self._estimates, Path(path), title, self.summary(), None)
+
     def __repr__(self) -> str:
         return display.text_result(self._estimates.heading, *self._estimates.brief())
 
@@ -148,9 +212,9 @@ class MaximumLikelihood(Result[AnyModel, Maximum]):
 
 
 def _rebuilt(
-    model: AnyModel, optimum: Optimum, conditional: bool, rank: Identifiability
+    model: AnyModel, optimum: Optimum, conditional: bool, rank: Identifiability, c_hat: float = 1.0
 ) -> MaximumLikelihood[AnyModel]:
-    return MaximumLikelihood(model, Maximum(model.compiled, optimum, conditional, rank))
+    return MaximumLikelihood(model, Maximum(model.compiled, optimum, conditional, rank, c_hat))
 
 
 @interruptible_methods

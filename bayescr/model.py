@@ -67,6 +67,12 @@ class Model:
         The code for "seen, state not determined". `delta` is then the chance that the state is determined.
     misclassification : bool or formula
         Estimate the shares of each true ``state`` that are recorded as each ``observed`` one.
+    missing : str, list of str or dict
+        Columns of the data that some animals lack. Their histories are averaged over the values that the other animals
+        of their group have; or over those that a formula gives, as in ``{"weight": "~ sex + length"}``.
+    initial_age : str or number
+        In `CJS` and `ArnasonSchwarz`, the age at marking, in the data's unit of time: a column, or one age for all.
+        Formulas can then use ``TrueAge``.
     dwell : Dwell
         Semi-Markov movement.
     quadrature : int
@@ -130,6 +136,11 @@ class Model:
             options = {**options, "covariates": covariate_tables(options["covariates"])}
         self._arguments = {key: value for key, value in {**arguments, **options}.items() if value is not None}
         settings = Options(**{key: value for key, value in {**options, **self.implied}.items() if value is not None})
+        if settings.initial_age is not None and self.has_population:
+            raise ModelError(
+                f"initial_age= is for models that start at first capture. In {name}, an animal that is never caught "
+                "has no known age, so `age` counts from its arrival."
+            )
         self.data = with_events(data, self.events)
         if settings.unknown is not None:
             self.data = self.data.with_unknown(settings.unknown)
@@ -348,7 +359,7 @@ class Model:
         return finish(self, run)
 
     def mle(
-        self, *, conditional: bool = False, starts: int | None = None, random_seed: Seed = 0
+        self, *, conditional: bool = False, starts: int | None = None, random_seed: Seed = 0, c_hat: float = 1.0
     ) -> MaximumLikelihood[Self]:
         """Maximise the likelihood, with N continuous as in MARK. Priors play no part.
 
@@ -361,8 +372,10 @@ class Model:
             gets as many again, further out.
         random_seed : int
             For the starting points.
+        c_hat : float
+            Inflates the variances, and makes the criteria QAIC and QAICc. ``data.tests().c_hat`` estimates it.
         """
-        return MaximumLikelihood(self, maximise(self.compiled, conditional, starts, random_seed))
+        return MaximumLikelihood(self, maximise(self.compiled, conditional, starts, random_seed, c_hat))
 
     def identifiability(self) -> Identifiability:
         """Find which parameters no amount of such data could tell apart, by the rank of the derivative matrix."""

@@ -64,10 +64,15 @@ def as_cell(value: T) -> T | str:
     return value
 
 
-def write_table(frame: pd.DataFrame, path: Path) -> None:
-    """Write a CSV file without its index."""
+def as_cells(frame: pd.DataFrame) -> pd.DataFrame:
+    """The same for all the text of a table."""
     text = frame.select_dtypes(exclude="number").columns
     guarded = {name: frame[name].astype(object).map(as_cell) for name in text}
-    safe = frame.assign(**guarded).rename(columns=as_cell)
+    return frame.assign(**guarded).rename(columns=as_cell, index=as_cell)
+
+
+def write_table(frame: pd.DataFrame, path: Path) -> None:
+    """Write a CSV file without its index."""
+    safe = as_cells(pd.DataFrame(frame))
     with replacing(path) as temporary:
         safe.to_csv(temporary, index=False, encoding="utf-8")

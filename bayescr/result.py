@@ -2,15 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Generic, Protocol, TypeVar
+from collections.abc import Hashable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Generic, Protocol, TypeVar
 
 import pandas as pd
 import xarray as xr
 
+from .analysis.demography.expectations import expectation
+from .analysis.demography.growth import growth_table
+from .analysis.demography.paths import state_probabilities
 from .analysis.estimates import Estimates
+from .analysis.predictions.variation import variation_explained
+from .analysis.result_tables import combinations_table, named_table
 from .inference.compiled import CompiledModel
 from .interrupts import interruptible_methods
+from .predicting import Names, Predicting
+
+if TYPE_CHECKING:
+    import numpy as np
+    from matplotlib.axes import Axes
 
 
 class Compilable(Protocol):
@@ -24,12 +35,12 @@ AnyEstimates = TypeVar("AnyEstimates", bound=Estimates)
 
 
 @interruptible_methods
-class Result(Generic[AnyModel, AnyEstimates]):
+class Result(Predicting, Generic[AnyModel, AnyEstimates]):
     """Derived quantities, with the result's own leading dimensions: `chain` and `draw` for a `Fit`."""
 
     def __init__(self, model: AnyModel, estimates: AnyEstimates) -> None:
         self.model = model
-        self._estimates = estimates
+        self._source = self._estimates = estimates
 
     def abundance(self, by: str | Sequence[str] = "occasion", *, marked: bool = False) -> xr.DataArray:
         """The animals present, given the histories.
@@ -84,6 +95,182 @@ class Result(Generic[AnyModel, AnyEstimates]):
         assumes that unmarked animals are caught like marked ones. After the first occasion it describes the unmarked.
         """
         return self._estimates.population_shares()
+
+    def table(self, name: str, *, by: Names = None, interval: float = 0.95) -> pd.DataFrame:
+        """A tidy table, with a column for each dimension and a row for each cell that exists.
+
+        Parameters
+        ----------
+        name : str
+            A parameter, "N" or "abundance".
+        by : str or list of str, optional
+            For abundance; see `abundance`. The default is by period if there are several, and otherwise by occasion.
+        interval : float
+
+        Returns
+        -------
+        pandas.DataFrame
+            Write it with its `to_csv`, `to_markdown` or `to_latex`.
+
+        Examples
+        --------
+        >>> import bayescr as cr
+        >>> result = cr.CJS(cr.datasets.load("simulated_weights"), phi="~ sex").mle()
+        >>> result.table("phi")["sex"].tolist()
+        ['f', 'm']
+        """
+        return named_table(self._estimates, name, by, interval)
+
+    def growth(
+        self, *, by: Names = None, start: object = None, end: object = None, interval: float = 0.95
+    ) -> pd.DataFrame:
+        """The growth of the population and its recruitment per head, from `abundance`.
+
+        Parameters
+        ----------
+        by : str, optional
+            The name of the groups, to have each apart.
+        start, end : labels of occasions or periods, optional
+            The default is the whole study.
+        interval : float
+
+        Returns
+        -------
+        pandas.DataFrame
+            "growth" and "recruitment" for each interval; then "mean growth" per unit of time, and the "overall change"
+            as a ratio. A posterior also has the `probability_of_decline`.
+
+        Examples
+        --------
+        >>> import bayescr as cr
+        >>> result = cr.JollySeber(cr.datasets.load("simulated_weights")).mle()
+        >>> result.growth()["quantity"].unique().tolist()
+        ['growth', 'recruitment', 'mean growth', 'overall change']
+        """
+        return growth_table(self._estimates, by, start, end, interval)
+
+    def expected(self, what: str, *, by: str | None = None) -> xr.DataArray:
+        """One of MARK's derived values, which follow from the parameters alone.
+
+        `abundance` and `dynamics` differ from these, since they also use which animals were seen when.
+
+        Parameters
+        ----------
+        what : {"abundance", "births", "gross births", "gross N"}
+            The gross ones include the animals that came and went between two occasions.
+        by : str, optional
+            The name of the groups, to have each apart.
+
+        Returns
+        -------
+        xarray.DataArray
+
+        Examples
+        --------
+        >>> import bayescr as cr
+        >>> result = cr.JollySeber(cr.datasets.load("simulated_weights")).mle()
+        >>> result.expected("births").name
+        'expected_births'
+        """
+        return self._estimates.estimate(partial(expectation, what=what, by=by))
+
+    def state_probabilities(self, draws: int | None = None) -> xr.Dataset:
+        """Whether each animal was alive on each occasion, and where, given its own history.
+
+        Parameters
+        ----------
+        draws : int, optional
+            The most draws of a posterior to average over. The default is 500, and as few as 20 for a large study.
+            ``attrs["draws"]`` says how many were used.
+
+        Returns
+        -------
+        xarray.Dataset
+            Over ``animal``, which runs over the rows of the data, and ``occasion``. `probability` is by ``state`` too.
+            Beside the model's states, those are "not yet there" (or not yet marked), "gone", and with periods "away".
+            `alive` is the chance of being in the population. `path` is the most probable life as a whole, which need
+            not take the likeliest state on each occasion.
+
+        Examples
+        --------
+        >>> import bayescr as cr
+        >>> result = cr.CJS(cr.Captures.from_histories(["101", "110"]), p=0.5).mle()
+        >>> result.state_probabilities()["alive"].sel(animal=1).values.tolist()
+        [1.0, 1.0, 1.0]
+        """
+        return state_probabilities(self._estimates.model, self._estimates.theta, draws)
+
+    def variation_explained(self, name: str, covariate: str, interval: float = 0.95) -> pd.DataFrame:
+        """The share of a parameter's variation between years, or other times, that a covariate explains.
+
+        A posterior needs the rest of that variation in its formula, as in ``"~ rain + (1|time)"``. For `mle`, this is
+        an analysis of deviance, with an F test: it fits the model again with the parameter constant, and free in time.
+
+        Parameters
+        ----------
+        name, covariate : str
+        interval : float
+
+        Returns
+        -------
+        pandas.DataFrame
+
+        Examples
+        --------
+        >>> import bayescr as cr
+        >>> frost = {"time": range(2011, 2018), "frost": [3, 0, 5, 1, 0, 8, 2]}
+        >>> result = cr.CJS(cr.datasets.load("simulated_weights"), phi="~ frost", covariates=frost).mle()
+        >>> result.variation_explained("phi", "frost")["df_left"].item()
+        5
+        """
+        return variation_explained(self._estimates, name, covariate, interval)
+
+    def combinations(self, interval: float = 0.95) -> pd.DataFrame:
+        """For a redundant model: the combinations of its confounded cells that can be estimated, with their values.
+
+        Examples
+        --------
+        >>> import bayescr as cr
+        >>> result = cr.CJS(cr.datasets.load("simulated_weights"), phi="~ time", p="~ time").mle()
+        >>> result.combinations()["combination"].tolist()
+        ['phi[2017] * p[2018]']
+        """
+        return combinations_table(self._estimates, interval)
+
+    def plot_N(self, ax: Axes | None = None) -> Axes:
+        """The total N with its interval, and the number seen. For a `Fit`, it is the whole posterior."""
+        from .plots.abundance import plot_population
+
+        return plot_population(self._estimates, ax)
+
+    def plot_abundance(
+        self, by: str = "occasion", axes: Axes | Sequence[Axes] | np.ndarray | None = None
+    ) -> Axes | np.ndarray:
+        """Abundance with 95% intervals, and the catch: by "period", or by "occasion" with a panel for each state."""
+        from .plots.abundance import plot_abundance
+
+        return plot_abundance(self._estimates, by, axes)
+
+    def plot_arrival(self, ax: Axes | None = None) -> Axes:
+        """The share that has arrived by each occasion, for each period."""
+        from .plots.parameters import plot_arrival
+
+        return plot_arrival(self._estimates, ax)
+
+    def plot_retention(self, ax: Axes | None = None) -> Axes:
+        """The share of animals still present, by the occasions since they arrived."""
+        from .plots.parameters import plot_retention
+
+        return plot_retention(self._estimates, ax)
+
+    def plot_transitions(self, ax: Axes | None = None, **where: Hashable) -> Axes:
+        """The matrix of psi: its posterior mean, or its estimate.
+
+        Pick one of several matrices by keyword, like ``period=2015``; else they are averaged.
+        """
+        from .plots.parameters import plot_transitions
+
+        return plot_transitions(self._estimates, ax, where)
 
 
 def estimates_of(result: Result[AnyModel, AnyEstimates]) -> AnyEstimates:

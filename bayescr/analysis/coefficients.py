@@ -7,10 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from ..formulas.design import express
 from ..formulas.names import coefficient_name, term_dim
+from ..formulas.new_rows import natural_coefficients
 from ..inference.compiled import CompiledModel
-from ..inference.values import parameter_values
 
 
 def coefficients(model: CompiledModel, values: xr.Dataset, theta: np.ndarray, leading: Sequence[str]) -> xr.Dataset:
@@ -22,12 +21,11 @@ def coefficients(model: CompiledModel, values: xr.Dataset, theta: np.ndarray, le
     for name, cells in model.parameters.estimated.items():
         key = coefficient_name(name)
         dim = term_dim(name)
-        free = cells.free_cells
         if key in values:
             found[key] = values[key]
             continue
-        table = parameter_values(model, theta, ["draw"], name)[name].values.reshape(len(theta), -1)[:, cells.free]
-        matrix, terms, _ = free.treatment
-        solution = express(free.contrast @ matrix, free.differences(cells.link.forward(table)).T).T
-        found[key] = xr.DataArray(solution.reshape(*shape, -1), {dim: terms}, (*leading, dim))
+        solution = natural_coefficients(cells, theta[:, model.parameters.slices[name]])
+        found[key] = xr.DataArray(
+            solution.reshape(*shape, -1), {dim: cells.free_cells.treatment.names}, (*leading, dim)
+        )
     return xr.Dataset(found)

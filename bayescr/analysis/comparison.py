@@ -13,10 +13,12 @@ from ..analysis.posterior.posterior import Posterior
 from ..arguments import require_one_of
 from ..arrays import distinct
 from ..data.events import is_encounter
-from ..errors import ModelError
+from ..errors import ModelError, quietly
 from ..hmm.roles import Role
 from ..inference.compiled import CompiledModel
+from .maximum.information import checked_c_hat
 from .maximum.maximum import Maximum
+from .noted_table import Table
 from .posterior.criteria import standard_error
 
 
@@ -66,29 +68,61 @@ def require_comparable(fits: Mapping[Hashable, Posterior | Maximum]) -> None:
             raise ModelError(f"{first!r} and {name!r} are not comparable: {reason}.")
 
 
+def with_one_c_hat(named: Mapping[Hashable, Any], c_hat: float | None) -> dict[Hashable, Any]:
+    """The same fits, all of which allow for the same overdispersion."""
+    if not isinstance(next(iter(named.values())), Maximum):
+        if c_hat is not None:
+            raise ModelError(
+                "c_hat= is for results of mle(). For a posterior, model the extra variation, as with (1|id)."
+            )
+        return dict(named)
+    if c_hat is None and len({fit.c_hat for fit in named.values()}) > 1:
+        raise ModelError("These results have different values of c_hat. Give one c_hat= for them all.")
+    if c_hat is not None:
+        c_hat = checked_c_hat(c_hat)
+    with quietly():
+        return {name: fit.with_c_hat(c_hat) for name, fit in named.items()}
+
+
 def ranking(named: Mapping[Hashable, Any], ic: str | None) -> pd.DataFrame:
     """The table of `compare`, for posteriors or for maxima."""
     is_classical = isinstance(next(iter(named.values())), Maximum)
     ic = ic or ("aic" if is_classical else "loo")
-    require_one_of("ic", ic, ["aic"] if is_classical else ["loo", "waic"])
+    require_one_of("ic", ic, ["aic", "aicc"] if is_classical else ["loo", "waic"])
     require_comparable(named)
-    table = _by_aic(named) if is_classical else _by_elpd(named, ic)
+    table = _by_aic(named, ic) if is_classical else _by_elpd(named, ic)
     if all(fit.model.has_population for fit in named.values()):
         table["N"] = [float(np.median(fit.total)) for fit in named.values()]
-    table = table.sort_values("delta_aic" if is_classical else "elpd_diff", kind="stable").rename_axis("model")
+    table = table.sort_values(f"delta_{ic}" if is_classical else "elpd_diff", kind="stable").rename_axis("model")
     table.insert(0, "rank", np.arange(1, len(table) + 1))
+    if is_classical:
+        table = _with_notes(table, next(iter(named.values())), ic)
     table.attrs["ic"] = ic
     return table
 
 
-def _by_aic(fits: Mapping[Hashable, Maximum]) -> pd.DataFrame:
+def _by_aic(fits: Mapping[Hashable, Maximum], ic: str) -> pd.DataFrame:
     table = pd.DataFrame(
-        {key: [getattr(fit, key) for fit in fits.values()] for key in ("aic", "n_parameters", "log_likelihood")},
+        {key: [getattr(fit, key) for fit in fits.values()] for key in (ic, "n_parameters", "log_likelihood")},
         list(fits),
     )
-    table.insert(1, "delta_aic", table["aic"] - table["aic"].min())
-    table.insert(2, "weight", special.softmax(-table["delta_aic"].to_numpy() / 2))
+    sizes = {fit.sample_size for fit in fits.values()}
+    if ic == "aicc" and len(sizes) > 1:
+        raise ModelError('MARK counts the sample differently for closed and open models. Compare these with ic="aic".')
+    if np.isinf(table[ic]).all():
+        raise ModelError(f"A sample of {sizes.pop()} is too small for the AICc of any of these models.")
+    table.insert(1, f"delta_{ic}", table[ic] - table[ic].min())
+    table.insert(2, "weight", special.softmax(-table[f"delta_{ic}"].to_numpy() / 2))
     return table
+
+
+def _with_notes(table: pd.DataFrame, fit: Maximum, ic: str) -> pd.DataFrame:
+    notes = [f"The sample size is {fit.sample_size:,}, counted as in MARK."] if ic == "aicc" else []
+    if fit.c_hat != 1:
+        notes.append(f"The criterion is Q{'AICc' if ic == 'aicc' else 'AIC'}, with a c-hat of {fit.c_hat:.3g}.")
+    noted = Table.of(table, notes) if notes else table
+    noted.attrs["c_hat"] = fit.c_hat
+    return noted
 
 
 def _by_elpd(fits: Mapping[Hashable, Posterior], ic: str) -> pd.DataFrame:

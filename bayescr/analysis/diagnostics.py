@@ -13,6 +13,7 @@ from .. import limits
 from ..arrays import at_most
 from ..data.codes import first_captures
 from ..data.events import is_sampled, n_encounters
+from ..data.summaries import Encounters
 from ..errors import listing
 from ..formulas.collection import Parameters
 from ..formulas.names import split_name
@@ -22,6 +23,7 @@ from ..inference.compiled import CompiledModel
 from ..inference.labels import is_swapped
 from ..inference.values import DRAW_DIMS
 from .redundancy.identifiability import Identifiability
+from .statistics import seen_again_less
 from .tables import convergence, flatten
 
 _WORST_RHAT, _LEAST_ESS = 1.01, 400
@@ -29,6 +31,7 @@ _MOST_SCALARS = 3_000
 _WORST_QUADRATURE = 0.01  # in the log-probability of one history
 _LEAST_LOGIT = -700  # its probability is about the smallest float
 _MANY_FOUNDERS = 1.5  # times the most recruits in any later period
+_CLEAR_Z = 2.58  # two-sided, at the 1% level
 _WIDEST_N = 5  # the upper end of N's interval over its median
 
 
@@ -79,7 +82,23 @@ def data_warnings(model: CompiledModel, rank: Identifiability | None, *, has_pri
         found.append("No animal was caught twice, so the data cannot tell survival from capture.")
     if rank is not None and rank.is_redundant:
         found.append(f"The model is redundant. {rank} Only a prior separates these; simplify a formula, or fix a cell.")
-    return found + _reference_warnings(model.parameters)
+    return found + _reference_warnings(model.parameters) + _missingness_warnings(model)
+
+
+def _missingness_warnings(model: CompiledModel) -> list[str]:
+    """`missing=` takes the animals that have a covariate to be like those that lack it."""
+    used = {name for cells in model.parameters.estimated.values() for name in cells.formula.variables}
+    found = []
+    for name, lacking in model.setup.variables.missing.lacking.items():
+        z = seen_again_less(Encounters.of_data(model.data), lacking) if name in used else 0
+        if abs(z) > _CLEAR_Z:
+            found.append(
+                f"Animals that lack {name} were seen again {'less' if z > 0 else 'more'} often than the rest (z = "
+                f"{abs(z):.1f}). missing= assumes that the gaps are at random, so the effect of {name} may be biased. "
+                "Use only values from first capture; or, if a category is learned on recapture, make it a state with "
+                "unknown=."
+            )
+    return found
 
 
 def _reference_warnings(parameters: Parameters) -> list[str]:
@@ -127,10 +146,11 @@ def founder_warnings(model: CompiledModel, values: xr.Dataset) -> list[str]:
 def quadrature_warnings(model: CompiledModel, theta: np.ndarray) -> list[str]:
     """Check the integral over (1|id) against a finer grid, at the rows of coefficients where its spreads are large."""
     setup, parameters = model.setup, model.parameters
-    nodes, n_integrals = setup.options.quadrature, len(setup.class_axes) - 1
+    nodes, n_integrals = setup.options.quadrature, sum(cells.formula.individual for cells in setup.estimated.values())
     if not n_integrals:
         return []
-    most = int((limits.CLASSES / len(setup.mixture)) ** (1 / n_integrals))
+    n_other_classes = model.likelihood.lanes.n_classes / nodes**n_integrals
+    most = int((limits.CLASSES / n_other_classes) ** (1 / n_integrals))
     # At the limit there is no finer grid, but one with other nodes is off by about as much.
     other = model.compile_again(quadrature=min(2 * nodes - 1, most) if most > nodes else nodes - 1)
     spreads = [place.start for name, place in parameters.slices.items() if split_name(name)[1] == "sd"]

@@ -14,11 +14,15 @@ from ..arguments import require_room
 from ..arrays import at_most
 from ..data.time_units import unit_notes
 from ..errors import ModelError, choices
+from ..formulas.names import coefficient_name
 from ..hmm.roles import Role
 from ..inference.compiled import CompiledModel
 from ..inference.values import parameter_values
 from ..parallel.cores import each_draw
 from . import derived
+from .quantity import POINT, Points, QuantityOf, with_notes
+from .tables import chosen
+from .tidying import statistics_of
 
 Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 FromTallies = Callable[[np.ndarray, Sequence[str]], Labelled]  # given tallies, and the names of their leading axes
@@ -39,6 +43,31 @@ class Estimates:
     def tally(self, draw: int) -> np.ndarray:
         """One draw's tallies, shape (bins, tallies)."""
         raise NotImplementedError
+
+    def missed(self, draw: int) -> np.ndarray:
+        """The animals missed in each stratum, in one draw."""
+        raise NotImplementedError
+
+    @property
+    def models(self) -> list[CompiledModel]:
+        return [self.model]
+
+    def estimate(self, quantity_of: QuantityOf) -> xr.DataArray:
+        """A quantity in each draw."""
+        quantity = quantity_of(self.model)
+        missed = np.array(list(each_draw(self.missed, len(self.theta)))) if quantity.counts_animals else None
+        by_point = quantity.compute(Points(self.theta, missed)).transpose(POINT, ...)
+        values = by_point.values.reshape(*self.shape, *by_point.shape[1:])
+        found = xr.DataArray(values, by_point.coords, (*self.leading, *by_point.dims[1:]), by_point.name)
+        return with_notes(found.assign_coords({dim: self.values[dim] for dim in self.leading}), quantity.notes)
+
+    def count(self, compute: FromTallies[xr.DataArray]) -> xr.DataArray:
+        """Something positive that follows from the tallies, with its uncertainty."""
+        return self.derive(compute)
+
+    def statistics(self, name: str, interval: float = 0.95) -> xr.Dataset:
+        """A variable's central value, interval and spread in each cell."""
+        return statistics_of(self.parameter(name), interval)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -73,6 +102,18 @@ class Estimates:
         usual_names = {Role.SURVIVAL: "phi", Role.SURVIVAL_BETWEEN_PERIODS: "s"}  # as the notes have them
         estimated = [name for role, name in usual_names.items() if roles.name(role) in self.model.parameters.estimated]
         return unit_notes(self.model.data.notes, estimated)
+
+    @property
+    def headline_names(self) -> list[str]:
+        """What printing shows. A parameter with a measured covariate is shown by its coefficients."""
+        names = list(map(str, chosen(self.values, None).data_vars))
+        for name, cells in self.model.parameters.estimated.items():
+            is_measured = any(
+                axis.rows is not None and not self.model.setup.variables.is_group(axis.name) for axis in cells.axes
+            )
+            if is_measured and coefficient_name(name) in self.values:
+                names = [*(other for other in names if other != name), coefficient_name(name)]
+        return names
 
     def _require_classes(self) -> None:
         if len(self.model.setup.mixture) == 1:

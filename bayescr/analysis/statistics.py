@@ -125,6 +125,13 @@ def transience(encounters: Encounters) -> float:
     )
 
 
+def seen_again_less(encounters: Encounters, is_chosen: np.ndarray) -> float:
+    """Among animals marked together, whether those in some rows are less often seen again."""
+    marked = encounters.is_first & encounters.is_released
+    chosen = is_chosen[encounters.row[marked]]
+    return _association(encounters.cell[marked], chosen, encounters.is_last[marked], encounters.weight[marked])
+
+
 def trap_dependence(codes: np.ndarray, counts: np.ndarray, calendar: Calendar) -> float:
     """Among animals known to be there, whether those just caught are more often caught next (after TEST 2.CT)."""
     caught = is_encounter(codes)

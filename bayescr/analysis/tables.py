@@ -99,23 +99,3 @@ def summarise(
     if tuple(leading) == DRAW_DIMS:
         columns |= dict(zip(["ess_bulk", "r_hat"], convergence(draws, "bulk", "rhat"), strict=True))
     return pd.DataFrame(columns, pd.Index(names, name="parameter"))
-
-
-def tidy(array: xr.DataArray, interval: float = 0.95) -> pd.DataFrame:
-    """One row for each cell, with its labels in columns."""
-    dims = [dim for dim in DRAW_DIMS if dim in array.dims]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # for cells with no value
-        columns = {"median": array.median(dims)}
-        columns |= {
-            name: array.quantile(q, dims, method="inverted_cdf").drop_vars("quantile")
-            for name, q in bound_names(interval).items()
-        }
-        table = xr.Dataset(columns | {"mean": array.mean(dims), "sd": array.std(dims, ddof=1)})
-    frame = (
-        table.to_dataframe().reset_index()
-        if table.dims
-        else table.expand_dims("row").to_dataframe().reset_index(drop=True)
-    )
-    labels = sorted((name for name in frame if name not in table.data_vars), key=lambda name: name in ("state", "to"))
-    return frame[[*labels, *table.data_vars]].dropna(subset="median")

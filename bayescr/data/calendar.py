@@ -68,6 +68,21 @@ class Calendar:
         return np.repeat(np.arange(len(self.periods)), self.periods)
 
     @property
+    def between_periods(self) -> np.ndarray:
+        """The time from each period to the next."""
+        return np.array(self.intervals)[self.starts[1:] - 1]
+
+    @property
+    def within_periods(self) -> np.ndarray:
+        """The other intervals."""
+        return np.delete(self.intervals, self.starts[1:] - 1)
+
+    @property
+    def has_own_labels(self) -> bool:
+        """Whether the occasions have labels other than their numbers, such as dates."""
+        return self.occasion_labels != tuple(range(1, sum(self.periods) + 1))
+
+    @property
     def time_labels(self) -> tuple[Label, ...]:
         """Labels of the occasions within a period: the data's own if there is one period, else 1, 2, 3..."""
         return self.occasion_labels if len(self.periods) == 1 else tuple(range(1, max(self.periods) + 1))
@@ -81,7 +96,7 @@ class Calendar:
         """One period alone. With `renumber`, occasions that were just numbered through the study count from 1."""
         span = self.occasions(period)
         labels = self.occasion_labels[span.start : span.stop]
-        if renumber and self.occasion_labels == tuple(range(1, sum(self.periods) + 1)):
+        if renumber and not self.has_own_labels:
             labels = tuple(range(1, len(span) + 1))
         intervals = self.intervals[span.start : span.stop - 1]
         return Calendar.build(len(span), {self.period_labels[period]: len(span)}, labels, intervals)

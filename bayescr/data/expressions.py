@@ -20,7 +20,7 @@ FUNCTIONS: dict[str, np.ufunc] = {
     "log": np.log, "exp": np.exp, "sqrt": np.sqrt, "abs": np.abs, "sin": np.sin, "cos": np.cos,
     "min": np.minimum, "max": np.maximum,
 }  # fmt: skip
-_WRAPPERS = ("I", "C", "factor")
+_WRAPPERS = ("I", "C", "factor", "cut")
 _ARITHMETIC: dict[type, np.ufunc] = {
     ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.divide,
     ast.Pow: np.power, ast.Mod: np.mod, ast.FloorDiv: np.floor_divide,
@@ -59,6 +59,17 @@ def as_factor(name: str, values: np.ndarray) -> Factor:
     """Treat each distinct number as a level."""
     labels, codes = np.unique(values, return_inverse=True)
     return Factor(name, codes, tuple(label_text(label) for label in labels.tolist()))
+
+
+def _classes(name: str, values: np.ndarray, breaks: list[float]) -> Factor:
+    """Sort numbers into classes. Each break is the lowest value of a class."""
+    if not breaks or sorted(set(breaks)) != breaks:
+        raise ModelError("cut needs a list of rising numbers, as in cut(Age, [1, 3]).")
+    if not np.isfinite(values).all():
+        raise ModelError("cut needs a number that is known everywhere.")
+    texts = [label_text(value) for value in breaks]
+    between = [f"{lower} to <{upper}" for lower, upper in zip(texts, texts[1:], strict=False)]
+    return Factor(name, np.searchsorted(breaks, values, side="right"), (f"<{texts[0]}", *between, f"{texts[-1]}+"))
 
 
 def parse(text: str, what: str) -> ast.expr:
@@ -154,6 +165,8 @@ class Expression:
             case ast.Call(ast.Name("C" | "factor"), [argument]):
                 inner = value(argument)
                 return inner if isinstance(inner, Factor) else as_factor(self.text, self._number(inner))
+            case ast.Call(ast.Name("cut"), [argument, ast.List(breaks) | ast.Tuple(breaks)]):
+                return _classes(self.text, number(argument), [float(number(item)) for item in breaks])
             case ast.Call(ast.Name(name), arguments) if len(arguments) == getattr(FUNCTIONS.get(name), "nin", -1):
                 return FUNCTIONS[name](*map(number, arguments))
         raise TypeError

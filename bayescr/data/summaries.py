@@ -88,6 +88,11 @@ def timed_encounters(data: Study) -> Encounters:
     return Encounters.of_data(data)
 
 
+def caught_by_period(data: Study) -> np.ndarray:
+    """How many different animals were caught in each period."""
+    return data.counts @ np.logical_or.reduceat(is_encounter(data.codes), data.calendar.starts, axis=1)
+
+
 def sufficient_statistics(data: Study) -> xr.Dataset:
     found, dims = timed_encounters(data), ("occasion", "state")
     tables = {

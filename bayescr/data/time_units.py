@@ -7,6 +7,11 @@ from collections.abc import Iterable
 UNIT_NOTE = "Survival between"  # saved fits hold notes that start so
 
 
+def unit_of(notes: Iterable[str], parameter: str) -> str | None:
+    """The unit of time of one parameter, such as "year", if the data were read with one."""
+    return next((note.partition(" is per ")[2].removesuffix(".") for note in unit_notes(notes, [parameter])), None)
+
+
 def unit_notes(notes: Iterable[str], parameters: Iterable[str] = ("phi", "s")) -> list[str]:
     """The notes that give the unit of time of some parameters."""
     marks = [f"({name})" for name in parameters]

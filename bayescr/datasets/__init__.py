@@ -106,6 +106,9 @@ _SIMULATED = {
         f"simulated_newts_{year}": _Simulated(f"{_LOOK_ALIKE} 2018 for {year}", partial(designs.newts_closed, year))
         for year in (2010, 2013)
     },
+    "simulated_weights": _Simulated(
+        "Birds whose survival rises with their weight, and is higher in females", designs.weighed
+    ),
     "simulated_newts_multi_period": _Simulated(f"{_LOOK_ALIKE} 2019", designs.newts_multi_period),
 }
 

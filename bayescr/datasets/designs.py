@@ -5,14 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import xarray as xr
 from numpy.typing import ArrayLike
-from scipy.special import expit
+from scipy.special import expit, ndtri
 
 from ..captures import Captures
 from ..families.arnason_schwarz import ArnasonSchwarz
 from ..families.closed import Closed
 from ..families.multi_period import MultiPeriodStopover
 from ..families.removal import Removal
+from ..families.stopover import JollySeber
 from ..formulas.spec import LogisticCurve
 from ..model import Model
 
@@ -23,7 +25,7 @@ class Scenario:
 
     model: Model
     values: dict[str, ArrayLike]
-    N: int | None = None
+    N: int | dict[str, int] | None = None
 
 
 def closed(n_states: int, mobility: str) -> Scenario:
@@ -126,3 +128,14 @@ def newts_multi_period() -> Scenario:
         "psi": np.stack([[1 - out, out], [back, 1 - back]]).transpose(2, 0, 1),
     }
     return Scenario(model, values, 107)
+
+
+def weighed() -> Scenario:
+    """An open population over eight years, with a group and a measurement. It follows no paper."""
+    n_of_each = 300
+    scores = ndtri((np.arange(n_of_each) + 0.5) / n_of_each)
+    birds = {"sex": np.repeat(["f", "m"], n_of_each), "weight": np.append(19 + 2 * scores, 21 + 2 * scores).round(1)}
+    model = JollySeber(Captures.design(8, times=range(2011, 2019), covariates=birds), phi="~ sex + weight")
+    weight = xr.DataArray(np.array(model.dims["phi"]["weight"]), dims="weight")
+    phi = expit(xr.DataArray([1.0, 0.4], dims="sex") + 0.25 * (weight - 20))
+    return Scenario(model, {"beta": [0.3, *[0.1] * 7], "phi": phi, "p": 0.6}, {"f": n_of_each, "m": n_of_each})

@@ -9,16 +9,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
+from ..data.codes import last_captures
 from ..errors import ModelError
 from ..formulas.cells import Value
 from ..formulas.tape import Program, Tape, Vector
+from ..hmm.among_seen import with_population_shares
 from ..hmm.hmm import HMM, Histories
 from ..interrupts import uninterrupted
 from .choice import AnyNetwork, cheaper_network
+from .filter_kernels import Graph
 from .kernels import IN_ONE_PORTION, POPULATION_WIDTH
 from .network import Network
 from .path_kernels import count_paths
-from .simulation_kernels import Graph, expect_captures, sample_lives
+from .simulation_kernels import expect_captures, sample_lives
+from .smoothing_kernels import tally_each
 from .tape_kernels import run
 
 _NO_GRADIENT = np.zeros(0)
@@ -73,6 +77,8 @@ class Likelihood(HMM):
     def record(self, tape: Tape, known: Mapping[str, Value] | None = None, log_prior: Vector | float = 0.0) -> Program:
         """The program from a tape's inputs to the factors, and then one number to add to the log density."""
         factors = self.lanes.values(tape, self.parameters.tables(tape, known))
+        if self.priors is not None and len(self.lanes.with_gaps):
+            factors = with_population_shares(self, factors)
         return tape.finish(tape.join([factors, log_prior]))
 
     @cached_property
@@ -217,6 +223,20 @@ class Likelihood(HMM):
         if (classes < 0).any():
             raise ModelError("With these values no animal can be released, or caught, as the data have it.")
         return SampledLives(paths, classes)
+
+    def tallies_by_pattern(
+        self, factors: np.ndarray, strata: np.ndarray, patterns: np.ndarray, *, likeliest: bool = False
+    ) -> np.ndarray:
+        """The expected tallies of one animal that shows each pattern, shape (patterns, tallies).
+
+        With `likeliest`, they are those of its most probable life.
+        """
+        # Patterns that end alike share work if they follow each other.
+        order = np.lexsort((last_captures(patterns), strata))
+        totals = np.zeros((len(patterns), self.trellis.n_tallies + 1))
+        tallies = self.trellis.edge_tallies
+        uninterrupted(tally_each, self._graph, tallies, factors, strata[order], patterns[order], likeliest, totals)
+        return totals[np.argsort(order), :-1]
 
     def expected_captures(
         self, factors: np.ndarray, strata: np.ndarray, patterns: np.ndarray, animals: np.ndarray, n_symbols: int

@@ -127,6 +127,11 @@ class Simulator:
         """Kinds of animal to simulate: the strata, or the distinct releases."""
         return len(self._kinds.stratum)
 
+    @property
+    def releases(self) -> np.ndarray:
+        """In a model that is conditional on first capture, how many animals of each kind the data have."""
+        return self._animals(None)
+
     def some_patterns(self) -> tuple[np.ndarray, np.ndarray]:
         """The strata of a few of the kinds that have animals, and what their histories must show."""
         kinds = self._kinds

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+COUNTED = ("period", "time", "cohort", "tenure", "age")  # with a capital, as in Time, each is a number
+
 
 @dataclass(frozen=True, eq=False)
 class Axis:

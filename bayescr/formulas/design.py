@@ -15,7 +15,7 @@ from .. import limits
 from ..arrays import distinct
 from ..data.expressions import Column, Factor, as_factor
 from ..errors import ModelError
-from .formula import Term
+from .curves import Term
 
 
 class Levels(NamedTuple):
@@ -31,6 +31,7 @@ class Treatment(NamedTuple):
     matrix: sparse.csr_array
     names: list[str]  # of each column, as in "sex[m]:weight"
     terms: list[str]  # that each column belongs to, as in "sex:weight"
+    columns: np.ndarray  # where each stands among the columns of all the terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +79,17 @@ class Block:
     def values(self) -> np.ndarray:
         """The one entry that each row has: the product of the numbers, or 1 if there are none."""
         return np.prod([np.ones(self.length), *self.numbers.values()], axis=0)
+
+    @cached_property
+    def level_labels(self) -> list[tuple[str, ...]]:
+        """For each column, the level of each factor."""
+        rows = self.levels.first_row
+        return [tuple(str(factor.labels[factor.codes[row]]) for factor in self.factors) for row in rows]
+
+    def columns_for(self, other: Block) -> np.ndarray:
+        """For each row of the same term in other rows, its column here; -1 for a level that does not occur here."""
+        column_of = {labels: column for column, labels in enumerate(self.level_labels)}
+        return np.array([column_of.get(labels, -1) for labels in other.level_labels], int)[other.levels.of_row]
 
     def column_name(self, row: int) -> str:
         """The name of the column in which a row has its entry."""
@@ -170,7 +182,7 @@ class Design:
         columns = np.array(sorted(preferred, key=lambda column: n_numbers[column]))
         independent = independent_columns(contrast @ stack(self.standardised)[:, columns])
         kept = np.sort(columns[independent])
-        return Treatment(stack(self.blocks)[:, kept], [names[i] for i in kept], [terms[i] for i in kept])
+        return Treatment(stack(self.blocks)[:, kept], [names[i] for i in kept], [terms[i] for i in kept], kept)
 
 
 def _standardise(values: np.ndarray, *, centre: bool) -> np.ndarray:

@@ -17,15 +17,18 @@ from typing import NamedTuple, cast
 import numpy as np
 import xarray as xr
 
-from ..data.expressions import Column, Expression, Factor, as_factor
+from ..data.expressions import Column, Expression, Factor
 from ..errors import ModelError, listing, warn
 from .axes import Axis, cell_name
 from .cells import Cells, Position, Value, as_numbers
-from .design import Block, Design, independent_columns, stack
+from .curves import Term, written_out
+from .design import Design, independent_columns, stack
 from .formula import Formula
 from .links import FreeCells, Link
+from .missing import NODE_DIM
 from .own_values import OwnShares, OwnValues
 from .priors import Prior
+from .random_terms import Loadings, RandomTerm
 from .regression import Regression
 from .spec import Parameter
 from .tape import Tape, Vector
@@ -76,6 +79,8 @@ class Estimated(Cells):
         The flat index of each free cell.
     scheme : OwnValues, OwnShares, Regression or None
         None before `design`, and after it if no cell is free.
+    terms : list of Term
+        The fixed effects, with a term for each function of a curve. It is empty before `design`.
     dims_for_fixing : list of str
         The dimensions that the table has only because the user fixed cells along them.
     """
@@ -99,9 +104,11 @@ class Estimated(Cells):
         self.link = link
         self.prior: Prior | Mapping[str, Prior] | None = spec.prior
         self._variables = variables
+        self.own_axes = list(own)
         self.offered = tuple(axis.name for axis in own)  # the design's variables that a formula may use
         self.scheme: Scheme | None = None
         self.free = np.zeros(0, int)
+        self.terms: list[Term] = []
 
         # A user fixes cells either with an array or with conditions.
         self._fixed_array = None if isinstance(spec.fixed, Mapping) else spec.fixed
@@ -213,8 +220,13 @@ class Estimated(Cells):
     def describe_blank(self, position: Position) -> str:
         return self._variables.describe_blank([*self.formula.variables, *self._in_conditions], self.axes, position)
 
+    def _design_over(self, cells: np.ndarray) -> Design:
+        """The design of the cells that the formula models. They also settle the knots of its curves."""
+        self.terms = written_out(self.formula.terms, self.column(cells), len(cells))
+        return Design(self.terms, self.column(cells), len(cells))
+
     def _design_free_cells(self) -> FreeCells:
-        design = Design(self.formula.terms, self.column(self.free), len(self.free))
+        design = self._design_over(self.free)
         return FreeCells(design, design.row_of)
 
     def design(self) -> None:
@@ -248,7 +260,8 @@ class Estimated(Cells):
         if isinstance(prior, Mapping) and set(prior) == {"sd"} and self.formula.individual and not self.formula.random:
             prior = None  # it is for (1|id), whose standard deviation is a parameter of its own
         on_values = prior if isinstance(prior, Prior) and prior.support in self._supports() else None
-        if not self.formula.random and (prior is None or on_values is not None):
+        needs_coefficients = bool(self.formula.random) or NODE_DIM in self.dims
+        if not needs_coefficients and (prior is None or on_values is not None):
             own = self._own_scheme(on_values)
             if own is not None:
                 return own
@@ -259,7 +272,7 @@ class Estimated(Cells):
             )
         if prior is not None:
             self._check_coefficient_priors(prior if isinstance(prior, Mapping) else {"": prior})
-        return Regression(self.link, self.free_cells, self._groupings(), prior, self.default_sd_prior)
+        return Regression(self.link, self.free_cells, self._random_terms(), prior, self.default_sd_prior)
 
     def _check_coefficient_priors(self, by_term: Mapping[str, Prior]) -> None:
         """Refuse a prior whose support does not suit its term. The name "" stands for all the coefficients."""
@@ -275,16 +288,12 @@ class Estimated(Cells):
             if prior.support not in allowed:
                 raise ModelError(f"{prior} is not a prior that fits {name or 'this parameter'}. See cr.Parameter.")
 
-    def _groupings(self) -> list[Block]:
-        """The levels of each random effect, over the free cells that are not the reference of a share."""
+    def _random_terms(self) -> list[tuple[RandomTerm, Loadings]]:
+        """Each term with a learned sd, over the free cells that are not the reference of a share."""
         modelled = self.free[self.free_cells.design_row >= 0]
-        column = self.column(modelled)
-
-        def levels(name: str) -> Factor:
-            values = column(name)
-            return values if isinstance(values, Factor) else as_factor(name, values)
-
-        return [Block.evaluate(term, levels, len(modelled)) for term in self.formula.random]
+        rows = self.column(modelled), len(modelled)
+        terms = [RandomTerm(term, *rows) for term in self.formula.random]
+        return [(term, term.loadings(*rows)) for term in terms]
 
     @property
     def default_sd_prior(self) -> Prior:

@@ -3,13 +3,13 @@
 A new link is a `Link` with a new name. It must provide:
 
 - a branch in `Link.inverse`, written with the operations of a `Vector`, which supply its gradient;
-- a branch in `Link.forward`, the same function backwards in NumPy;
+- a branch in `Link.values` and in `Link.forward`, which are that function and its inverse in NumPy;
 - its range in `Link.bounds`, and the answers to `Link.is_for_probabilities` and `Link.supports`;
 - the standard deviations of the default priors on its scale.
 
 Some formulas hold for the logit or the log alone, and are chosen by the link's name. Search for ``link.name`` and
 ``link_of`` to find them. They are the exact complement in `Estimated.build`, the priors on values in `OwnValues` and in
-`inference.pymc_priors`, and the scales of intervals in `analysis.maximum`. Also, `effects` and `time_unit` take the
+`inference.pymc_priors`, and the scales of intervals in `analysis`. Also, `effects` and `time_unit` take the
 level of any probability to be a logit. `hmm.setup` says which link each parameter has.
 """
 
@@ -87,6 +87,12 @@ class Link:
         if self.name == "identity":
             return eta
         return eta.exp()
+
+    def values(self, eta: np.ndarray) -> np.ndarray:
+        """The same in NumPy."""
+        if self.name == "logit":
+            return special.expit(eta)
+        return eta if self.name == "identity" else np.exp(eta)
 
     def forward(self, values: np.ndarray) -> np.ndarray:
         """From values to the link scale. Values that have rounded to an end of their range stay finite."""

@@ -14,9 +14,9 @@ from itertools import combinations
 import numpy as np
 from scipy import sparse
 
+from .axes import COUNTED
 from .design import Block
 from .links import FreeCells, Link
-from .variables import COUNTED
 
 FEWEST_TO_POOL = 4  # degrees of freedom; fewer say too little about their spread
 _WIDEST_MARGIN = 2  # factors

@@ -15,22 +15,31 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ..errors import ModelError, choices, listing
+from .curves import without_column_numbers
 from .design import Block, express, independent_columns, stack
 from .links import LOG, FreeCells, Link
 from .own_values import OwnValues, prior_arguments
 from .priors import Prior
+from .random_terms import Loadings, RandomTerm
 from .tape import Vector
 
 
 @dataclass(frozen=True, eq=False)
 class RandomEffect:
-    """Non-centred intercepts: the log of their standard deviation stands at `start`, standard normals after it."""
+    """Non-centred effects: the log of their standard deviation stands at `start`, standard normals after it."""
 
-    name: str
-    labels: list[str]
-    level_of: np.ndarray  # by free cell; -1 for the reference of a share
+    term: RandomTerm
+    loadings: Loadings  # by free cell; the reference of a share is of the kind -1
     start: int
     sd: OwnValues
+
+    @property
+    def name(self) -> str:
+        return self.term.name
+
+    @property
+    def labels(self) -> list[str]:
+        return self.term.labels
 
     @property
     def log_sd(self) -> slice:
@@ -42,6 +51,12 @@ class RandomEffect:
 
     def effects(self, theta: Vector) -> Vector:
         return theta[self.log_sd].exp() * theta[self.normals]
+
+    def by_cell(self, theta: Vector) -> Vector:
+        """What the effects add to each free cell."""
+        kind_of, matrix = self.loadings
+        by_kind = self.effects(theta) if matrix is None else theta.tape.dot(matrix, self.effects(theta))
+        return theta.tape.join([by_kind, 0.0])[kind_of]
 
 
 class TermPrior(NamedTuple):
@@ -75,7 +90,7 @@ class Regression:
         self,
         link: Link,
         free: FreeCells,
-        groupings: Sequence[Block],
+        random_terms: Sequence[tuple[RandomTerm, Loadings]],
         prior: Prior | Mapping[str, Prior] | None,
         default_sd_prior: Prior,
     ) -> None:
@@ -102,8 +117,11 @@ class Regression:
 
         self.random: list[RandomEffect] = []
         self.size = self.n_fixed
-        for block in groupings:
-            effect = _random_effect(block, free, self.size, sd_prior)
+        for term, (kind_of_modelled, matrix) in random_terms:
+            kind_of = np.full(len(free.design_row), -1)
+            kind_of[free.design_row >= 0] = kind_of_modelled
+            sd = OwnValues(LOG, np.zeros(1, int), sd_prior)
+            effect = RandomEffect(term, Loadings(kind_of, matrix), self.size, sd)
             self.random.append(effect)
             self.size = effect.normals.stop
 
@@ -145,6 +163,7 @@ class Regression:
     def _by_name(self, priors: Mapping[str, Prior], terms: list[str]) -> list[TermPrior]:
         """Match priors to coefficients. A prior for one coefficient goes before a prior for its whole term."""
         given = []
+        terms = [without_column_numbers(term) for term in terms]
         for key, prior in priors.items():
             in_term = [set(term.split(":")) == set(key.split(":")) for term in terms]
             columns = [
@@ -185,7 +204,7 @@ class Regression:
         # The reference of a share has the index -1, and so reads the 0 at the end.
         eta = tape.join([by_design_row, 0.0])[self.free.design_row]
         for effect in self.random:
-            eta = eta + tape.join([effect.effects(theta), 0.0])[effect.level_of]
+            eta = eta + effect.by_cell(theta)
         return eta
 
     def natural(self, theta: Vector) -> Vector:
@@ -245,18 +264,6 @@ def _sparse_basis(free: FreeCells) -> sparse.csr_array:
     blocks = sorted(free.design.standardised, key=lambda block: (len(block.numbers), -block.width))
     candidates = stack(blocks)
     return candidates[:, independent_columns(free.contrast @ candidates)]
-
-
-def _random_effect(grouping: Block, free: FreeCells, start: int, sd_prior: Prior) -> RandomEffect:
-    """An intercept for each level of a grouping, with coefficients from `start` on."""
-    level_of = np.full(len(free.design_row), -1)
-    level_of[free.design_row >= 0] = grouping.levels.of_row
-    labels = []
-    for row in grouping.levels.first_row:
-        labels.append(":".join(str(factor.labels[factor.codes[row]]) for factor in grouping.factors))
-    name = "_".join(factor.name for factor in grouping.factors)
-    sd = OwnValues(LOG, np.zeros(1, int), sd_prior)
-    return RandomEffect(name, labels, level_of, start, sd)
 
 
 def _without_noise(matrix: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from ..data.expressions import Expression
 from ..errors import ModelError
 from .axes import Axis, cell_name
 from .cells import Position, Value, as_numbers
-from .design import Block, Design
+from .design import Block
 from .estimated import Estimated
 from .links import FreeCells, Link
 from .own_values import OwnShares
@@ -65,7 +65,7 @@ class Shares(Estimated):
         is_pooled: bool = False,
     ) -> None:
         self.over = over
-        self._stay = stay
+        self.stay = stay
         needs = [*needs, over, stay] if stay else [*needs, over]
         super().__init__(name, spec, default, link, own, variables, needs=needs, rules=rules, is_pooled=is_pooled)
         self.reference_apart = stay is not None or waits is not None
@@ -92,7 +92,7 @@ class Shares(Estimated):
     @property
     def reference_words(self) -> str:
         """The reference category, to follow "the share"."""
-        if self._stay is not None:
+        if self.stay is not None:
             return "that stays" if self.over == "to" else "that is recorded rightly"
         return "present at the start" if self.reference_apart else f"of the first {self.over}"
 
@@ -122,7 +122,7 @@ class Shares(Estimated):
         """A nested list with one more dimension than the shares need has an entry for each latent class."""
         if array is None or isinstance(array, xr.DataArray):
             return super()._dims_of(array)
-        n_needed = 2 if self._stay else 1
+        n_needed = 2 if self.stay else 1
         is_by_class = as_numbers(array, "A fixed value").ndim == n_needed + 1 and self.over != "mixture"
         return ["mixture"] if is_by_class else []
 
@@ -131,9 +131,14 @@ class Shares(Estimated):
         return super().impossible & ~self._broken
 
     @property
+    def is_reference(self) -> np.ndarray:
+        """True for the reference of each row, in the shape of the table."""
+        reference = self.positions(self.stay) if self.stay else 0
+        return np.broadcast_to(self.positions(self.over) == reference, self.shape)
+
+    @property
     def _reads_formula(self) -> np.ndarray:
-        is_reference = self.positions(self.over) == (self.positions(self._stay) if self._stay else 0)
-        return np.isnan(self.fixed) & ~is_reference
+        return np.isnan(self.fixed) & ~self.is_reference
 
     @property
     def blank(self) -> np.ndarray:
@@ -159,18 +164,14 @@ class Shares(Estimated):
         super().design()
 
     def _design_free_cells(self) -> FreeCells:
-        row, category = np.divmod(self.free, self.shape[-1])
-        if self._stay:
-            position = np.unravel_index(self.free, self.shape)
-            is_reference = category == position[self.dims.index(self._stay)]
-        else:
-            is_reference = category == 0
+        row = self.free // self.shape[-1]
+        is_reference = self.is_reference.ravel()[self.free]
         others = self.free[~is_reference]
-        design = Design(self.formula.terms, self.column(others), len(others))
+        design = self._design_over(others)
         design_row = np.full(len(self.free), -1)
         design_row[~is_reference] = design.row_of
         _, share_row = np.unique(row, return_inverse=True)
-        return FreeCells(design, design_row, share_row, None if self._stay else self.over)
+        return FreeCells(design, design_row, share_row, None if self.stay else self.over)
 
     def _supports(self) -> tuple[str, ...]:
         return ("simplex",)

@@ -8,19 +8,21 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..data.expressions import Column, Factor
+from ..data.expressions import Column, Expression, Factor
 from ..data.study import Study
 from ..data.text import as_text, label_text, natural_order
 from ..errors import ModelError, choices, listing
-from .axes import Axis
+from . import elapsed
+from .axes import COUNTED, Axis
 from .cells import Position
 from .covariates import survey_table
+from .elapsed import ELAPSED, TRUE_AGE
+from .missing import MissingValues, is_missing
 
 DESIGN_VARIABLES = (
     "period", "time", "cohort", "tenure", "age", "c", "just_caught", "away", "mixture", "last", "previous", "state",
     "to", "observed",
 )  # fmt: skip
-COUNTED = ("period", "time", "cohort", "tenure", "age")  # with a capital, as in Time, each is a number
 
 _Positions: TypeAlias = Mapping[str, np.ndarray]  # several cells, by their places along each dimension
 
@@ -39,6 +41,7 @@ class _Dependence(NamedTuple):
     groups: list[str]  # columns of the data that have levels
     measured: list[str]  # columns of the data that hold numbers
     changing: bool  # whether any is a measurement of each animal on each occasion
+    has_gaps: bool  # whether any is summed over where it is missing
 
 
 def _as_column(name: str, values: pd.Series) -> Column:
@@ -68,15 +71,17 @@ def _take(column: Column, rows: np.ndarray) -> Column:
     return np.append(column, np.nan)[rows]
 
 
-def _missing(column: Column) -> np.ndarray:
-    """Where a variable has no usable value."""
-    return column.codes < 0 if isinstance(column, Factor) else ~np.isfinite(column)
-
-
 class Variables:
     """All that formulas may name beyond a parameter's own axes: columns of the data, and covariate tables."""
 
-    def __init__(self, data: Study, tables: list[pd.DataFrame], groups: Sequence[str]) -> None:
+    def __init__(
+        self,
+        data: Study,
+        tables: list[pd.DataFrame],
+        groups: Sequence[str],
+        missing: Mapping[str, str],
+        initial_age: str | float | None,
+    ) -> None:
         self.data = data
         self._frame = data.covariates
         self._groups = set(groups)
@@ -91,6 +96,23 @@ class Variables:
             self._add_table(table)
         self._surveys = data.occasion_covariates
         self.surveys_used: list[str] = []
+        self._initial_age = initial_age
+        self.missing = MissingValues(data, {self._in_the_data(name): missing[name] for name in missing}, self.in_rows)
+
+    def _in_the_data(self, name: str) -> str:
+        self._match_case(name)
+        if name not in self._frame:
+            raise ModelError(f"{name!r} is not a column of the data. {choices(name, self._frame)}")
+        return name
+
+    def is_column(self, name: str) -> bool:
+        """Whether a name is that of a column of the data."""
+        self._match_case(name)
+        return name in self._frame
+
+    def in_rows(self, name: str) -> Column:
+        """A column of the data, with its gaps."""
+        return self._data_column(self._in_the_data(name))
 
     def _add_table(self, table: pd.DataFrame) -> None:
         """Offer a table's columns as covariates. Those whose names are known already are its keys."""
@@ -126,7 +148,8 @@ class Variables:
 
     def is_group(self, name: str) -> bool:
         """Whether a column of the data has levels, as against measurements."""
-        return name in self._frame and isinstance(self._data_column(name), Factor)
+        is_whole = name in self._frame and name not in self.missing.lacking
+        return is_whole and isinstance(self._data_column(name), Factor)
 
     def _data_column(self, name: str) -> Column:
         values = self._frame[name]
@@ -150,7 +173,7 @@ class Variables:
         """The axis of a column of the data: its levels, or its distinct values."""
         if name not in self._axes:
             column = self._data_column(name)
-            self._require_known(name, _missing(column))
+            self._require_known(name, is_missing(column))
             if isinstance(column, Factor):
                 self._axes[name] = Axis(name, column.labels, rows=column.codes)
             else:
@@ -161,8 +184,8 @@ class Variables:
     def _require_known(self, name: str, absent: np.ndarray) -> None:
         if absent.any():
             raise self.data.origin.error(
-                f"{name!r} is missing. Fill it in, or leave these animals out with data.select(...), which biases N "
-                "unless they are added back.",
+                f"{name!r} is missing. Fill it in; or give the model missing={name!r}, to average over what it might "
+                "be; or leave these animals out with data.select(...), which biases N unless they are added back.",
                 np.flatnonzero(absent),
             )
 
@@ -170,15 +193,17 @@ class Variables:
         """The axes over which some variables vary: the data's first, then the parameter's own, in their order."""
         on = self._dependence(parameter, names, [axis.name for axis in own])
         for name in on.measured:
-            self._require_known(name, _missing(self._data_column(name)))
+            self._require_known(name, is_missing(self._data_column(name)))
         axes = [self.data_axis(name) for name in self._frame if name in on.groups]
-        if on.changing or len(set(on.measured)) > 1:
-            axes.append(self._animal_axis())
+        if on.has_gaps:
+            axes += [self.animal_axis(), self.missing.axis]
+        elif on.changing or len(set(on.measured)) > 1:
+            axes.append(self.animal_axis())
         elif on.measured:
             axes.append(self.data_axis(on.measured[0]))
         return axes + [axis for axis in own if axis.name in on.design]
 
-    def _animal_axis(self) -> Axis:
+    def animal_axis(self) -> Axis:
         """An axis with a place for each row of the data."""
         rows = np.arange(len(self._frame))
         labels = tuple((rows + 1).tolist())
@@ -190,6 +215,7 @@ class Variables:
         groups = []
         measured = []
         changing = False
+        has_gaps = False
         queue = list(names)
         for name in queue:  # it grows, since a covariate varies over the keys of its table
             self._match_case(name)
@@ -205,6 +231,8 @@ class Variables:
                 if lacking:
                     raise ModelError(f"{name!r} is given by {listing(lacking)}, on which {parameter} cannot depend.")
                 queue += keys
+            elif name in self.missing.lacking:
+                has_gaps = True
             elif self.is_group(name):
                 groups.append(name)
             elif name in self._frame:
@@ -212,14 +240,35 @@ class Variables:
             elif self._by_occasion(name) and "time" in offered:
                 design |= {"period", "time"}
                 changing = True
+            elif name == ELAPSED and {"period", "time"} & set(offered):
+                design |= {"period", "time"}
+            elif name == TRUE_AGE and "age" in offered:
+                queue += self._behind_true_age()
             else:
-                advice = choices(name, self._usable_names(offered))
+                advice = choices(name, self.usable_names(offered))
                 raise ModelError(f"The formula for {parameter} uses {name!r}, which it does not have. {advice}")
-        return _Dependence(design, groups, measured, changing)
+        return _Dependence(design, groups, measured, changing, has_gaps)
 
-    def _usable_names(self, offered: list[str]) -> list[str]:
+    def _behind_true_age(self) -> list[str]:
+        """The variables from which it is computed."""
+        if self._initial_age is None:
+            raise ModelError(
+                f'{TRUE_AGE} needs the age at marking. In CJS or ArnasonSchwarz, give initial_age="a column", or a '
+                "number if all were marked at one age."
+            )
+        names = ["age"] if elapsed.has_even_intervals(self.data.calendar) else ["age", "time"]
+        return [*names, self._initial_age] if isinstance(self._initial_age, str) else names
+
+    def is_changing(self, name: str) -> bool:
+        """Whether a name is that of a covariate with a column for each occasion."""
+        return name not in (*self._frame, *self._tables) and bool(self._by_occasion(name))
+
+    def usable_names(self, offered: list[str]) -> list[str]:
+        """All that a formula may use, given the names of its parameter's own axes."""
         counts = [name.title() for name in offered if name in COUNTED]
         of_surveys = self._surveys.columns.difference(self._tables)
+        counts += [ELAPSED] * bool({"period", "time"} & set(offered))
+        counts += [TRUE_AGE] * ("age" in offered and self._initial_age is not None)
         return [*offered, *counts, *self._frame, *self._tables, *of_surveys]
 
     def column(self, name: str, axes: Sequence[Axis], cells: np.ndarray) -> Column:
@@ -238,15 +287,34 @@ class Variables:
             return position[axis.name] + float(axis.start if axis.name == "age" else 0)
         if name in self._tables:
             return self._joined(name, by_name, position)
+        if name in self.missing.lacking:
+            return self.missing.at(name, position["animal"], position[self.missing.axis.name])
         if name in self._frame:
             return _take(self._data_column(name), position["animal"])
-        return self._changing(name, axes, position)
+        if self._by_occasion(name):
+            return self._changing(name, axes, position)
+        if name == TRUE_AGE:
+            return self._true_age(axes, cells, position)
+        if "time" in position:
+            return elapsed.since_period_began(self.data.calendar, self._occasions(axes, position))
+        return elapsed.since_first_period(self.data.calendar, position["period"])
+
+    def _true_age(self, axes: Sequence[Axis], cells: np.ndarray, position: _Positions) -> Column:
+        initial = np.full(len(cells), 0.0)
+        if isinstance(self._initial_age, str):
+            given = Expression(f"`{self._initial_age}` + 0")  # a column of 0 and 1 has levels
+            initial += given.evaluate(lambda name: self.column(name, axes, cells), len(cells))  # type: ignore[arg-type]
+        else:
+            initial += self._initial_age or 0
+        steps = position["age"] + next(axis.start for axis in axes if axis.name == "age")
+        occasions = None if elapsed.has_even_intervals(self.data.calendar) else self._occasions(axes, position)
+        return elapsed.true_age(self.data.calendar, initial, steps, occasions)
 
     def _changes(self, name: str, axes: Sequence[Axis]) -> bool:
         """Whether a variable of a parameter is a covariate that changes."""
         dims = [axis.name for axis in axes]
         is_of_the_design = name in dims or (name.lower() in dims and name.lower() in COUNTED)
-        return not (is_of_the_design or name in self._tables or name in self._frame)
+        return not is_of_the_design and self.is_changing(name)
 
     def blank(self, names: Sequence[str], axes: Sequence[Axis], valid: np.ndarray) -> np.ndarray:
         """The valid cells of a parameter in which any of some variables is a covariate that changes, and is missing."""
@@ -254,15 +322,14 @@ class Variables:
         cells = np.flatnonzero(valid)
         for name in names:
             if self._changes(name, axes):
-                is_missing = _missing(self.column(name, axes, cells))
-                blank.flat[cells[is_missing]] = True
+                blank.flat[cells[is_missing(self.column(name, axes, cells))]] = True
         return blank
 
     def describe_blank(self, names: Sequence[str], axes: Sequence[Axis], position: Position) -> str:
         """Name the variable, the occasion and the column that a blank cell lacks."""
         cell = {dim: np.atleast_1d(place) for dim, place in position.items()}
         changing = [name for name in names if self._changes(name, axes)]
-        name = next(name for name in changing if _missing(self._changing(name, axes, cell))[0])
+        name = next(name for name in changing if is_missing(self._changing(name, axes, cell))[0])
         occasion = int(self._occasions(axes, cell)[0])
         calendar = self.data.calendar
         column = (self._by_occasion(name) or [])[occasion]
@@ -297,8 +364,8 @@ class Variables:
             wanted.append(texts[position[key]])
         rows = labels.get_indexer(pd.MultiIndex.from_arrays(wanted))
         column = _take(_as_column(name, table[name]), rows)
-        if _missing(column).any():
-            cell = int(_missing(column).argmax())
+        if is_missing(column).any():
+            cell = int(is_missing(column).argmax())
             where = listing(f"{key} {values[cell]}" for key, values in zip(keys, wanted, strict=True))
             raise ModelError(f"The covariate {name!r} has no value for {where}. Add it to its table.")
         return column

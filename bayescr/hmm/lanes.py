@@ -76,21 +76,28 @@ class Lanes:
         A row of the data for each stratum.
     class_axes : sequence of Axis
         The classes are all combinations of these.
+    has_gaps : ndarray of bool, optional
+        For each row of the data, whether it lacks a covariate that the classes sum over.
 
     Attributes
     ----------
     class_positions : dict of ndarray, shape (classes,)
         Where each class stands along each of those axes.
+    with_gaps : ndarray
+        The strata that lack such a covariate.
     n_values : int
         How many values the factors have, over all levels.
     """
 
-    def __init__(self, trellis: Trellis, rows: Integers, class_axes: Sequence[Axis]) -> None:
+    def __init__(
+        self, trellis: Trellis, rows: Integers, class_axes: Sequence[Axis], has_gaps: Flags | None = None
+    ) -> None:
         factors = trellis.factors
         self._trellis = trellis
         self._factors = factors
         class_shape = [len(axis) for axis in class_axes]
         self.n_strata = len(rows)
+        self.with_gaps = np.zeros(0, int) if has_gaps is None else np.flatnonzero(has_gaps[rows])
         self.n_classes = int(np.prod(class_shape))
         if self.n_classes > limits.CLASSES:
             raise ModelError(
@@ -120,6 +127,7 @@ class Lanes:
                 n_levels *= len(axis)
             sizes.append(n_levels * len(members))
 
+        self.whole = self  # what `only` was called on
         self.n_values = sum(sizes)
         n_members = np.array([len(table.members) for table in self._tables])
         table_starts = np.cumsum([0, *sizes[:-1]])
@@ -134,9 +142,9 @@ class Lanes:
         some.n_classes = len(some.class_offsets)
         return some
 
-    def places(self) -> Integers:
-        """Where each lane finds each factor among the values, shape (strata, classes, factors)."""
-        offsets = self.stratum_offsets[:, None] + self.class_offsets
+    def places(self, strata: Integers | slice = slice(None)) -> Integers:
+        """Where each lane of some strata finds each factor among the values, shape (strata, classes, factors)."""
+        offsets = self.stratum_offsets[strata, None] + self.class_offsets
         return offsets[:, :, self.table] + self.position
 
     def values(self, tape: Tape, table: Callable[[Cells], Value]) -> Vector:

@@ -21,6 +21,7 @@ from ..formulas.cells import Cells, Derived
 from ..formulas.covariates import covariate_tables
 from ..formulas.estimated import Estimated
 from ..formulas.links import LOG, LOGIT, MULTINOMIAL_LOGIT, Link
+from ..formulas.missing import NODE_DIM
 from ..formulas.names import sd_name
 from ..formulas.shares import Shares
 from ..formulas.spec import Dwell, LogisticCurve, Parameter, ParameterSpec, as_parameter, from_table
@@ -50,6 +51,8 @@ class Options:
     quadrature: int = 47
     engine: str = "fast"
     priors: str = "pooled"
+    missing: str | Sequence[str] | Mapping[str, str] | None = None
+    initial_age: str | float | None = None
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,25 @@ class Curve:
     slope: str
     midpoint: str
     intercept: str
+
+
+def _missing_formulas(given: object, groups: Sequence[str]) -> dict[str, str]:
+    """For each covariate in `missing=`, the formula of its distribution. By default each group has its own mean."""
+    by_group = "~ " + (":".join(f"`{name}`" for name in groups) or "1")
+    formulas = dict(given) if isinstance(given, Mapping) else dict.fromkeys(names_list(given), by_group)
+    if not all(isinstance(text, str) for text in formulas.values()):
+        raise ModelError('missing= takes the names of columns, or a formula for each, like {"weight": "~ sex"}.')
+    for name in set(formulas) & set(groups):
+        raise ModelError(f"missing= cannot average over {name!r}, since it makes the groups. Leave it out of groups=.")
+    return formulas
+
+
+def _checked_age(given: object) -> str | float | None:
+    if given is None or isinstance(given, str):
+        return given
+    if not isinstance(given, int | float) or not 0 <= given < np.inf:
+        raise ModelError(f"initial_age= takes the name of a column or one age for all, not {given!r}.")
+    return given
 
 
 class Setup:
@@ -82,7 +104,8 @@ class Setup:
         self._is_pooled = options.priors == "pooled"
         self.data, self.options, self.calendar = data, options, data.calendar
         self.groups = list(data.groups) if options.groups is None else names_list(options.groups)
-        self.variables = Variables(data, covariate_tables(options.covariates), self.groups)
+        tables, missing = covariate_tables(options.covariates), _missing_formulas(options.missing, self.groups)
+        self.variables = Variables(data, tables, self.groups, missing, _checked_age(options.initial_age))
         hidden = [as_text(name) for name in names_list(options.unobservable)]
         self.states = tuple(dict.fromkeys([*data.states, *hidden]))
         if {"", "0", ".", data.unknown} & set(hidden):
@@ -135,19 +158,23 @@ class Setup:
         given, interval = as_parameter(spec, name), self._typical_interval(name)
         return Estimated(name, given, default, link, own, self.variables, is_pooled=self._is_pooled, interval=interval)
 
-    def _intervals(self, *, between_periods: bool) -> np.ndarray:
-        return np.array(self.calendar.intervals)[(np.diff(self.calendar.period_of) > 0) == between_periods]
-
     def _typical_interval(self, name: str) -> float:
         """The median time over which a survival rate acts; 1 for any other parameter."""
         role = self.roles.of(name)
-        intervals = self._intervals(between_periods=role is Role.SURVIVAL_BETWEEN_PERIODS)
+        intervals = (
+            self.calendar.between_periods if role is Role.SURVIVAL_BETWEEN_PERIODS else self.calendar.within_periods
+        )
         return float(np.median(intervals)) if role in SURVIVALS and len(intervals) else 1.0
 
     def _add(self, parameter: Estimated, *, by_animal: bool = False) -> Estimated:
         if parameter.formula.individual and not by_animal:
             raise ModelError(f"(1|id) is for p, phi and s; {parameter.name} cannot have it.")
         self.estimated[parameter.name] = parameter
+        if NODE_DIM in parameter.dims and NODE_DIM not in self.tables:
+            missing = self.variables.missing
+            self.class_axes.append(missing.axis)
+            self.tables[NODE_DIM] = Cells(NODE_DIM, [self.variables.animal_axis(), missing.axis])
+            self.tables[NODE_DIM].fixed = missing.chances
         return parameter
 
     def _require_new(self, name: str, own: Sequence[Axis]) -> None:
@@ -228,7 +255,7 @@ class Setup:
 
     def recruitment(self, spec: Spec) -> None:
         """Declare r, the shares that join the population in each period."""
-        waits = xr.DataArray([1.0, *self._intervals(between_periods=True)], dims="period")
+        waits = xr.DataArray([1.0, *self.calendar.between_periods], dims="period")
         self.shares("r", spec, [self.mixture, self.period], "~ period", role=Role.RECRUITMENT, waits=waits)
 
     def _waits(self) -> xr.DataArray:

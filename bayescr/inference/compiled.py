@@ -15,6 +15,7 @@ from ..fast.likelihood import Likelihood
 from ..fast.simulation import Simulator
 from ..formulas.collection import Parameters
 from ..formulas.estimated import Estimated
+from ..formulas.missing import NODE_DIM
 from ..formulas.population import PopulationPrior
 from ..hmm.blanks import Blanks
 from ..hmm.counting import Counting
@@ -175,7 +176,8 @@ def compile_model(declaration: Declaration) -> CompiledModel:
     trellis = tell(setup, declaration.live, declaration.remembers, losses=has_losses, is_users_own=is_users_own)
 
     strata = Strata(setup, trellis, has_population=declaration.has_population, losses=has_losses)
-    lanes = Lanes(trellis, strata.rows, setup.class_axes)
+    has_gaps = setup.variables.missing.has_gaps if NODE_DIM in setup.tables else None
+    lanes = Lanes(trellis, strata.rows, setup.class_axes, has_gaps)
     zero_patterns, pattern_of = lanes.zero_patterns()
     refuse_impossible(data, strata, trellis, zero_patterns, pattern_of, removes=removes, is_users_own=is_users_own)
     blanks = Blanks(data, strata, trellis, lanes, zero_patterns, pattern_of)

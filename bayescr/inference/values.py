@@ -11,6 +11,7 @@ import xarray as xr
 from ..arguments import require_room
 from ..arrays import Floats, Integers
 from ..fast.tape_kernels import run
+from ..formulas.collection import Parameters
 from ..formulas.layout import Layout
 from .compiled import CompiledModel
 
@@ -32,6 +33,15 @@ def parameter_values(
     }
     numbering = {dim: np.arange(length) for dim, length in zip(leading, shape, strict=True)}
     return xr.Dataset(variables, layout.labels | numbering)
+
+
+def link_of(parameters: Parameters, name: str) -> str:
+    """The scale on which a variable has no bounds: "logit", "log" or "identity"."""
+    cells = parameters.all.get(name)
+    if cells is None:  # of the tables that follow from a curve, the one over time holds the shares that arrive
+        is_share = name in parameters.derived and "time" in parameters.derived[name].dims
+        return "logit" if is_share else "identity"
+    return "logit" if cells.link.is_for_probabilities else cells.link.name
 
 
 def with_population(

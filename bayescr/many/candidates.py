@@ -12,8 +12,7 @@ import numpy as np
 
 from .. import limits
 from ..arguments import Seed, require_count, require_one_of
-from ..comparison import compare
-from ..errors import ModelError, listing, warn
+from ..errors import ModelError, warn
 from ..interrupts import interruptible
 from ..model import Model
 from ..parallel.retries import noted_fits
@@ -21,7 +20,7 @@ from ..parallel.tasks import ExecutorOption, Failure, run_in_order
 from .one_fit import Fitted, fit_one, require_sizes
 
 
-def _fit_all(
+def fit_all(
     models: Mapping[str, Model], method: str, random_seed: Seed, executor: ExecutorOption, options: Mapping[str, object]
 ) -> tuple[dict[str, Fitted], int]:
     """The fits by name, and how many were run again."""
@@ -42,7 +41,7 @@ def _fit_all(
     return fits, len(retried)
 
 
-def _name(changes: Mapping[str, object]) -> str:
+def name_of(changes: Mapping[str, object]) -> str:
     """A candidate's name, such as "p(~ time) phi(~ 1)"."""
     return " ".join(f"{key}({_text(value)})" for key, value in changes.items())
 
@@ -59,19 +58,19 @@ def _text(value: object) -> str:
     return ", ".join(" ".join(str(field).split()) for field in fields)
 
 
-def _require_lists(candidates: Mapping[str, object]) -> None:
+def require_lists(candidates: Mapping[str, object]) -> None:
     if not candidates or not all(isinstance(values, list | tuple) and values for values in candidates.values()):
         raise ModelError("Give a list of formulas for each argument to vary, like {'p': ['~ 1', '~ time']}.")
 
 
 def _combinations(candidates: Mapping[str, Sequence[object]]) -> dict[str, dict[str, object]]:
     """The changes that make each combination of the arguments' options, by name."""
-    _require_lists(candidates)
+    require_lists(candidates)
     n_combinations = math.prod(len(values) for values in candidates.values())
-    cure = "Vary fewer arguments at once, or search with step_up."
+    cure = "Vary fewer arguments at once, or search with step_up or anneal."
     require_count("The number of candidates", n_combinations, most=limits.CANDIDATES, cure=cure)
     grid = [dict(zip(candidates, values, strict=True)) for values in itertools.product(*candidates.values())]
-    variants = {_name(changes): changes for changes in grid}
+    variants = {name_of(changes): changes for changes in grid}
     if len(variants) < len(grid):
         raise ModelError("Two candidates would have the same name. Name them yourself: {'name': {'p': ...}}.")
     return variants
@@ -110,72 +109,5 @@ def fit_candidates(
     are_named = bool(candidates) and all(isinstance(changes, Mapping) for changes in candidates.values())
     variants: Mapping[str, Any] = candidates if are_named else _combinations(candidates)
     models = {name: model.update(**changes) for name, changes in variants.items()}
-    fits, n_retried = _fit_all(models, method, random_seed, executor, options)
+    fits, n_retried = fit_all(models, method, random_seed, executor, options)
     return noted_fits(fits, n_retried)
-
-
-@interruptible
-def step_up(
-    model: Model,
-    candidates: Mapping[str, Sequence[Any]],
-    *,
-    ic: str = "loo",
-    random_seed: Seed = None,
-    executor: ExecutorOption = None,
-    **options: object,
-) -> dict[str, Fitted]:
-    """Search upwards from the simplest model, as in Worthington et al. (2019).
-
-    Each round tries every later option for each argument in turn, keeps the best, and stops when none improves.
-
-    Parameters
-    ----------
-    model : Model
-    candidates : dict
-        For each argument, its options from the simplest on: ``{"p": ["~ 1", "~ state", "~ state + time"]}``.
-    ic : {"loo", "waic", "aic"}
-        AIC fits by maximum likelihood.
-    random_seed, executor, **options
-        As in `fit_candidates`.
-
-    Returns
-    -------
-    dict
-        Every fit that was tried, by name, the chosen one first. Its intervals take no account of the search.
-    """
-    require_one_of("ic", ic, ["loo", "waic", "aic"])
-    _require_lists(candidates)
-    rng = np.random.default_rng(random_seed)
-    method = "mle" if ic == "aic" else "nuts"
-    fits: dict[str, Fitted] = {}
-    # A model's steps say, for each argument, the number of the option that it takes.
-    steps_of: dict[str, dict[str, int]] = {}
-    trials = [dict.fromkeys(candidates, 0)]
-    best = None
-    n_retried = 0
-    while trials:
-        models = {}
-        for steps in trials:
-            changes = {key: candidates[key][number] for key, number in steps.items()}
-            name = _name(changes)
-            if name not in steps_of:
-                steps_of[name] = steps
-                models[name] = model.update(**changes)
-        new_fits, n_again = _fit_all(models, method, rng, executor, options)
-        fits |= new_fits
-        n_retried += n_again
-        if not fits:
-            raise ModelError(f"The simplest model, {listing(models)}, could not be fitted.")
-        leader = str(compare(fits, ic).index[0])
-        trials = [] if leader == best else _next_steps(steps_of[leader], candidates)
-        best = leader
-    ranked = {name: fits[name] for name in compare(fits, ic).index}
-    return noted_fits(ranked, n_retried)
-
-
-def _next_steps(steps: dict[str, int], candidates: Mapping[str, Sequence[object]]) -> list[dict[str, int]]:
-    """Every way to move one argument to a later option."""
-    trials = []
-    for key, options in candidates.items():
-        trials += [steps | {key: number} for number in range(steps[key] + 1, len(options))]
-    return trials

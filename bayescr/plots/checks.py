@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from ..analysis.checks.checks import CheckResult
 from ..data.calendar import Calendar
 from . import style
+from .timelines import occasion_axis
 
 _BY_OCCASION = {"caught": "Caught", "first_caught": "First captures", "last_caught": "Last captures"}
 _BY_NUMBER = {
@@ -29,7 +30,7 @@ def plot_check(check: CheckResult, axes: Axes | Sequence[Axes] | np.ndarray | No
             _animals_seen(ax, observed.item(), replicated.values.ravel())
         elif name in _BY_OCCASION:
             _counts(ax, observed.sum("state").values, replicated.sum("state").values, _BY_OCCASION[name])
-            style.occasion_axis(ax, _calendar(check), 50)
+            occasion_axis(ax, _calendar(check), 50)
         else:
             title, meaning = _BY_NUMBER[name]
             highest = np.quantile(replicated.values, style.QUANTILES[-1], axis=(0, 1))

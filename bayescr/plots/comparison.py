@@ -23,9 +23,12 @@ def plot_comparison(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     matplotlib.axes.Axes
     """
     (ax,) = style.panels(ax, size=(7, 1.1 + 0.35 * len(table)))
-    y, by_aic = np.arange(len(table)), "delta_aic" in table
+    y = np.arange(len(table))
+    gap = next(name for name in ("delta_aic", "delta_aicc", "elpd_diff") if name in table)
+    by_aic = gap != "elpd_diff"
+    criterion = "Q" * (table.attrs.get("c_hat", 1) != 1) + ("AIC" if gap == "delta_aic" else "AICc")
     ax.errorbar(
-        table["delta_aic" if by_aic else "elpd_diff"],
+        table[gap],
         y,
         xerr=None if by_aic else 2 * table["dse"],
         fmt="o",
@@ -35,7 +38,9 @@ def plot_comparison(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     ax.set_yticks(y, [style.literal(name) for name in table.index])
     ax.set_ylim(len(table) - 0.5, -0.5)
     ax.set_xlabel(
-        "AIC above the best" if by_aic else f"elpd ({table.attrs.get('ic', 'loo').upper()}) below the best, ± 2 se"
+        f"{criterion} above the best"
+        if by_aic
+        else f"elpd ({table.attrs.get('ic', 'loo').upper()}) below the best, ± 2 se"
     )
     weights = ax.secondary_yaxis("right")
     weights.set_yticks(y, [f"{weight:.2f}" for weight in table["weight"]])

@@ -9,6 +9,7 @@ from ..data.codes import first_captures, last_captures
 from ..data.study import Study
 from ..data.summaries import timed_encounters
 from . import style
+from .timelines import occasion_axis
 
 _MOST_ANIMALS = 300
 
@@ -48,7 +49,7 @@ def plot_histories(data: Study, ax: Axes | None) -> Axes:
             zorder=3,
             label="lost",
         )
-    style.occasion_axis(ax, data.calendar)
+    occasion_axis(ax, data.calendar)
     ax.yaxis.set_inverted(True)
     shown = f" ({len(rows)} of {data.n_animals:,} shown)" if len(rows) < data.n_animals else ""
     ax.set_ylabel(f"{'simulated animals' if data.simulated else 'animals'}, by first capture{shown}")

@@ -14,7 +14,8 @@ from ..errors import DataError
 from ..interrupts import uninterrupted
 from ..output import replacing
 
-FORMAT = 2
+FORMAT = 3
+FORMAT_OF_A_POSTERIOR = 2  # format 3 adds only maxima, and earlier releases can go on reading the rest
 
 
 def _renamed(dataset: xr.Dataset, change: Callable[[str], str]) -> xr.Dataset:
@@ -23,12 +24,12 @@ def _renamed(dataset: xr.Dataset, change: Callable[[str], str]) -> xr.Dataset:
     return dataset.rename({old: new for old, new in names.items() if old != new})
 
 
-def write_groups(groups: Mapping[str, xr.Dataset], path: Path) -> None:
+def write_groups(groups: Mapping[str, xr.Dataset], path: Path, version: int) -> None:
     """A failed write leaves the old file."""
     groups = {
         name: _renamed(group, lambda name: quote(name, safe="")).drop_encoding() for name, group in groups.items()
     }
-    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs={"bayescr_format": FORMAT}), **groups})
+    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs={"bayescr_format": version}), **groups})
     encoding = {
         f"/{name}": {
             key: {"zlib": True}

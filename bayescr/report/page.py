@@ -1,127 +1,128 @@
-"""One HTML page that needs nothing else."""
+"""One HTML page that needs nothing else: the answer, the evidence for it, and the methods."""
 
 from __future__ import annotations
 
-import base64
-import io
-from collections.abc import Callable
 from dataclasses import astuple
 from functools import partial
 from html import escape
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from .. import display
 from ..analysis.checks.checks import CheckResult
+from ..analysis.classical.verdicts import Tests, classical_tests
+from ..analysis.demography.growth import growth_table
+from ..analysis.demography.series import is_open
+from ..analysis.maximum.maximum import Maximum
 from ..analysis.posterior.posterior import Posterior
-from ..analysis.tables import chosen, tidy
+from ..analysis.predictions.observed import Observed
+from ..analysis.predictions.request import Request
+from ..analysis.result_tables import named_table
 from ..data import describe
-from ..errors import quietly
-from ..formulas.names import split_name
-from ..hmm.roles import Role
+from ..errors import DataError, quietly
+from ..formulas.regression import Regression
+from ..hmm.roles import SURVIVALS, Role
+from ..inference.compiled import CompiledModel
 from ..output import write_text
 from ..plots.abundance import plot_abundance, plot_population
 from ..plots.checks import plot_check
 from ..plots.data import plot_histories
-from ..plots.parameters import plot_arrival, plot_parameter, plot_retention, plot_transitions
-from ..plots.style import detached
-from ..version import __version__
-
-_MOST_ROWS = 30  # a longer table is folded
-_STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; max-width: 62rem; margin: 2rem auto; padding: 0 1rem; }
-h2 { border-bottom: 1px solid #ccc; margin-top: 2.2rem; } img { max-width: 100%; display: block; margin: 1rem 0; }
-table { border-collapse: collapse; margin: .6rem 0; font-variant-numeric: tabular-nums; }
-th, td { padding: .15rem .7rem; text-align: right; vertical-align: top; } tbody th { text-align: left; }
-tbody tr:nth-child(odd) { background: #f4f4f4; } summary { cursor: pointer; color: #0072b2; }
-.warning { border-left: 4px solid #d55e00; background: #fff4ec; padding: .3rem 1rem; }
-"""
+from ..plots.effects import plot_parameter
+from ..plots.parameters import plot_arrival, plot_retention, plot_transitions
+from . import answer, html
+from .answer import Fitted
+from .methods import methods
 
 
-def _image(draw: Callable[[], Axes | np.ndarray], description: str) -> str:
-    with detached():
-        figure: Figure = np.array(draw(), dtype=object).ravel()[0].figure
-    png = io.BytesIO()
-    figure.savefig(png, format="png", dpi=130)
-    width = round(figure.get_figwidth() * 90)
-    return (
-        f'<img width="{width}" alt="{escape(description)}" '
-        f'src="data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}">'
-    )
+def _centre(fit: Fitted) -> str:
+    return "posterior medians" if isinstance(fit, Posterior) else "maximum-likelihood estimates"
 
 
-def _table(frame: pd.DataFrame, what: str, *, index: bool = True, fold: bool = False) -> str:
-    html = display.html_frame(display.rounded(frame), index=index)
-    if fold or len(frame) > _MOST_ROWS:
-        return f"<details><summary>{escape(what)}: {len(frame):,} rows</summary>{html}</details>"
-    return html
+def _opening(fit: Fitted, check: CheckResult | None, tests: Tests | None) -> str:
+    simulated = "<p><strong>These data are simulated.</strong></p>" * fit.model.data.simulated
+    findings = "".join(map(html.paragraph, answer.findings(fit)))
+    if doubts := answer.doubts(fit, check, tests):
+        caution = "<p><strong>Look into this before you rely on these figures.</strong></p>"
+        trust = f'<div class="warning">{caution}{display.html_list(doubts)}</div>'
+    else:
+        trust = f'<div class="sound">{html.paragraph(answer.reassurance(fit, check, tests))}</div>'
+    return f'{simulated}<div class="answer">{findings}</div>{trust}'
 
 
-def _diagnostics(fit: Posterior, summary: pd.DataFrame) -> str:
-    attrs = fit.values.attrs
-    if "energy" in fit.groups["sample_stats"]:
-        chains = f"{fit.shape[0]} chains of {fit.shape[1]:,} draws after {attrs['tune']:,} of warm-up"
-        rows = [("sampler", f"NUTS ({attrs['sampler']}), {chains}"), ("divergences", f"{fit.divergences:,}")]
-    else:  # they came through `from_idata`, from something other than NUTS
-        rows = [("draws", f"{len(fit.theta):,}")]
-    rows += [
-        ("highest R-hat", f"{summary['r_hat'].max():.3f}"),
-        ("lowest bulk ESS", f"{summary['ess_bulk'].min():,.0f}"),
-    ]
-    if len(fit.theta) >= 50:
-        with quietly():
-            rows.append(("LOO", repr(fit.loo())))
-    return display.html_table("", rows) + display.html_list(fit.notes)
+def _abundance(fit: Fitted) -> str:
+    model = fit.model
+    if not model.has_population:
+        return ""
+    key = f"Grey bars are the animals caught. Blue marks are {_centre(fit)}, with 95% intervals."
+    who = "that were there at some time in the study" if is_open(model) else "in the population"
+    parts = [html.figure(partial(plot_population, fit, None), f"The number of animals {who}, beside the number seen.")]
+    if len(model.data.periods) > 1:
+        parts.append(html.figure(partial(plot_abundance, fit, "period", None), f"The animals in each period. {key}"))
+        parts.append(html.table(named_table(fit, "abundance", "period", 0.95), "By period", index=False))
+    changes_by_occasion = len(model.setup.states) > 1 or Role.ARRIVAL in model.setup.roles or model.removes
+    if changes_by_occasion and model.data.kind != "frequencies":
+        caption = f"The animals present on each occasion. {key}"
+        parts.append(html.figure(partial(plot_abundance, fit, "occasion", None), caption))
+        parts.append(html.table(named_table(fit, "abundance", "occasion", 0.95), "By occasion", index=False))
+    if is_open(model) and model.setup.roles.names(*SURVIVALS):
+        growth = growth_table(fit, None, None, None, 0.95)
+        parts.append(html.table(growth, "Growth and recruitment", index=False, fold=True))
+    return "".join(parts)
 
 
-def _estimates(fit: Posterior, summary: pd.DataFrame) -> str:
-    parameters = fit.model.parameters
-    variables = chosen(fit.values, None)
-    of = summary.index.str.partition("[").get_level_values(0)
-    large = [name for name in variables.data_vars if (of == name).sum() > _MOST_ROWS / 2]
+def _estimates(fit: Fitted, summary: pd.DataFrame) -> str:
+    of = pd.Index([name.partition("[")[0] for name in summary.index])
+    large = [name for name in of.unique() if (of == name).sum() > html.MOST_ROWS / 2]
+    roles = fit.model.setup.roles
+    key = [f"{name} is the {roles.words(name)}" for name in fit.model.parameters.estimated if roles.words(name) != name]
     parts = [
-        "<p>Medians with equal-tailed 95% intervals.</p>",
-        display.html_frame(display.rounded(summary[~of.isin(large)])),
+        html.paragraph(f"These are {_centre(fit)}, with 95% intervals." + f" Here {'; '.join(key)}." * bool(key)),
+        html.table(summary[~of.isin(large)], "Estimates") if not of.isin(large).all() else "",
+        *(html.table(summary[of == name], name, fold=True) for name in large),
     ]
-    parts += [_table(summary[of == name], str(name), fold=True) for name in large]
-    slopes = [name for name in fit.values.data_vars if split_name(name)[1] == "coef"]
-    if slopes:
-        parts += [
-            "<h3>Coefficients, on the link scale</h3>",
-            _table(fit.summary(list(map(str, slopes))), "Coefficients"),
-        ]
-    setup = fit.model.setup
-    plotted_otherwise = setup.roles.names(Role.MOVEMENT, Role.ARRIVAL, Role.MISCLASSIFICATION)
-    plotted_otherwise += astuple(setup.curve) if setup.curve else ()
-    for name, cells in parameters.estimated.items():
-        if cells.dims and name not in plotted_otherwise and "animal" not in cells.dims:
-            parts.append(_image(partial(plot_parameter, fit, name, None, None), setup.roles.words(name)))
-    if fit.model.estimated_in(Role.MOVEMENT):
-        parts.append(_image(partial(plot_transitions, fit, None, {}), "Transition probabilities"))
-    if Role.ARRIVAL in setup.roles:
-        parts.append(_image(partial(plot_arrival, fit, None), "Arrival"))
-        if fit.model.estimated_in(Role.SURVIVAL):
-            parts.append(_image(partial(plot_retention, fit, None), "Retention"))
-    return "".join(parts)
+    estimated = fit.model.parameters.estimated
+    if regressions := tuple(
+        f"{name}_coef[" for name, cells in estimated.items() if isinstance(cells.scheme, Regression)
+    ):
+        coefficients = fit.coefficients()
+        parts.append("<h3>Coefficients, on the link scale</h3>")
+        parts.append(html.table(coefficients[coefficients.index.str.startswith(regressions)], "Coefficients"))
+    return "".join([*parts, *_figures(fit)])
 
 
-def _abundance(fit: Posterior) -> str:
-    parts = [_image(partial(plot_population, fit, None), "The posterior of N")]
-    if len(fit.model.data.periods) > 1:
-        parts += [
-            _image(partial(plot_abundance, fit, "period", None), "Abundance by period"),
-            _table(tidy(fit.abundance("period")), "By period", index=False),
-        ]
-    if fit.model.data.kind != "frequencies":
-        parts += [
-            _image(partial(plot_abundance, fit, "occasion", None), "Abundance by occasion and state"),
-            _table(tidy(fit.abundance()), "By occasion and state", index=False),
-        ]
-    return "".join(parts)
+def _figures(fit: Fitted) -> list[str]:
+    model, roles = fit.model, fit.model.setup.roles
+    key = f"Shown are {_centre(fit)}, with 95% intervals."
+    plotted_otherwise = roles.names(Role.MOVEMENT, Role.ARRIVAL, Role.MISCLASSIFICATION)
+    plotted_otherwise += astuple(model.setup.curve) if model.setup.curve else ()
+    figures = []
+    for name, cells in model.parameters.estimated.items():
+        if name in plotted_otherwise or not set(cells.dims) - set(cells.dims_for_fixing):
+            continue
+        observed = Observed(model, name)
+        measured = [variable for variable in observed.variables if observed.is_of_the_animal(variable)]
+        words = roles.words(name)
+        named = name if words == name else f"{words[0].upper()}{words[1:]} ({name})"
+        for against in measured or [""]:
+            subject = (
+                f"{named}, against {against}. Ticks mark the values in the data."
+                if against
+                else f"{named}, by the formula {cells.formula.text}."
+            )
+            figures.append(
+                html.figure(partial(plot_parameter, fit, Request(name), against or None, None), f"{subject} {key}")
+            )
+    if model.estimated_in(Role.MOVEMENT):
+        caption = "The chance of moving from each state to each other between occasions. Every row adds up to 1."
+        figures.append(html.figure(partial(plot_transitions, fit, None, {}), caption))
+    if Role.ARRIVAL in roles:
+        caption = f"The share of the animals that has arrived by each occasion. {key}"
+        figures.append(html.figure(partial(plot_arrival, fit, None), caption))
+        if model.estimated_in(Role.SURVIVAL):
+            caption = f"The share of the animals that is still there some occasions after arriving. {key}"
+            figures.append(html.figure(partial(plot_retention, fit, None), caption))
+    return figures
 
 
 def no_check(fit: Posterior) -> str:
@@ -129,41 +130,82 @@ def no_check(fit: Posterior) -> str:
     return f"There is no predictive check. {fit.model.simulator.obstacle}"
 
 
-def _checks(fit: Posterior, check: CheckResult | None) -> str:
-    if check is None:
-        return display.html_list([no_check(fit)])
-    return check.as_html() + _image(partial(plot_check, check, None), "Observed counts against replicates")
+def _checks(fit: Fitted, check: CheckResult | None, tests: Tests | None) -> str:
+    parts = []
+    if check is not None:
+        caption = "The data beside studies simulated from the fit. A cross is a count outside their 95% range."
+        parts += [html.wide(check.as_html()), html.figure(partial(plot_check, check, None), caption)]
+    elif isinstance(fit, Posterior):
+        parts.append(display.html_list([no_check(fit)]))
+    if tests is not None:
+        about = "These are of the data alone. They test a model in which every parameter is free in time."
+        parts += ["<h3>The classical tests of U-CARE</h3>", html.paragraph(about), html.table(tests, "Tests")]
+        parts.append(display.html_list(tests.attrs["notes"]))
+    return "".join(parts)
 
 
-def write_report(
-    fit: Posterior, path: Path, title: str | None, summary: pd.DataFrame, check: CheckResult | None
-) -> None:
-    model = fit.model
-    heading = escape(title or f"{model.family} model")
-    sections = {
-        "Data": describe.as_html(model.data)
-        + (
-            _image(partial(plot_histories, model.data, None), "Capture histories")
-            if model.data.kind != "frequencies"
-            else ""
-        ),
-        "Model and priors": model.as_html(),
-        "Diagnostics": _diagnostics(fit, summary),
-        "Estimates": _estimates(fit, summary),
-        "Abundance": _abundance(fit) if model.has_population else "",
-        "Checks": _checks(fit, check),
-    }
-    problems = list(fit.warnings)
-    if check is not None and check.flagged:
-        problems.append(f"The predictive checks show misfit in: {', '.join(check.flagged)}.")
-    body = f'<div class="warning">{display.html_list(problems)}</div>' if problems else ""
-    if model.data.simulated:
-        body += "<p><strong>These data are simulated.</strong></p>"
-    body += "".join(f"<h2>{name}</h2>\n{html}\n" for name, html in sections.items() if html)
-    page = (
-        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
-        '<meta name="viewport" content="width=device-width">'
-        f"<title>{heading}</title><style>{_STYLE}</style></head>\n<body><h1>{heading}</h1>\n{body}"
-        f"<p><small>Made by bayescr {__version__}.</small></p></body></html>\n"
-    )
-    write_text(page, path)
+def _fitting(fit: Fitted, convergence: tuple[float, float] | None) -> str:
+    if isinstance(fit, Maximum):
+        quasi = "" if fit.c_hat == 1 else "Q"
+        rows = [("log-likelihood", f"{fit.log_likelihood:.3f}"), ("parameters", f"{fit.n_parameters:,}")]
+        rows += [
+            (f"{quasi}AIC", f"{fit.aic:.3f}"),
+            (f"{quasi}AICc", f"{fit.aicc:.3f}, for a sample of {fit.sample_size:,}"),
+        ]
+        return display.html_table("", rows) + display.html_list(fit.notes)
+    attrs = fit.values.attrs
+    if "energy" in fit.groups["sample_stats"]:
+        chains = f"{fit.shape[0]} chains of {fit.shape[1]:,} draws after {attrs['tune']:,} of warm-up"
+        rows = [("sampler", f"NUTS ({attrs['sampler']}), {chains}"), ("divergences", f"{fit.divergences:,}")]
+    else:  # they came through `from_idata`, from something other than NUTS
+        rows = [("draws", f"{len(fit.theta):,}")]
+    if convergence is not None:
+        rows += [("highest R-hat", f"{convergence[0]:.3f}"), ("lowest bulk ESS", f"{convergence[1]:,.0f}")]
+    if len(fit.theta) >= 50:
+        rows.append(("LOO", repr(fit.loo())))
+    return display.html_table("", rows) + display.html_list(fit.notes)
+
+
+def _data(model: CompiledModel) -> str:
+    if model.data.kind == "frequencies":
+        return html.wide(describe.as_html(model.data))
+    caption = "The capture histories. Each line is an animal, from its first capture to its last."
+    return html.wide(describe.as_html(model.data)) + html.figure(partial(plot_histories, model.data, None), caption)
+
+
+def _declaration(fit: Fitted) -> str:
+    if isinstance(fit, Posterior):
+        return html.wide(fit.model.as_html())
+    title, rows = fit.model.description()
+    return html.wide(display.html_table(title, [row[:2] for row in rows if row[1]], ("", "formula")))
+
+
+def _tests_of(model: CompiledModel) -> Tests | None:
+    """They are for open populations, and not every study allows them."""
+    if not model.setup.roles.names(*SURVIVALS):
+        return None
+    try:
+        return classical_tests(model.data, None)
+    except DataError:
+        return None
+
+
+def write_report(fit: Fitted, path: Path, title: str | None, summary: pd.DataFrame, check: CheckResult | None) -> None:
+    """The page says itself what cannot be estimated, so making it raises no warning."""
+    model, tests = fit.model, _tests_of(fit.model)
+    convergence = None
+    if isinstance(fit, Posterior):
+        scalars = summary if len(summary) else fit.coefficients()
+        convergence = scalars["r_hat"].max(), scalars["ess_bulk"].min()
+    paragraph, works = methods(fit, convergence, check is not None, tests)
+    with quietly():
+        sections = {
+            "Abundance": _abundance(fit),
+            "Estimates": _estimates(fit, summary),
+            "Checks": _checks(fit, check, tests),
+            "Data": _data(model),
+            "Model": _declaration(fit) + _fitting(fit, convergence),
+            "Methods": f"<p><em>A draft, to adapt.</em></p><p>{escape(paragraph)}</p>{display.html_list(works)}",
+        }
+        opening = _opening(fit, check, tests)
+    write_text(html.page(title or f"{model.family} model", opening, sections), path)

@@ -1,4 +1,4 @@
-"""A posterior as the arrays and JSON of a saved fit, so that opening one runs no code."""
+"""A posterior or a maximum as the arrays and JSON of a saved fit, so that opening one runs no code."""
 
 from __future__ import annotations
 
@@ -8,15 +8,36 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from ..analysis.maximum.maximum import Maximum
 from ..analysis.posterior.posterior import Posterior
 from ..data import exact
 from ..errors import listing, warn
-from ..readers.fit_file import write_groups
+from ..inference.values import DRAW_DIMS, parameter_values
+from ..readers.fit_file import FORMAT, FORMAT_OF_A_POSTERIOR, write_groups
 from .declaration import declaration
 
 
 def save_posterior(fit: Posterior, path: Path) -> None:
     """Write the draws, with the data and the declaration from which the model is built again."""
+    _save(fit, fit.groups, {}, path, FORMAT_OF_A_POSTERIOR)
+
+
+def save_maximum(fit: Maximum, path: Path) -> None:
+    """Write the parameters at the highest maximum, and then at any others, as the draws of one chain."""
+    optima = [fit.optimum, *fit.optimum.lower]
+    maxima = parameter_values(fit.model, np.array([[optimum.theta for optimum in optima]]), DRAW_DIMS)
+    facts = {
+        "log_likelihoods": [float(optimum.log_likelihood) for optimum in optima],
+        "converged": [optimum.converged for optimum in optima],
+        "conditional": fit.conditional,
+        "c_hat": fit.c_hat,
+    }
+    _save(fit, {"maxima": maxima}, {"maximum": facts}, path, FORMAT)
+
+
+def _save(
+    fit: Posterior | Maximum, results: dict[str, xr.Dataset], facts: dict[str, object], path: Path, version: int
+) -> None:
     data = fit.model.data
     model, unstored = declaration(fit.model)
     lost = [str(prior) for prior in unstored]
@@ -39,6 +60,7 @@ def save_posterior(fit: Posterior, path: Path) -> None:
         "origin": {"file": origin.file, "lines": lines, "ids": ids},
         "notes": list(data.notes),
         "warnings": [*fit.warnings, *caveats],
+        **facts,
     }
     if fit.model.is_users_own:
         document["own_family"] = True
@@ -49,9 +71,9 @@ def save_posterior(fit: Posterior, path: Path) -> None:
         "lost": ("row", data.lost),
         "json": ("byte", text),
     }
-    groups = fit.groups | {"bayescr": xr.Dataset(arrays)}
+    groups = results | {"bayescr": xr.Dataset(arrays)}
     if data.truth is not None:
         groups["truth"] = data.truth
-    write_groups(groups, path)
+    write_groups(groups, path, version)
     for caveat in caveats:
         warn(caveat, UserWarning)

@@ -3,18 +3,25 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from ..analysis.maximum.maximum import Maximum
+from ..analysis.redundancy.identifiability import identifiability
 from ..captures import as_captures
 from ..data import exact
 from ..data.origin import Origin
 from ..errors import DataError, ModelError, quietly
 from ..fit import Fit
+from ..formulas.layout import recover
+from ..inference.objective import Optimum
 from ..interrupts import interruptible, uninterrupted
+from ..maximum_likelihood import MaximumLikelihood
 from ..model import Model
 from ..readers.fit_file import read_groups
 from ..result import estimates_of
@@ -22,8 +29,10 @@ from .families import build
 
 
 @interruptible
-def load(path: str | Path, family: type[Model] | None = None) -> Fit[Model]:
-    """Open a fit that `Fit.save` wrote, with any version of the package up to this one, on either stack.
+def load(path: str | Path, family: type[Model] | None = None) -> Fit[Model] | MaximumLikelihood[Model]:
+    """Open what `save` wrote, with any version of the package up to this one, on either stack.
+
+    The result is of the kind that was saved: a `Fit`, or that of `Model.mle`.
 
     Parameters
     ----------
@@ -46,7 +55,9 @@ def load(path: str | Path, family: type[Model] | None = None) -> Fit[Model]:
         ) from error
 
 
-def _rebuild(groups: dict[str, xr.Dataset], version: int, family: type[Model] | None) -> Fit[Model]:
+def _rebuild(
+    groups: dict[str, xr.Dataset], version: int, family: type[Model] | None
+) -> Fit[Model] | MaximumLikelihood[Model]:
     own = groups.pop("bayescr")
     document = json.loads(own["json"].values.tobytes())
     if version == 1:  # it had no other default priors
@@ -65,7 +76,18 @@ def _rebuild(groups: dict[str, xr.Dataset], version: int, family: type[Model] | 
     data = replace(study, truth=groups.pop("truth", None))
     with quietly():
         model = build(document["model"], as_captures(data), family)
+    if "maximum" in document:
+        return _maximum(model, groups["maxima"], document["maximum"])
     fit = Fit(model, groups["posterior"], groups["sample_stats"], document["warnings"])
     estimates_of(fit).groups |= groups
     _ = estimates_of(fit).theta  # fails here, not later, if the draws do not belong to the model
     return fit
+
+
+def _maximum(model: Model, maxima: xr.Dataset, facts: Mapping[str, Any]) -> MaximumLikelihood[Model]:
+    """Its errors and warnings follow from the estimates, so they are worked out again."""
+    theta = recover(model.compiled.parameters, maxima)
+    best, *lower = (Optimum(*each) for each in zip(theta, facts["log_likelihoods"], facts["converged"], strict=True))
+    rank = identifiability(model.compiled, conditional=facts["conditional"])
+    maximum = Maximum(model.compiled, replace(best, lower=tuple(lower)), facts["conditional"], rank, facts["c_hat"])
+    return MaximumLikelihood(model, maximum)

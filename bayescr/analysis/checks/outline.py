@@ -7,8 +7,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ...data.study import Study
+from ...formulas.curves import Term
 from ...formulas.estimated import Estimated
-from ...formulas.formula import Formula, Term
+from ...formulas.formula import Formula
 from ...formulas.spec import Parameter, as_parameter
 from ...hmm.roles import Role
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from ... import display, limits
 from ...arguments import Seed, require_count, require_room, seed_from
@@ -17,6 +18,7 @@ from ...parallel.refits import refit_all
 from ...parallel.retries import retry_note
 from ...parallel.tasks import ExecutorOption
 from ..estimates import Estimates, FromTallies, Labelled
+from ..quantity import QuantityOf
 from ..repeats import shared_names, without_repeats
 from ..tables import bound_names, chosen, flatten, summarise
 from .maximum import Maximum
@@ -75,11 +77,22 @@ class Resamples(Estimates):
     def theta(self) -> np.ndarray:
         return self._coefficients
 
+    def _counts(self, draw: int) -> np.ndarray:
+        return _resample(self._mle, self._seed, self._numbers[draw], self._include_missed)
+
+    def missed(self, draw: int) -> np.ndarray:
+        return Objective(self.model, self._mle.conditional, self._counts(draw)).missed(self._coefficients[draw])
+
     def tally(self, draw: int) -> np.ndarray:
-        model, theta = self.model, self._coefficients[draw]
-        counts = _resample(self._mle, self._seed, self._numbers[draw], self._include_missed)
-        missed = Objective(model, self._mle.conditional, counts).missed(theta) if model.has_population else None
-        return model.likelihood.tally(model.likelihood.factors_at(theta), missed, model.counting.bins, counts=counts)
+        model = self.model
+        factors = model.likelihood.factors_at(self._coefficients[draw])
+        missed = self.missed(draw) if model.has_population else None
+        return model.likelihood.tally(factors, missed, model.counting.bins, counts=self._counts(draw))
+
+    def estimate(self, quantity_of: QuantityOf) -> xr.DataArray:
+        quantity = quantity_of(self.model)
+        found = super().estimate(lambda _: quantity)
+        return found.where(self._mle.uncertainty.estimable_values(quantity).notnull())
 
     def derive(self, compute: FromTallies[Labelled]) -> Labelled:
         """What the data cannot estimate, their resamples cannot either."""

@@ -20,7 +20,7 @@ from ..redundancy.identifiability import Directions
 from ..tables import cell_names
 from . import flatness
 
-_EXACT_STEP, _EXACT_MOVING = 1e-5, 1e-6  # for a structural ridge, which is level to within rounding
+EXACT_STEP, EXACT_MOVING = 1e-5, 1e-6  # for a structural ridge, which is level to within rounding
 _RUNNING_OFF = 100  # animals for each one seen, in a group whose N is infinite
 _SOME_ANIMALS = 25
 _HUGE = 1e12  # animals; stands in for an infinite number, which would make sums NaN
@@ -88,7 +88,7 @@ class Estimability:
         self._probes: list[Probe] = []
         if null is not None:
             reason = "the model is redundant, and they change with its confounded parameters"
-            self._probes.append(Probe(reason, _along(model, null, _EXACT_STEP), 2 * _EXACT_STEP * _EXACT_MOVING))
+            self._probes.append(Probe(reason, _along(model, null, EXACT_STEP), 2 * EXACT_STEP * EXACT_MOVING))
         for group in sorted({*infinite, *uninformed}):
             least = np.full(model.strata.n_groups, np.inf)
             least[group] = 0 if group in uninformed else _RUNNING_OFF * model.strata.seen[group]

@@ -15,9 +15,10 @@ from ...data.events import was_seen
 from ...errors import ModelError, choices
 from ...formulas.names import coefficient_name
 from ...inference.compiled import CompiledModel
+from ...inference.values import link_of
+from ..quantity import population_bounds, wald_bounds
 from ..tables import bound_names, cell_names, flatten, tails
 from .profiles import Interval, Profiles
-from .wald import link_of, population_bounds, wald_bounds
 
 _SIZES = ("N", "N_total")
 _NEAR_AN_END = 1e-3  # of a probability's range
@@ -145,7 +146,6 @@ class Intervals:
                     bounds = population_bounds(seen, estimate, error, z)
                 else:
                     bounds = wald_bounds(link_of(model.parameters, name), estimate, error, z)
-            bounds = np.where(error == 0, estimate, bounds)
             table = pd.DataFrame(np.hstack([estimate, error, bounds]), names)
             tables.append(table if name in _SIZES else table[~np.isnan(flat)])
         columns = ["estimate", "se", *bound_names(interval)]

@@ -13,10 +13,9 @@ from ...inference.ascent import FAINT_PULL, Density, climb, loosened
 from ...inference.compiled import CompiledModel
 from ...inference.labels import Relabeller
 from ...inference.objective import horvitz_thompson
-from ...inference.values import parameter_values, with_population
+from ...inference.values import link_of, parameter_values, with_population
 from ..tables import chosen, flatten
 from .flatness import flat_directions, moving_cells
-from .wald import link_of
 
 ALMOST_AS_GOOD = 2.0  # log density below the maximum
 _APART = 0.1  # in a probability

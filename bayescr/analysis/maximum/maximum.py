@@ -17,18 +17,22 @@ from ...errors import ModelError, choices, listing, quietly, warn
 from ...inference.compiled import CompiledModel
 from ...inference.labels import Relabeller
 from ...inference.objective import Objective, Optimum, population_estimate
-from ...inference.values import parameter_values, with_population
+from ...inference.values import link_of, parameter_values, with_population
 from .. import diagnostics
 from ..coefficients import coefficients
 from ..estimates import Estimates, FromTallies, Labelled
+from ..quantity import POINT, Quantity, QuantityOf
 from ..redundancy.identifiability import Identifiability, identifiability
 from ..repeats import shared_names, without_repeats
 from ..tables import cell_names, chosen, flatten, tails
+from ..tidying import statistics_of
+from . import information
 from .estimability import Estimability, expected_tallies
 from .flatness import moving_cells, open_directions
 from .intervals import Intervals, profile_table, rows_of
 from .maxima import ALMOST_AS_GOOD, rival_warnings
 from .profiles import Profiles
+from .uncertainty import Uncertainty
 from .wald import DeltaMethod
 
 _NUDGE = 1e-4  # along a direction in which the model is redundant
@@ -36,11 +40,15 @@ _MOST_SHOWN = 60  # rows
 _MOST_WORK_TO_PRINT = 5e8  # on profiles, in terms of the circuit: a second or two
 
 
-def maximise(model: CompiledModel, conditional: bool, starts: int | None, random_seed: Seed) -> Maximum:
+def maximise(
+    model: CompiledModel, conditional: bool, starts: int | None, random_seed: Seed, c_hat: float = 1.0
+) -> Maximum:
     model.require_data()
+    c_hat = information.checked_c_hat(c_hat)
     if model.parameters.has_random_effects:
         raise ModelError(
-            "Maximum likelihood cannot integrate over random effects other than (1|id). Use fit(), or a fixed effect."
+            "Maximum likelihood cannot integrate over random effects other than (1|id), which s() and rw() are too. "
+            "Use fit(); or a fixed effect, such as bs(x, 4) for a curve."
         )
     conditional = model.has_population and (conditional or model.strata.by_animal)
     if starts is not None:
@@ -53,7 +61,7 @@ def maximise(model: CompiledModel, conditional: bool, starts: int | None, random
             )
         theta = Relabeller(model).relabel(optimum.theta[None])[0]
         rank = identifiability(model, conditional=conditional)
-        result = Maximum(model, replace(optimum, theta=theta), conditional, rank)
+        result = Maximum(model, replace(optimum, theta=theta), conditional, rank, c_hat)
     for problem in result.warnings:
         warn(problem)
     return result
@@ -64,16 +72,21 @@ class Maximum(Estimates):
 
     leading = ()
 
-    def __init__(self, model: CompiledModel, optimum: Optimum, conditional: bool, rank: Identifiability) -> None:
+    def __init__(
+        self, model: CompiledModel, optimum: Optimum, conditional: bool, rank: Identifiability, c_hat: float = 1.0
+    ) -> None:
+        self.c_hat = c_hat
         self.model, self.conditional, self.optimum, self.rank = model, conditional, optimum, rank
         self.objective = Objective(model, conditional)
         self.log_likelihood = float(optimum.log_likelihood)
         self.n_parameters = rank.rank + (model.strata.n_groups - len(self.objective.known)) * self.objective.profiles
-        self.aic = 2 * self.n_parameters - 2 * self.log_likelihood
+        self.sample_size = information.sample_size(model)
+        self.aic = information.aic(self.log_likelihood, self.n_parameters, c_hat)
+        self.aicc = self.aic + information.small_sample_term(self.n_parameters, self.sample_size)
         self.warnings = diagnostics.data_warnings(model, rank, has_priors=False)
         if not optimum.converged:
             self.warnings.append("The search did not end at a maximum. Try more starts=, or simplify the model.")
-        self._delta = DeltaMethod(self.objective, optimum.theta, rank.n_parameters - rank.rank)
+        self._delta = DeltaMethod(self.objective, optimum.theta, rank.n_parameters - rank.rank, c_hat)
         self._flat = open_directions(self.objective, optimum.theta, self._delta.bends)
         self._uninformed = [name for name in moving_cells(model, self._flat) if name not in rank.confounded]
         values = parameter_values(model, optimum.theta)
@@ -91,7 +104,13 @@ class Maximum(Estimates):
         self.warnings += self._rival_warnings()
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Maximum, (self.model, self.optimum, self.conditional, self.rank)
+        return Maximum, (self.model, self.optimum, self.conditional, self.rank, self.c_hat)
+
+    def with_c_hat(self, c_hat: float | None) -> Maximum:
+        """The same maximum, with its variances inflated by `c_hat`. None keeps them as they are."""
+        if c_hat is None or c_hat == self.c_hat:
+            return self
+        return Maximum(self.model, self.optimum, self.conditional, self.rank, information.checked_c_hat(c_hat))
 
     @property
     def without_estimate(self) -> list[str]:
@@ -136,6 +155,9 @@ class Maximum(Estimates):
         if self.model.has_population and not np.isfinite(self.estimates["N"]).all():
             raise ModelError(f"N has no finite estimate, so {consequence}.")
 
+    def missed(self, draw: int) -> np.ndarray:
+        return self.objective.missed(self.optimum.theta)
+
     def tally(self, draw: int) -> np.ndarray:
         theta = self.optimum.theta
         missed = self.objective.missed(theta) if self.model.has_population else None
@@ -152,6 +174,32 @@ class Maximum(Estimates):
         return self.estimability.blanked(super().derive(compute), compute)
 
     @cached_property
+    def uncertainty(self) -> Uncertainty:
+        return Uncertainty(self.objective, self.optimum.theta, self._delta, self.rank.null, self._flat, self.c_hat)
+
+    def estimate(self, quantity_of: QuantityOf) -> xr.DataArray:
+        return self.uncertainty.of_quantity(quantity_of(self.model))
+
+    def count(self, compute: FromTallies[xr.DataArray]) -> xr.DataArray:
+        return self.uncertainty.of_count(self.derive(compute), compute)
+
+    def statistics(self, name: str, interval: float = 0.95) -> xr.Dataset:
+        """With the intervals of `summary`, and NaN for a cell whose value is arbitrary."""
+        if name not in self.estimates:
+            link = link_of(self.model.parameters, name)
+            quantity = Quantity(lambda points: self._in_every_cell(name, points.theta), link)
+            return statistics_of(self.estimate(lambda _: quantity), interval)
+        array = self.estimates[name]
+        table = self.summary_by_cell(name, interval, "auto").reindex(cell_names(array))
+        table[table.index.isin(self.without_estimate) & np.isfinite(table["estimate"])] = np.nan
+        return xr.Dataset({key: array.copy(data=table[key].to_numpy().reshape(array.shape)) for key in table})
+
+    def _in_every_cell(self, name: str, theta: np.ndarray) -> xr.DataArray:
+        if name in self.model.parameters.estimated:
+            return parameter_values(self.model, theta, [POINT], name)[name].drop_vars(POINT)
+        return self.parameter(name).expand_dims({POINT: len(theta)})
+
+    @cached_property
     def standard_errors(self) -> xr.Dataset:
         errors = self._delta.variance(lambda points: parameter_values(self.model, points, ["point"])) ** 0.5
         if self.model.has_population:
@@ -166,7 +214,7 @@ class Maximum(Estimates):
 
     @cached_property
     def _intervals(self) -> Intervals:
-        profiles = Profiles(self.objective, self.optimum)
+        profiles = Profiles(self.objective, self.optimum, self.c_hat)
         confounded = [*self.rank.confounded, *self._confounded_coefficients]
         return Intervals(self.model, profiles, confounded, self._uninformed)
 
@@ -234,10 +282,17 @@ class Maximum(Estimates):
     @property
     def heading(self) -> str:
         kind = "conditional log-likelihood" if self.conditional else "log-likelihood"
+        quasi = "" if self.c_hat == 1 else "Q"
         return (
             f"{self.model.description()[0]}; {kind} {self.log_likelihood:.3f}, {self.n_parameters} parameters, "
-            f"AIC {self.aic:.3f}"
+            f"{quasi}AIC {self.aic:.3f}, {quasi}AICc {self.aicc:.3f}"
         )
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader needs to know, besides the warnings."""
+        inflated = [] if self.c_hat == 1 else [f"Errors and intervals allow for a c-hat of {self.c_hat:.3g}."]
+        return [*inflated, *self.unit_notes]
 
     @cached_property
     def rival(self) -> tuple[float, float] | None:
@@ -252,13 +307,14 @@ class Maximum(Estimates):
         return None
 
     def brief(self) -> tuple[pd.DataFrame, list[str]]:
-        by_cell, estimates = self.summary_by_cell(None, 0.95, "wald"), chosen(self.estimates, None)
+        names = self.headline_names
+        by_cell, estimates = self.summary_by_cell(names, 0.95, "wald"), chosen(self.estimates, names)
         wald = without_repeats(by_cell.assign(place=np.arange(len(by_cell))), self._shared_names)
         n_cells = wald["place"].iloc[_MOST_SHOWN] if len(wald) > _MOST_SHOWN else len(by_cell)
         table, skipped = self._intervals.with_profiles(by_cell.head(n_cells), estimates, 0.95, _MOST_WORK_TO_PRINT)
         table = without_repeats(table, self._shared_names)
         skipped = list(dict.fromkeys(self._shared_names.get(name, name) for name in skipped))
-        notes = [*self.warnings, *self.unit_notes]
+        notes = [*self.warnings, *self.notes]
         if skipped:
             notes.append(f"The profile intervals of {listing(skipped, 3)} take a while. For them, see summary().")
         if self.rival is not None:

@@ -18,11 +18,11 @@ from ...inference.ascent import Density
 from ...inference.climbing import distinct_peaks
 from ...inference.labels import Relabeller
 from ...inference.objective import UNBOUNDED, Objective, Optimum
+from ...inference.values import link_of
 from ..tables import tails
 from .population_surface import PopulationSurface
 from .profile_scales import Scaled, coefficient_program, count_scale, output_scale, size_scale
 from .profile_search import Summit, profile_range
-from .wald import link_of
 
 # What a point of the search holds: the coefficients; those and the log of the numbers missed; or all that and a
 # standard normal for the chance in where the animals were.
@@ -43,7 +43,8 @@ class Interval:
 class Profiles:
     """Finds the intervals of one fit, and remembers them. `interval` is the level throughout, such as 0.95."""
 
-    def __init__(self, objective: Objective, optimum: Optimum) -> None:
+    def __init__(self, objective: Objective, optimum: Optimum, c_hat: float = 1.0) -> None:
+        self._c_hat = c_hat
         self._objective = objective
         self._optimum = optimum
         self._model = objective.model
@@ -94,7 +95,7 @@ class Profiles:
         if (key, interval) in self._found:
             return self._found[key, interval]
         _, upper_tail = tails(interval)
-        drop = special.ndtri(upper_tail) ** 2 / 2  # of the log-likelihood, at the ends
+        drop = self._c_hat * special.ndtri(upper_tail) ** 2 / 2  # of the log-likelihood, at the ends
         lowest = self._optimum.log_likelihood - drop
         n_maxima = sum(maximum.log_likelihood > lowest for maximum in self._maxima)
         with threadpool_limits(1):

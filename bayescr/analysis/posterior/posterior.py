@@ -172,7 +172,7 @@ class Posterior(Estimates):
         return int(self.groups["sample_stats"]["diverging"].sum())
 
     def brief(self) -> tuple[pd.DataFrame, list[str]]:
-        values = chosen(self.values, None)
+        values = chosen(self.values, self.headline_names)
         large = [name for name in values.data_vars if values[name].size > 30 * len(self.theta)]
         more = [f"For {listing(large)}, see fit.summary()."] if large else []
         table = without_repeats(summarise(values.drop_vars(large)), shared_names(self.model))

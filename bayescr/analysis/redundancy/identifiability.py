@@ -153,6 +153,25 @@ def identifiability(model: CompiledModel, *, conditional: bool = False) -> Ident
     return Identifiability(n_parameters - len(null.rows), n_parameters, confounded, sets, null)
 
 
+def level_directions(model: CompiledModel, rank: Identifiability, n_points: int) -> list[Directions]:
+    """The directions of a redundancy at more points, which are scattered about the one at which it was found."""
+    assert rank.null is not None
+    rng, columns, centre = np.random.default_rng(0), _fixed_effects(model), rank.null.point
+    likelihood = model.likelihood
+    known = _known_strata(likelihood, centre)
+    found: list[Directions] = []
+    for attempt in range(2 * n_points):
+        if attempt < _MOST_DRAWS and not found:  # until the histories show the whole rank
+            likelihood = with_more_histories(likelihood, model.simulator, centre, rng)
+        point = centre + rng.uniform(-1, 1, len(centre))
+        rows = _null_space(likelihood, point, columns, known, rng)
+        if rows is not None and len(rows) == len(rank.null.rows):
+            found.append(Directions(point, rows))
+        if len(found) == n_points:
+            return found
+    raise ModelError("The redundancy of this model cannot be followed from point to point. Simplify it.")
+
+
 def _confounded(model: CompiledModel, null: Directions) -> list[list[str]]:
     points = null.nudged(_STEP)
     sizes = None

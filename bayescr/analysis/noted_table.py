@@ -1,0 +1,45 @@
+"""A DataFrame that prints its notes, and whose text stays text in LaTeX and in a spreadsheet."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any, Self
+
+import pandas as pd
+
+from .. import display
+from ..output import as_cells
+
+_WIDTH = 100
+
+
+class Table(pd.DataFrame):
+    """A tidy table. It is a DataFrame in every way, and ``attrs["notes"]`` holds what is printed under it."""
+
+    @property
+    def _constructor(self) -> type[Self]:
+        return type(self)
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame, notes: Sequence[str] = ()) -> Self:
+        table = cls(frame)
+        table.attrs["notes"] = list(dict.fromkeys(notes))
+        return table
+
+    def to_latex(self, *arguments: Any, **options: Any) -> Any:
+        """As in pandas, but with special characters escaped: the % of "2.5%" would start a comment."""
+        return pd.DataFrame(self).to_latex(*arguments, **{"escape": True, **options})
+
+    def to_csv(self, *arguments: Any, **options: Any) -> Any:
+        """As in pandas, but with an apostrophe before a label that a spreadsheet would run as a formula."""
+        return as_cells(pd.DataFrame(self)).to_csv(*arguments, **options)
+
+    def __repr__(self) -> str:
+        notes = [textwrap.fill(f"* {note}", _WIDTH, subsequent_indent="  ") for note in self.attrs.get("notes", ())]
+        with pd.option_context("display.max_columns", None, "display.width", 120, "display.precision", 4):
+            return "\n".join([super().__repr__(), *notes])
+
+    def _repr_html_(self) -> str | None:
+        table = super()._repr_html_()
+        return None if table is None else table + display.html_list(self.attrs.get("notes", ()))

@@ -1,0 +1,209 @@
+"""Survival over any span of time, and life expectancy.
+
+An animal is followed step by step. In each it survives at a steady rate, and then it moves and grows older.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ... import limits
+from ...arrays import Floats
+from ...data.text import label_text
+from ...errors import ModelError
+from ...formulas.elapsed import TRUE_AGE
+from ...hmm.roles import Role
+from ...inference.compiled import CompiledModel
+from ..demography.series import Series
+from ..quantity import POINT, Points, Quantity
+from .observed import Observed
+from .request import ROW, Request
+from .rows import as_numbers, positions
+from .values import prediction
+
+_AGES = ("age", "Age", TRUE_AGE)
+_CHANGE_BY_CHANCE = ("away", "last")
+
+
+class _Rates(NamedTuple):
+    """Survival per unit of time, shape (cases, steps, states); and moves, shape (cases, steps, states, states)."""
+
+    survival: Floats
+    moves: Floats
+    cases: xr.DataArray  # has the dimensions of the cases, and then that of the states if they matter
+
+
+def survival_name(model: CompiledModel) -> str:
+    """The parameter that is survival: between periods, if the model has them."""
+    name = model.setup.roles.name(Role.SURVIVAL_BETWEEN_PERIODS if model.has_periods else Role.SURVIVAL)
+    if name is None or not len(Series.of(model).intervals):
+        raise ModelError(f"{model.family} has no survival: its animals are there throughout. Use an open model.")
+    return name
+
+
+class _Course:
+    """The steps of one animal's life. `dates` has the label of each, or is None for steps that are typical."""
+
+    def __init__(self, model: CompiledModel, request: Request, lengths: Floats, dates: tuple[Any, ...] | None) -> None:
+        self._model = model
+        self._request = request = replace(request, name=survival_name(model))
+        observed = Observed(model, request.name)
+        for name in set(_CHANGE_BY_CHANCE) & set(observed.factors) - set(request.given):
+            raise ModelError(f"{request.name} depends on {name}, which changes by chance. Give {name}= to hold it.")
+        for name in set(_AGES) & set(request.given):
+            if name in request.by or np.ndim(request.values[name]):
+                raise ModelError(f"Give one {name} at which to start.")
+        self._moves_matter = "state" in observed.factors and len(model.setup.states) > 1
+        if self._moves_matter and not model.moves_without_memory:
+            raise ModelError("With memory or dwell times, this needs a survival that does not depend on the state.")
+        self.notes = [f"The animal starts in the state given, and moves by {model.setup.roles.name(Role.MOVEMENT)}."]
+        self.notes *= self._moves_matter
+        names = [request.name, *([model.setup.roles[Role.MOVEMENT]] if self._moves_matter else [])]
+        self._survival, *self._movement = [self._along(name, lengths, dates) for name in names]
+        self._lives_on = self._within_the_limit(len(lengths))
+
+    def _along(self, name: str, lengths: Floats, dates: tuple[Any, ...] | None) -> Quantity:
+        """A parameter in each step."""
+        observed, request = Observed(self._model, name), self._request
+        steps = pd.DataFrame({"step": np.arange(len(lengths))})
+        if dates is not None:
+            steps["period" if self._model.has_periods else "time"] = dates
+            if "cohort" in observed.factors and "cohort" not in request.given and "age" not in observed.factors:
+                steps["cohort"] = dates[0]
+        if TRUE_AGE in observed.variables:
+            ages = observed.sample(TRUE_AGE).distinct
+            first = as_numbers(TRUE_AGE, np.array([request.values.get(TRUE_AGE, ages[0])]))[0]
+            steps[TRUE_AGE] = np.minimum(first + np.cumsum([0, *lengths[:-1]]).round(9), ages[-1])
+            self.notes.append(f"It starts at the age of {first:g}. Past {ages[-1]:g}, the last rate goes on.")
+        if {"age", "Age"} & set(observed.variables):
+            ages = list(observed.factors["age"].labels)
+            first = positions("age", np.array([self._first_age]), ages)[0]
+            steps["age"] = np.minimum(first + steps["step"], ages[-1])
+            self.notes.append(f"It starts at age {first}. Past age {ages[-1]}, the last rate goes on.")
+        rest = request.without(*_AGES, *["state"] * self._moves_matter)
+        by = (*rest.by, *["state"] * self._moves_matter)
+        predicted = prediction(self._model, replace(rest, name=name, by=by, table=steps))
+        self.notes += [note for note in predicted.notes if name == request.name or "not depend" not in note]
+        return predicted
+
+    @property
+    def _first_age(self) -> Any:
+        return self._request.values.get("age", self._request.values.get("Age", 0))
+
+    def _within_the_limit(self, n_steps: int) -> np.ndarray:
+        """Whether an animal may outlive each step."""
+        limit = greatest_age(self._model)
+        return np.ones(n_steps, bool) if limit is None else float(self._first_age) + np.arange(n_steps) + 1 < limit
+
+    def rates(self, points: Points) -> _Rates:
+        survival = self._survival.compute(points)
+        if not self._moves_matter:
+            survival = survival.transpose(..., ROW)
+            by_step = survival.values.reshape(-1, survival.sizes[ROW], 1) * self._lives_on[:, None]
+            return _Rates(by_step, np.ones((*by_step.shape, 1)), survival.isel({ROW: 0}, drop=True))
+        survival, moves = xr.broadcast(survival, self._movement[0].compute(points), exclude=["to"])
+        survival = survival.transpose(..., ROW, "state")
+        shape = -1, survival.sizes[ROW], survival.sizes["state"]
+        moves_by_step = np.nan_to_num(moves.transpose(*survival.dims, "to").values.reshape(*shape, shape[-1]))
+        by_step = survival.values.reshape(shape) * self._lives_on[:, None]
+        # A state that no animal can be in has no rate, and must not spoil the sums of the others.
+        by_step[:, 1:] = np.where(moves_by_step[:, :-1].any(axis=2), by_step[:, 1:], 0)
+        return _Rates(by_step, moves_by_step, survival.isel({ROW: 0}, drop=True))
+
+    def labelled(self, values: Floats, rates: _Rates, name: str) -> xr.DataArray:
+        """Values of shape (cases, states), for the starting states that were asked for."""
+        found = rates.cases.copy(data=values.reshape(rates.cases.shape)).rename(name)
+        if self._moves_matter and "state" in self._request.values:
+            wanted = np.asarray(self._request.values["state"])
+            found = found.isel(state=positions("state", wanted, self._model.setup.states).reshape(wanted.shape))
+        return found
+
+
+def greatest_age(model: CompiledModel) -> int | None:
+    """The most occasions, or periods, for which an animal can be there."""
+    return cast(int | None, model.arguments.get("max_periods" if model.has_periods else "max_stay"))
+
+
+def survival_over(model: CompiledModel, request: Request, span: Any, start: object, end: object) -> Quantity:
+    """The chance of living through a span of time: from a given start, or at the typical rates."""
+    survival_name(model)
+    series = Series.of(model)
+    if (span is None) == (end is None):
+        raise ModelError("Give a span of time, as in survival(5); or two labels, as in survival(start=1981, end=1986).")
+    first = None
+    if end is not None:
+        part = series.between(start, end)
+        first, span = part.places.start, part.intervals.sum()
+    elif start is not None:
+        first = series.place("start", start)
+    spans = as_numbers("span", np.atleast_1d(span))
+    if spans.ndim > 1 or not spans.size or (spans <= 0).any():
+        raise ModelError(f"span takes lengths of time above 0, not {span!r}.")
+    lengths = _lengths(series, first, float(spans.max()))
+    course = _Course(model, request, lengths, None if first is None else series.labels[first:][: len(lengths)])
+    began = np.cumsum([0, *lengths[:-1]])
+
+    def compute(points: Points) -> xr.DataArray:
+        rates = course.rates(points)
+        by_span = []
+        for length in spans:
+            spent = np.clip(length - began, 0, lengths)
+            onward = np.ones((len(rates.survival), rates.survival.shape[-1]))
+            last = np.flatnonzero(spent > 1e-9 * length)[-1]
+            for step in range(last, -1, -1):
+                moved = onward if step == last else np.einsum("cij,cj->ci", rates.moves[:, step], onward)
+                onward = rates.survival[:, step] ** spent[step] * moved
+            by_span.append(course.labelled(onward, rates, "survival"))
+        found = xr.concat(by_span, pd.Index(spans, name="span")).transpose(POINT, ...)
+        return found if np.ndim(span) else found.isel(span=0)
+
+    since = [] if first is None else [f"The span begins at {series.dim} {label_text(series.labels[first])}."]
+    return Quantity(compute, "logit", [*since, *course.notes])
+
+
+def _lengths(series: Series, first: int | None, span: float) -> Floats:
+    """The steps that cover a span."""
+    if first is None:
+        typical = series.typical_interval
+        if span / typical > limits.OCCASIONS:
+            raise ModelError(f"A span of {span:g} is over {limits.OCCASIONS:,} intervals. Check its unit of time.")
+        return np.full(math.ceil(span / typical - 1e-9), typical)
+    ends = np.cumsum(series.intervals[first:])
+    if not len(ends) or span > ends[-1] * (1 + 1e-9):
+        raise ModelError(
+            f"From {series.labels[first]}, a span of {span:g} runs past the end of the study. Leave out start=, to "
+            "use the average rates."
+        )
+    return series.intervals[first:][: np.searchsorted(ends, span * (1 - 1e-9)) + 1]
+
+
+def life_expectancy(model: CompiledModel, request: Request) -> Quantity:
+    """The mean time left to live, at the typical rates."""
+    observed = Observed(model, survival_name(model))
+    series = Series.of(model)
+    length = series.typical_interval
+    n_steps = len(series.intervals) + 1  # by the last of them, the rates have stopped changing
+    if TRUE_AGE in observed.variables:
+        n_steps += math.ceil(observed.sample(TRUE_AGE).distinct[-1] / length)
+    n_steps = max(n_steps, min(greatest_age(model) or 0, limits.OCCASIONS))
+    course = _Course(model, request, np.full(n_steps, length), None)
+
+    def compute(points: Points) -> xr.DataArray:
+        rates = course.rates(points)
+        surviving = np.minimum(rates.survival**length, 1 - 1e-12)
+        with np.errstate(divide="ignore"):
+            lived = length * (surviving - 1) / np.log(surviving)  # within each step
+        onward = surviving[..., None] * rates.moves
+        forever = np.eye(onward.shape[-1]) - np.nan_to_num(onward[:, -1])
+        expected = np.linalg.solve(forever, lived[:, -1, :, None])[..., 0]
+        for step in range(n_steps - 2, -1, -1):
+            expected = lived[:, step] + np.einsum("cij,cj->ci", onward[:, step], expected)
+        return course.labelled(expected, rates, "life_expectancy")
+
+    return Quantity(compute, "log", [*course.notes, "Leaving the study area for good counts as death."])

@@ -1,0 +1,157 @@
+"""The answer in sentences: how many animals, the trend, survival, and whether to trust them."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from ..analysis.checks.checks import CheckResult
+from ..analysis.classical.verdicts import LEVEL, Tests
+from ..analysis.demography.growth import growth_table
+from ..analysis.demography.series import Series, is_open
+from ..analysis.maximum.maximum import Maximum
+from ..analysis.posterior.posterior import Posterior
+from ..analysis.predictions.observed import Observed
+from ..analysis.predictions.request import Request
+from ..analysis.predictions.values import prediction
+from ..analysis.quantity import notes_of
+from ..analysis.result_tables import abundance_with_errors
+from ..analysis.tidying import bands_of, statistics_of
+from ..data.time_units import unit_of
+from ..errors import listing
+from ..hmm.roles import Role
+from ..inference.compiled import CompiledModel
+
+_MOST_NAMED = 6  # groups or states, in one sentence
+
+Fitted = Posterior | Maximum
+
+
+def _with_interval(bands: np.ndarray, form: str) -> str:
+    centre, lower, upper = bands
+    if not np.isfinite([lower, upper]).all():
+        return f"{centre:{form}} (with no {'upper bound' if np.isfinite(lower) else 'interval'})"
+    return f"{centre:{form}} (95% interval {lower:{form}} to {upper:{form}})"
+
+
+def _how_many(fit: Fitted) -> list[str]:
+    model, seen = fit.model, fit.model.data.n_animals
+    if not model.has_population:
+        return [f"The study followed {seen:,} marked animals. This model does not estimate how many others there were."]
+    bands = bands_of(fit.statistics(str(fit.total.name))).values
+    if not np.isfinite(bands[0]):
+        return [f"{seen:,} animals were seen. These data and this model cannot say how many were missed."]
+    what = "animals that were there at some time in the study" if is_open(model) else "animals"
+    return [f"The number of {what} is about {_with_interval(bands, ',.0f')}. Of these, {seen:,} were seen."]
+
+
+def _is_one_season(model: CompiledModel) -> bool:
+    """Where animals arrive, stay a while and leave, the numbers have a peak and no trend."""
+    survival = model.parameters.all.get(model.setup.roles.name(Role.SURVIVAL) or "")
+    return not model.has_periods and (survival is None or "age" in survival.offered)
+
+
+def _trend(fit: Fitted) -> list[str]:
+    if not is_open(fit.model):
+        return []
+    series = Series.of(fit.model)
+    bands = bands_of(statistics_of(abundance_with_errors(fit, [series.dim]))).values
+    known = np.flatnonzero(np.isfinite(bands[0]))
+    if len(known) < 2:
+        return ["This model cannot estimate how the numbers changed."]
+    if _is_one_season(fit.model):
+        peak = known[bands[0, known].argmax()]
+        return [f"Numbers peaked on occasion {series.labels[peak]}, at {_with_interval(bands[:, peak], ',.0f')}."]
+    first, last = known[0], known[-1]
+    table = growth_table(fit, None, series.labels[first], series.labels[last], 0.95).set_index("quantity")
+    course = (
+        f"The number present went from {bands[0, first]:,.0f} in {_moment(fit.model, series, first)} to "
+        f"{_with_interval(bands[:, last], ',.0f')} in {_moment(fit.model, series, last)}."
+    )
+    if "overall change" not in table.index:
+        return [course]
+    return [course, _change(table.loc["overall change"])]
+
+
+def _moment(model: CompiledModel, series: Series, place: int) -> str:
+    calendar, label = model.data.calendar, series.labels[place]
+    if isinstance(label, int) and label > 1800:
+        return str(label)
+    is_dated = series.dim == "period" and calendar.has_own_labels
+    return f"{series.dim} {label}" + (f" (from {calendar.occasion_labels[calendar.starts[place]]})" if is_dated else "")
+
+
+def _change(row: pd.Series) -> str:
+    bands = row[["median" if "median" in row else "estimate", "2.5%", "97.5%"]].to_numpy(float) - 1
+    sentence = f"That is a change of {_with_interval(bands, '+,.0%')}"
+    if "probability_of_decline" not in row:
+        return f"{sentence}."
+    chance = row["probability_of_decline"]
+    words = "under 0.01" if chance < 0.01 else "over 0.99" if chance > 0.99 else f"{chance:.2f}"
+    return f"{sentence}, and the probability of a decline is {words}."
+
+
+def _survival(fit: Fitted) -> list[str]:
+    model = fit.model
+    role = Role.SURVIVAL_BETWEEN_PERIODS if len(model.data.periods) > 1 else Role.SURVIVAL
+    cells = model.estimated_in(role)
+    if cells is None:
+        return []
+    observed = Observed(model, cells.name)
+    kinds = [
+        dim for dim, axis in observed.factors.items() if dim in ("state", "age", "mixture") or axis.rows is not None
+    ]
+    is_few = np.prod([len(observed.factors[dim]) for dim in kinds]) <= _MOST_NAMED
+    by = tuple(dim for dim in kinds if dim not in cells.dims_for_fixing) if is_few else ()
+    values = fit.estimate(partial(prediction, request=Request(cells.name, by=by)))
+    bands = bands_of(statistics_of(values))
+    phrases = []
+    for place in np.ndindex(bands.shape[1:]):
+        own = bands[(slice(None), *place)]
+        who = " and ".join(f"{dim} {own[dim].item()}" for dim in bands.dims[1:])
+        if np.isfinite(own.values[0]):
+            phrases.append(
+                _with_interval(own.values, ".2f" if own.values[2] < 0.985 else ".4f") + f" for {who}" * bool(who)
+            )
+    if not phrases:
+        return ["Typical survival cannot be estimated, since some of its cells are confounded. See the estimates."]
+    series = Series.of(model)
+    step = f"from one {series.dim} to the next" if (series.intervals == 1).all() else "per unit of time"
+    unit = unit_of(model.data.notes, cells.name)
+    what = "The chance of staying" if _is_one_season(model) and model.has_population else "Apparent survival"
+    return [
+        f"{what} ({cells.name}), {f'per {unit}' if unit else step}, is {listing(phrases, separator='; ')}.",
+        *notes_of(values),
+    ]
+
+
+def findings(fit: Fitted) -> list[str]:
+    """A short paragraph for each of the things that the model estimates."""
+    return [" ".join(sentences) for sentences in (_how_many(fit), _trend(fit), _survival(fit)) if sentences]
+
+
+def doubts(fit: Fitted, check: CheckResult | None, tests: Tests | None) -> list[str]:
+    """The reasons not to trust them. The classical tests count only where there is no check of the model itself."""
+    found = list(fit.warnings)
+    if check is not None and check.flagged:
+        found.append(f"The predictive checks show misfit in: {', '.join(check.flagged)}.")
+    if check is None and tests is not None and tests.loc["overall", "p"] < LEVEL:
+        found.append(
+            f"The classical tests show more variation than a model by time allows: c-hat is {tests.c_hat:.2f}. Make "
+            "sure that this model has terms for what they point to."
+        )
+    return found
+
+
+def reassurance(fit: Fitted, check: CheckResult | None, tests: Tests | None) -> str:
+    """What to say if there are no doubts."""
+    fitting = (
+        "The chains converged, and the fit gave no warning" if isinstance(fit, Posterior) else "The fit gave no warning"
+    )
+    if check is not None:
+        return f"{fitting}. The predictive checks found no misfit, though passing them does not prove a model."
+    if tests is not None and tests.loc["overall", "df"]:
+        return f"{fitting}. The classical tests found no overall misfit, though they do not test this model's formulas."
+    return f"{fitting}. How well the model fits has not been checked here."
