@@ -121,7 +121,7 @@ class Predicting:
         --------
         >>> import bayescr as cr
         >>> result = cr.CJS(cr.Captures.from_histories(["110", "100", "101"]), phi=0.8).mle()
-        >>> result.survival(2).item()
+        >>> round(result.survival(2).item(), 2)
         0.64
         """
         request = Request.of("survival", None, by, values)
@@ -144,13 +144,11 @@ class Predicting:
         Examples
         --------
         >>> import bayescr as cr
-        >>> result = cr.CJS(cr.Captures.from_histories(["110", "100", "101"]), phi=0.8).mle()
+        >>> result = cr.CJS(cr.Captures.from_histories(["110", "100", "101"]), phi=0.5).mle()
         >>> round(result.life_expectancy().item(), 2)
-        4.48
+        1.44
         """
-        return self._source.estimate(
-            partial(lifespan.life_expectancy, request=Request.of("survival", None, by, values))
-        )
+        return lifespan.life_expectancy(self._source, Request.of("survival", None, by, values))
 
     def plot_parameter(
         self, name: str, against: str | None = None, ax: Axes | None = None, *, by: Names = None, **values: Any

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import textwrap
 from collections.abc import Sequence
 from typing import Any, Self
@@ -12,6 +13,13 @@ from .. import display
 from ..output import as_cells
 
 _WIDTH = 100
+_UNBROKEN = "\N{NO-BREAK SPACE}"
+
+
+def _wrapped(note: str) -> str:
+    """A formula in quotes stays on one line, to be copied."""
+    joined = re.sub(r'"[^"]*"', lambda quoted: quoted[0].replace(" ", _UNBROKEN), note)
+    return textwrap.fill(f"* {joined}", _WIDTH, subsequent_indent="  ", break_long_words=False).replace(_UNBROKEN, " ")
 
 
 class Table(pd.DataFrame):
@@ -36,7 +44,7 @@ class Table(pd.DataFrame):
         return as_cells(pd.DataFrame(self)).to_csv(*arguments, **options)
 
     def __repr__(self) -> str:
-        notes = [textwrap.fill(f"* {note}", _WIDTH, subsequent_indent="  ") for note in self.attrs.get("notes", ())]
+        notes = [_wrapped(note) for note in self.attrs.get("notes", ())]
         with pd.option_context("display.max_columns", None, "display.width", 120, "display.precision", 4):
             return "\n".join([super().__repr__(), *notes])
 

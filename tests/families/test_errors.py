@@ -26,7 +26,7 @@ P = cr.Parameter
         (lambda: cr.Closed(DATA, phi="~ 1"), "Closed has no argument 'phi'"),
         (lambda: cr.Closed(DATA, p="~ time state"), "Cannot read the formula"),
         (lambda: cr.Closed(DATA, p="p ~ time"), "nothing before the ~"),
-        (lambda: cr.Closed(DATA, p="~ (Time|sex)"), "intercepts only"),
+        (lambda: cr.Closed(DATA, p="~ time * (1|sex)"), "Random effects are added on"),
         (lambda: cr.Closed(DATA, p="~ log(Time)"), "not a finite number"),
         (lambda: cr.Closed(DATA, p="~ weight"), "row 2 (animal b): 'weight' is missing"),
         (lambda: cr.Closed(DATA, p=P(fixed={"state == 'C'": 0})), "state has no level 'C'"),

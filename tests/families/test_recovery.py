@@ -107,7 +107,7 @@ def test_random_effects(factor):
     }[factor]
     model = (cr.RobustDesign if factor == "period" else cr.Closed)(study, p=f"~ (1|{factor})")
     values = {"p": expit(-0.5 + effects)} | ({"r": 1 / 12, "s": 0.8} if factor == "period" else {})
-    posterior = fit(simulated(model, values, [80] * 12 if factor == "site" else 500), draws=1000).posterior
+    posterior = fit(simulated(model, values, [80] * 12 if factor == "site" else 500), draws=5000).posterior
     assert covers(posterior[f"p_sd_{factor}"], effects.std()) and posterior[f"p_sd_{factor}"].std() < 0.25
     assert covers(posterior["p"], values["p"])
 

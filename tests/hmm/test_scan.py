@@ -235,6 +235,7 @@ ANIMALS = cr.Captures.from_histories(
         {"N": {"f": "Poisson(20)", "m": "NegativeBinomial(15, 3)"}, "p": "~ sex"},
         {"N": "DiscreteUniform(20, 60)"},
         {"p": "~ weight + sex + (1|time)"},
+        {"p": "~ s(weight) + rw(time) + (Time|sex)"},
         {"p": "~ c + (1|id)"},
         {"heterogeneity": "binomial-beta"},
     ],

@@ -59,7 +59,9 @@ def test_abundance(result):
 
 def test_parameters(result):
     np.testing.assert_allclose(result.plot_parameter("phi").lines[0].get_ydata(), median(result.parameter("phi")))
-    assert set(result.plot_parameter("p", "rain").lines[0].get_xdata()) == {0, 5, 2.5, 9}
+    rain, curve = result.plot_parameter("p", "rain").lines[0].get_data()
+    np.testing.assert_allclose(curve[[0, -1]], median(result.parameter("p").sel(state="old", time=[1, 4])))
+    assert rain[[0, -1]].tolist() == [0, 9]
     assert ticks(result.plot_parameter("p", "state")) == ["old", "new"] and ticks(result.plot_parameter("s")) == ["s"]
     with pytest.raises(cr.ModelError, match="does not vary with 'period'"):
         result.plot_parameter("phi", "period")

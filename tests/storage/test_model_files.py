@@ -128,7 +128,7 @@ def test_fit_writes_a_folder_in_which_users_text_stays_text(tmp_path, capsys):
     assert (
         not {"b", "script", "link"} & page.names
         and len(page.sources) >= 8
-        and all(source.startswith("data:") for source in page.sources)
+        and all(source.startswith(("data:", "#")) for source in page.sources)
     )
     cells = {cell for path in out.glob("*.csv") for cell in pd.read_csv(path, dtype=str).values.ravel()}
     assert "'=1+1" in cells and not any(str(cell).startswith("=") for cell in cells)

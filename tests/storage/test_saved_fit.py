@@ -10,7 +10,9 @@ import bayescr as cr
 from bayescr.formulas.priors import Prior
 from bayescr.storage import families
 
-KEPT = sorted((ROOT / "tests/storage/kept").glob("*.nc"))
+KEPT = sorted((ROOT / "tests/storage/kept").glob("format[12]*.nc"))
+KEPT_MAXIMA = sorted((ROOT / "tests/storage/kept").glob("format3*.nc"))
+KEPT_CURVES = ROOT / "tests/storage/kept/curves_format2.nc"
 
 
 @pytest.fixture(scope="module")
@@ -71,6 +73,20 @@ def test_a_saved_fit_keeps_the_priors_that_it_was_fitted_under(path, tmp_path):
     assert loaded.model.priors == again.model.priors == again.model.update(gamma="~ away").priors == priors
     with xr.open_dataset(path, group="posterior", engine="h5netcdf") as stored:
         np.testing.assert_array_equal(again.posterior["p"], stored["p"])
+
+
+@pytest.mark.parametrize("path", KEPT_MAXIMA, ids=lambda path: path.stem)
+def test_saved_maxima_open_whole(path):
+    loaded, expected = cr.load(path), pd.read_csv(path.with_suffix(".csv"), index_col=0)
+    pd.testing.assert_frame_equal(loaded.coefficients(), expected, rtol=1e-4, check_index_type=False)
+    assert loaded.c_hat == 1.2 and loaded.model.data.simulated
+
+
+def test_the_bases_of_saved_curves_stay_the_same():
+    """The file holds the parameter's values beside its coefficients, so each must still give the other."""
+    loaded = cr.load(KEPT_CURVES)
+    for name in ("phi", "p"):
+        xr.testing.assert_allclose(loaded.parameter(name), loaded.posterior[name].dropna("time", how="all"))
 
 
 def test_a_loaded_fit_has_the_same_prior_influence(result, tmp_path):

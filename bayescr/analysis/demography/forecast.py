@@ -44,8 +44,8 @@ def forecast(
     length = every or series.typical_interval
     if gaps.max() > _UNEVEN * gaps.min():
         warn(
-            f"The intervals run from {gaps.min():.3g} to {gaps.max():.3g}. The forecast takes quick swings, such as those "
-            "between seasons, to build up over long times too, so it may be much too wide."
+            f"The intervals run from {gaps.min():.3g} to {gaps.max():.3g}. The forecast takes quick swings, such as "
+            "those between seasons, to build up over long times too, so it may be much too wide."
         )
     past = fit.abundance([dim, *kept]).isel({dim: series.places}).transpose(..., dim)
     require_room("draws x steps", past.size // len(series.labels), steps, "Ask for fewer steps.")

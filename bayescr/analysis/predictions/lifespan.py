@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -16,12 +17,12 @@ import xarray as xr
 from ... import limits
 from ...arrays import Floats
 from ...data.text import label_text
-from ...errors import ModelError
+from ...errors import ModelError, warn
 from ...formulas.elapsed import TRUE_AGE
 from ...hmm.roles import Role
 from ...inference.compiled import CompiledModel
 from ..demography.series import Series
-from ..quantity import POINT, Points, Quantity
+from ..quantity import POINT, Points, Quantity, Source, sample_dims
 from .observed import Observed
 from .request import ROW, Request
 from .rows import as_numbers, positions
@@ -183,8 +184,19 @@ def _lengths(series: Series, first: int | None, span: float) -> Floats:
     return series.intervals[first:][: np.searchsorted(ends, span * (1 - 1e-9)) + 1]
 
 
-def life_expectancy(model: CompiledModel, request: Request) -> Quantity:
+def life_expectancy(source: Source, request: Request) -> xr.DataArray:
     """The mean time left to live, at the typical rates."""
+    found = source.estimate(partial(_time_left, request=request))
+    duration = Series.of(source.models[0]).intervals.sum()
+    if (found.median(sample_dims(found)) > duration).any():
+        warn(
+            f"The life expectancy is longer than the study, which lasted {duration:g}. So it rests on survival never "
+            "falling with age, and is likely to be too high. survival() over a shorter span needs no such guess."
+        )
+    return found
+
+
+def _time_left(model: CompiledModel, request: Request) -> Quantity:
     observed = Observed(model, survival_name(model))
     series = Series.of(model)
     length = series.typical_interval
