@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     from .comparison import average, compare
     from .families.arnason_schwarz import CJS, ArnasonSchwarz
     from .families.closed import Closed
+    from .families.deaths import KnownFate, LiveDead, Recovery
     from .families.multi_period import MultiPeriodStopover, RobustDesign
+    from .families.pradel import Pradel
     from .families.removal import Removal
     from .families.stopover import JollySeber, Stopover
     from .fit import Fit
@@ -38,6 +40,10 @@ _HOMES = {
     "Closed": "families.closed",
     "Fit": "fit",
     "JollySeber": "families.stopover",
+    "KnownFate": "families.deaths",
+    "LiveDead": "families.deaths",
+    "Pradel": "families.pradel",
+    "Recovery": "families.deaths",
     "Life": "hmm.life",
     "Setup": "hmm.setup",
     "Model": "model",
@@ -70,12 +76,16 @@ __all__ = [
     "Fit",
     "FitWarning",
     "JollySeber",
+    "KnownFate",
     "Life",
+    "LiveDead",
     "LogisticCurve",
     "Model",
     "ModelError",
     "MultiPeriodStopover",
     "Parameter",
+    "Pradel",
+    "Recovery",
     "Removal",
     "RobustDesign",
     "Setup",

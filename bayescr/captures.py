@@ -309,8 +309,7 @@ def read(path: Readable | Sequence[Readable] | Mapping[Any, Readable], **options
     header : bool
     layout : {"live", "live-dead"}
         Whether each character of a history is an occasion, or each pair is a capture and a death, as in MARK. The
-        default reads live histories, and warns if they look like pairs. No model takes deaths yet, so
-        "live-dead" is refused.
+        default goes by what a MARK file declares; else it reads live histories, and warns if they look like pairs.
     blank : {"missed", "not sampled"}
         What an empty cell or NA means.
     pad_to : int

@@ -18,6 +18,7 @@ from .analysis.redundancy.identifiability import Identifiability, identifiabilit
 from .arguments import Seed
 from .captures import Captures, as_captures
 from .check import Check, as_check
+from .data.deaths import deaths_in
 from .data.events import Event
 from .data.study import with_events
 from .errors import ModelError, choices, warn
@@ -126,6 +127,11 @@ class Model:
         for key in set(options) - set(Options.__dataclass_fields__):
             raise ModelError(
                 f"{name} has no argument {key!r}. {choices(key, [*arguments, *Options.__dataclass_fields__])}"
+            )
+        if not self.events and (deaths := deaths_in(data)) and type(self).__module__.startswith(f"{__package__}."):
+            raise ModelError(
+                f"{name} is for live captures, but some of these animals were {deaths[0].name}. Use LiveDead; or "
+                "Recovery if none was caught again alive, or KnownFate if all were followed."
             )
         if len(data.periods) > 1 and not self.has_periods:
             raise ModelError(

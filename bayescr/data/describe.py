@@ -7,6 +7,7 @@ import pandas as pd
 
 from .. import display
 from ..errors import listing
+from .deaths import LIVE_DEAD
 from .events import NOT_SAMPLED
 from .study import Study
 from .summaries import Encounters
@@ -55,7 +56,9 @@ def _suspicions(data: Study, encounters: Encounters) -> list[str]:
         return []
     caught, found = encounters.table(), []
     unsampled = (data.codes == NOT_SAMPLED).all(axis=0)
-    for what, which in (("Not sampled", unsampled), ("Nothing was caught", (caught.sum(axis=1) == 0) & ~unsampled)):
+    ends_only = (np.arange(data.n_occasions) == data.n_occasions - 1) & (data.kind == LIVE_DEAD)
+    is_empty = (caught.sum(axis=1) == 0) & ~unsampled & ~ends_only
+    for what, which in (("Not sampled", unsampled), ("Nothing was caught", is_empty)):
         if which.any():
             found.append(f"{what} on occasion {listing(np.array(data.calendar.occasion_labels)[which], 8)}.")
     for state, n in zip(data.states, caught.sum(axis=0), strict=False):
@@ -74,7 +77,12 @@ def _suspicions(data: Study, encounters: Encounters) -> list[str]:
 
 def _description(data: Study) -> tuple[str, list[tuple[str, str]], list[str]]:
     encounters = Encounters.of_data(data)
-    kind = {"histories": "captures", "design": "design of a study"}.get(data.kind, data.kind)
+    kind = {
+        "histories": "captures",
+        "live-dead": "captures and deaths",
+        "known-fate": "known fates",
+        "design": "design of a study",
+    }.get(data.kind, data.kind)
     title = f"Simulated {kind}" if data.simulated else kind.capitalize()
     if data.origin.file:
         title += f" from {data.origin.file}"

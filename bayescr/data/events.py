@@ -106,12 +106,13 @@ class Events:
     """All the events of one study, by their codes."""
 
     encounters: tuple[Event, ...]
+    n_sightings: int  # the first of them, which every family has
 
     @classmethod
     def of(cls, states: Sequence[str], unknown: str | None, others: Sequence[Event]) -> Events:
         sightings = [Event(state, f"caught in state {state}", states=(state,)) for state in states]
         undetermined = [] if unknown is None else [Event(unknown, f"caught in state {unknown}")]
-        return cls((*sightings, *undetermined, *others))
+        return cls((*sightings, *undetermined, *others), len(sightings) + len(undetermined))
 
     def __getitem__(self, code: int) -> Event:
         if is_encounter(code):
@@ -130,6 +131,11 @@ class Events:
     def end_history(self, codes: np.ndarray) -> np.ndarray:
         """For each code, whether nothing can be seen of the animal afterwards."""
         return look_up(codes, [event.ends_history for event in self.encounters], False, False, bool)
+
+    def are_captures(self, codes: np.ndarray) -> np.ndarray:
+        """For each code, whether the animal was in the hand and alive, as against found dead or only resighted."""
+        own = [bool(event.states) and not event.ends_history for event in self.encounters[self.n_sightings :]]
+        return look_up(codes, [*[True] * self.n_sightings, *own], False, False, bool)
 
     def are_known(self, codes: np.ndarray) -> bool:
         """Whether every code stands for one of these events."""

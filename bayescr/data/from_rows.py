@@ -40,6 +40,7 @@ class Rows:
     states: Sequence[str] | None = None
     occasion_covariates: pd.DataFrame | None = None
     may_be_pairs: bool = False  # nothing in the file says that each character is an occasion
+    are_pairs: bool = False  # the file says that they are MARK's live-dead pairs
 
     def take(self, kept: np.ndarray) -> Rows:
         """Some of the rows."""

@@ -34,7 +34,7 @@ class Study:
     origin: Origin = field(default_factory=Origin)
     groups: tuple[str, ...] = ()
     unknown: str | None = None
-    kind: str = "histories"  # or "frequencies", "removals", "design"
+    kind: str = "histories"  # or "frequencies", "removals", "design"; or one of those in `deaths`
     notes: tuple[str, ...] = ()
     simulated: bool = False
     truth: xr.Dataset | None = None
@@ -99,6 +99,8 @@ class Study:
 
     def pool_states(self, into: Mapping[Any, object] | None = None) -> Self:
         """Merge states: all into one, or as a dict from old names to new says."""
+        if any(event.states for event in self.other_events):
+            raise DataError("These data have events that name their states. Pool the states in the file.")
         renamed = {as_text(old): as_text(new) for old, new in (into or dict.fromkeys(self.states, "1")).items()}
         for old in set(renamed) - set(self.states):
             raise DataError(f"There is no state {old!r} to pool. {choices(old, self.states)}")

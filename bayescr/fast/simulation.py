@@ -11,6 +11,7 @@ import xarray as xr
 from .. import limits
 from ..arrays import at_most, distinct
 from ..data.codes import first_captures
+from ..data.deaths import KNOWN_FATE, LIVE_DEAD
 from ..data.events import NOT_SAMPLED, NOT_SEEN, is_after_the_last_encounter, is_encounter, was_seen
 from ..data.origin import Origin
 from ..data.study import Study
@@ -265,7 +266,7 @@ class Simulator:
             lost=study.lost[seen],
             _covariates=data.covariates.iloc[rows].reset_index(drop=True),
             origin=Origin(),
-            kind="histories",
+            kind=data.kind if data.kind in (LIVE_DEAD, KNOWN_FATE) else "histories",
             notes=(),
             simulated=True,
             truth=self._truth(study, np.argsort(~study.seen, kind="stable")),

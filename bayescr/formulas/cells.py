@@ -185,6 +185,8 @@ class Derived(Cells):
         self.inputs = list(inputs)
         self._rule = rule
         self.stands_for = self.inputs  # the inputs that need no value when a user gives one for this
+        self.link = "identity"  # the scale on which it has no bounds
+        self.are_shares = False  # whether it sums to 1 over its last axis
 
     @property
     def blank(self) -> np.ndarray:

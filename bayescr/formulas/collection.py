@@ -26,7 +26,7 @@ def _read_derived(cells: Derived, given: object) -> np.ndarray:
     is_finite = np.isfinite(table)
     if not is_finite.all():
         raise ModelError(f"{what} lacks a value for {cell_name(cells.axes, int(is_finite.argmin()))}.")
-    if "time" in cells.dims:
+    if cells.are_shares:
         has_wrong_sum = np.abs(table.sum(-1) - 1) > 1e-6
         if (table < 0).any() or has_wrong_sum[cells.shown.any(-1)].any():
             raise ModelError(f"{what} must be shares that sum to 1 over time.")
@@ -94,7 +94,7 @@ class Parameters(ParameterSet):
         for name, cells in self.needed(given).items():
             free_values = cells.read(given[name])
             known[name] = cells.from_free(tape.constant(free_values))
-        for name in set(self.derived) & set(given):
-            table = _read_derived(self.derived[name], given[name])
-            known[name] = Value.of(tape.constant(table))
+        for name, table in self.derived.items():
+            if name in given and table.stands_for:  # any other only follows from the rest
+                known[name] = Value.of(tape.constant(_read_derived(table, given[name])))
         return known

@@ -12,14 +12,21 @@ from .cells import Cells, Derived, Value
 from .tape import Vector
 
 _NODE_RANGE = 7.0  # standard deviations
+_NEXT_TO_NOTHING = 1e-30
+_SHARPNESS = 1e6  # of a rounded corner, at which a difference that would turn negative stops at 0
 _DWELL_TAIL = 60  # occasions past the study over which a dwell time is summed term by term
 
 
-def _axes_of(inputs: Sequence[Cells], *last: Axis) -> list[Axis]:
+def axes_of(inputs: Sequence[Cells], *last: Axis) -> list[Axis]:
     """Each axis of the inputs once, and then the `last` ones."""
     last_names = {axis.name for axis in last}
     by_name = {axis.name: axis for cells in inputs for axis in cells.axes if axis.name not in last_names}
     return [*by_name.values(), *last]
+
+
+def at_least_zero(difference: Vector) -> Vector:
+    """It is exact for a difference above 0.0001, and never quite 0, so that its log stays finite."""
+    return (difference * _SHARPNESS).softplus() * (1 / _SHARPNESS) + _NEXT_TO_NOTHING
 
 
 def intercept_from_midpoint(name: str, midpoint: Cells, slope: Cells) -> Derived:
@@ -42,8 +49,10 @@ def logistic_arrival(name: str, intercept: Cells, slope: Cells, last_axes: Seque
         arriving = tape.where(k == 1, arrived, rise)
         return Value.of(tape.where(table.valid, arriving, 0.0).normalised())
 
-    table = Derived(name, _axes_of([intercept, slope], *last_axes), [intercept, slope], rule)
+    table = Derived(name, axes_of([intercept, slope], *last_axes), [intercept, slope], rule)
     table.stands_for = [*getattr(intercept, "stands_for", [intercept]), slope]
+    table.link = "logit"
+    table.are_shares = True
     return table
 
 
@@ -72,7 +81,7 @@ def logit_normal(median: Cells, sd: Cells, node: Axis) -> Derived:
         no = tape.where(is_free, middle.no / total, middle.no)
         return Value(yes, no)
 
-    table = Derived(f"{median.name} of one animal", _axes_of([median, sd], node), [median, sd], rule)
+    table = Derived(f"{median.name} of one animal", axes_of([median, sd], node), [median, sd], rule)
     table.fixed = np.array(table.broadcast(median.fixed, median.axes))
     return table
 
@@ -89,9 +98,21 @@ def beta_binomial(mean: Cells, rho: Cells, n_occasions: int) -> Derived:
         missed = p.no * correlation.no + correlation.yes * misses
         return Value(caught / total, missed / total)
 
-    axes = _axes_of([mean, rho], Axis("hits", counts, "hits"), Axis("misses", counts, "misses"))
+    axes = axes_of([mean, rho], Axis("hits", counts, "hits"), Axis("misses", counts, "misses"))
     table = Derived("p given earlier captures", axes, [mean, rho], rule)
     return table
+
+
+def survival_if_not_recovered(phi: Cells, recovery: Cells, intervals: Axis, lengths: Sequence[float]) -> Derived:
+    """For Brownie's form. If survival and recovery add up to more than 1, every animal that is not recovered lives."""
+
+    def rule(survival: Value, recovered: Value) -> Value:
+        surviving = (survival.yes.log() * np.array(lengths)).exp()
+        unreported = at_least_zero(recovered.no - surviving)
+        total = surviving + unreported
+        return Value(surviving / total, unreported / total)
+
+    return Derived("survival if not recovered", axes_of([phi, recovery], intervals), [phi, recovery], rule)
 
 
 def _log_dwell_mass(mu: Vector, k: Vector | None, length: int) -> Vector:
@@ -144,6 +165,6 @@ def leaving(mean: Cells, size: Cells | None, n_occasions: int) -> Derived:
         is_ongoing = table.positions("ongoing") == 1
         return Value(mu.tape.where(is_ongoing, ongoing.yes, fresh.yes), mu.tape.where(is_ongoing, ongoing.no, fresh.no))
 
-    axes = _axes_of(inputs, Axis("ongoing", (0, 1), "ongoing"), Axis("dwelt", tuple(range(n_occasions)), "dwelt"))
+    axes = axes_of(inputs, Axis("ongoing", (0, 1), "ongoing"), Axis("dwelt", tuple(range(n_occasions)), "dwelt"))
     table = Derived("leaving", axes, inputs, rule)
     return table

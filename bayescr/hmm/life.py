@@ -87,11 +87,24 @@ class Life(Lives):
         self.count_by_state("arrived", ARRIVING)
         self.set(arriving, status=PRESENT, previous=-1, last=0, ongoing=int(not has_arrivals))
 
-    def observe(self, then: Changes | None = None) -> None:
-        """Be caught with probability p, and then change as `then` says."""
+    def look(self) -> None:
+        """Begin an occasion's observations. A family with no captures calls this in place of `observe`."""
         needed = {NOT_SEEN: self._sampled_for_some, NOT_SAMPLED: self._unsampled_for_some}
         self.given({}, [{"symbol": symbol} for symbol, where in needed.items() if where[self.occasion]])
         self.count_by_state("present", PRESENT)
+
+    def catch(self, where: Where) -> None:
+        """Be caught for certain."""
+        self.set(where, status=CAUGHT)
+        self.record()
+
+    def rule_out(self, where: Where) -> None:
+        """End the lives that meet a condition, as ones that cannot happen."""
+        self.given(where, [])
+
+    def observe(self, then: Changes | None = None) -> None:
+        """Be caught with probability p, and then change as `then` says."""
+        self.look()
         exposed = {"status": PRESENT, "symbol": NOT_SEEN, "state": lambda state: self.setup.observable[state]}
         self.chance(self._roles[Role.DETECTION], exposed, then={"status": CAUGHT})
         self.set(exposed, misses=self["misses"] + 1)

@@ -14,6 +14,8 @@ class Role(enum.StrEnum):
     SURVIVAL = "survival"  # from one occasion to the next, or staying at a stopover
     SURVIVAL_BETWEEN_PERIODS = "survival between periods"
     DETECTION = "detection"
+    REPORTING = "reporting"  # of a death
+    GROWTH = "growth"  # of the population
     ARRIVAL = "arrival"  # the shares that enter on each occasion
     RECRUITMENT = "recruitment"  # the shares that enter in each period
     ABSENCE = "absence"  # from a whole period
@@ -30,6 +32,7 @@ SURVIVALS = (Role.SURVIVAL, Role.SURVIVAL_BETWEEN_PERIODS)
 
 _WORDS = {
     Role.DETECTION: "chance of capture",
+    Role.REPORTING: "chance that a death is reported",
     Role.ARRIVAL: "share arriving",
     Role.RECRUITMENT: "share recruited",
     Role.ABSENCE: "chance of skipping a period",

@@ -205,6 +205,8 @@ class EstimatedTable(Table):
 class DerivedTable(Table):
     """A parameter that follows from others, such as the shares that an arrival curve gives."""
 
+    cells: Derived
+
     def __init__(self, cells: Derived, parameters: Parameters, parents: Sequence[Table]) -> None:
         super().__init__(cells, parameters, parents)
         self._parameters = parameters
@@ -221,7 +223,7 @@ class DerivedTable(Table):
         shown = self.cells.shown
         values = np.where(shown, entries.ravel()[self.places], 0.0)
         super().check(values)
-        if "time" in self.cells.dims:
+        if self.cells.are_shares:
             totals = values.sum(axis=-1)[shown.any(axis=-1)]
             if (values < 0).any() or not np.allclose(totals, 1, rtol=0, atol=1e-6):
                 raise ModelError(f"{self.name} must be shares that sum to 1 over time.")

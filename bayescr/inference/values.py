@@ -38,9 +38,8 @@ def parameter_values(
 def link_of(parameters: Parameters, name: str) -> str:
     """The scale on which a variable has no bounds: "logit", "log" or "identity"."""
     cells = parameters.all.get(name)
-    if cells is None:  # of the tables that follow from a curve, the one over time holds the shares that arrive
-        is_share = name in parameters.derived and "time" in parameters.derived[name].dims
-        return "logit" if is_share else "identity"
+    if cells is None:
+        return parameters.derived[name].link if name in parameters.derived else "identity"
     return "logit" if cells.link.is_for_probabilities else cells.link.name
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,7 @@ from .histories.by_period import join_periods
 from .histories.heading_times import refuse_date_options
 from .histories.removal_table import read_removals
 from .histories.wide import read_wide
-from .mark import mark, pairs
+from .mark import count_tables, mark, pairs
 from .options import ReadOptions
 from .records.records import read_records
 from .records.surveys import open_surveys
@@ -35,14 +34,13 @@ def read_study(path: object, options: dict[str, Any]) -> Study:
     settings = ReadOptions.of(options)
     notes = Notes()
     sources = sources_by_period(path)
-    if settings.layout == "live-dead":
-        files = listing(source.name if isinstance(source, Path) else "The table" for source in sources.values())
-        raise DataError(f"{files}: layout='live-dead' says that it holds MARK's live-dead pairs. {pairs.NOT_YET}")
     if settings.removals:
         return _removals(sources, settings, notes)
     rows = _records(sources, settings, notes) if settings.time is not None else _histories(sources, settings, notes)
     if isinstance(rows, Study):
         return rows
+    if rows.are_pairs or settings.layout == "live-dead":
+        return pairs.read_pairs(rows, settings)
     fields = assemble(
         rows,
         states=settings.states,
@@ -124,7 +122,10 @@ def _mark(text: str, name: str, are_several: bool, settings: ReadOptions, notes:
         rows = mark.read_headed(text, name, settings, notes)
     else:
         settings.refuse(_NOT_FOR_MARK, f"{name}, which is a MARK file")
-        rows = mark.read_inp(mark.statements(text, name), settings, notes)
+        if count_tables.has_tables(text, name):
+            rows = count_tables.read_tables(text, name, settings, notes)
+        else:
+            rows = mark.read_inp(mark.statements(text, name), settings, notes)
     if settings.where is None:
         return rows
     if rows.covariates.shape[1] == 0:

@@ -17,7 +17,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..data.codes import encode, history_texts, marks_from_cells, marks_from_histories
+from ..data.codes import Marks, encode, history_texts, marks_from_cells, marks_from_histories
+from ..data.deaths import KNOWN_FATE, LIVE_DEAD, as_pairs, from_pairs
 from ..data.events import is_encounter
 from ..data.exact import Description, describe_extras, describe_study, plain_values, rebuild
 from ..data.from_rows import Rows, assemble, whole_counts
@@ -29,7 +30,7 @@ from ..output import as_cell, write_text
 from .mark import mark
 from .tables import table
 
-FORMAT = 2
+FORMAT = 3
 _LETTERS = string.digits[1:] + string.ascii_uppercase + string.ascii_lowercase
 _HEADER = re.compile(r"(?:/\*|#) bayescr ([0-9]{1,4}) (\{.*\})(?: \*/)?[,;\t ]*\n")
 
@@ -40,8 +41,18 @@ def _json(value: object) -> str:
 
 
 def _comment(study: Description) -> str:
-    """Data that need nothing of format 2 are written in format 1, which earlier releases can read."""
-    return f"bayescr {FORMAT if {'occasion_covariates', 'events'} & set(study) else 1} {_json(study)}"
+    """Data are written in the first format that can hold them, so that earlier releases can read the most."""
+    version = 2 if {"occasion_covariates", "events"} & set(study) else 1
+    return f"bayescr {3 if study['kind'] in (LIVE_DEAD, KNOWN_FATE) else version} {_json(study)}"
+
+
+def _written_symbols(data: Study) -> tuple[str, ...]:
+    """Those that need a letter. In live-dead pairs, the other events have MARK's own marks."""
+    return data.states if data.kind == LIVE_DEAD else data.symbols
+
+
+def _histories(data: Study, letters: Sequence[str]) -> list[str]:
+    return as_pairs(data, letters) if data.kind == LIVE_DEAD else history_texts(data.codes, letters)
 
 
 def write(data: Study, path: Path) -> None:
@@ -52,13 +63,14 @@ def write(data: Study, path: Path) -> None:
 
 
 def _one_letter_each(data: Study) -> bool:
-    return all(len(symbol) == 1 and symbol in _LETTERS for symbol in data.symbols)
+    return all(len(symbol) == 1 and symbol in _LETTERS for symbol in _written_symbols(data))
 
 
 def _inp(data: Study) -> str:
     if len(data.symbols) > len(_LETTERS):
         raise DataError(f"An .inp file has one letter for each state, so at most {len(_LETTERS)}. Write a .csv file.")
-    letters = list(data.symbols if _one_letter_each(data) else _LETTERS[: len(data.symbols)])
+    symbols = _written_symbols(data)
+    letters = list(symbols if _one_letter_each(data) else _LETTERS[: len(symbols)])
     frame = data.covariates
     signed = np.where(data.lost, -data.counts, data.counts)
     group = (
@@ -78,7 +90,7 @@ def _inp(data: Study) -> str:
     study |= {"letters": letters, "levels": levels, "count_columns": counts.shape[1]}
     study["lost_rows"] = np.flatnonzero(data.lost & (data.counts == 0)).tolist()
     tags = [""] * len(signed) if data.origin.ids is None else [f" /* id {_json(tag)} */" for tag in data.origin.ids]
-    rows = zip(history_texts(data.codes, letters), *counts.T.astype(str), *columns, strict=True)
+    rows = zip(_histories(data, letters), *counts.T.astype(str), *columns, strict=True)
     return f"/* {_comment(study)} */\n" + "".join(
         f"{' '.join(row)};{tag}\n" for row, tag in zip(rows, tags, strict=True)
     )
@@ -99,7 +111,9 @@ def _csv(data: Study) -> str:
         data.n_occasions > 1 and all(re.fullmatch(r"\w+", symbol) for symbol in data.symbols)
     )
     letters = list(data.symbols) if plain else [str(number) for number in range(1, len(data.symbols) + 1)]
-    frame = data.to_frame().assign(ch=history_texts(data.codes, letters), lost=data.lost.astype(int))
+    if data.kind == LIVE_DEAD:
+        letters = list(data.states if _one_letter_each(data) else _LETTERS[: len(data.states)])
+    frame = data.to_frame().assign(ch=_histories(data, letters), lost=data.lost.astype(int))
     text = io.StringIO()
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
     writer.writerow(map(as_cell, frame.columns))
@@ -134,7 +148,10 @@ def read_own(text: str, name: str) -> Study:
             marks = marks_from_histories(body.histories, body.origin)
         else:
             marks = marks_from_cells(body.histories[:, None])
-        codes, _, _ = encode(marks, body.origin, study["letters"], None)
+        letters = study["letters"]
+        if study["kind"] == LIVE_DEAD:
+            marks, letters = _from_own_pairs(marks, study, body.origin)
+        codes, _, _ = encode(marks, body.origin, letters, None)
         lost = body.lost | (body.counts < 0)
         return rebuild(study, codes, np.abs(body.counts), lost, body.covariates, body.origin)
     except DataError:
@@ -143,6 +160,13 @@ def read_own(text: str, name: str) -> Study:
         raise DataError(
             f"{name} no longer fits the description on its first line ({error}). Undo the edit, or delete that line."
         ) from None
+
+
+def _from_own_pairs(marks: Marks, study: Description, origin: Origin) -> tuple[Marks, list[str]]:
+    """The marks by occasion, and all the symbols in the order of the study's events."""
+    state_of = dict(zip(study["letters"], study["states"], strict=True))
+    by_occasion, _ = from_pairs(marks, origin, state_of)
+    return by_occasion, [*study["states"], *(event["symbol"] for event in study["events"])]
 
 
 class _Body(NamedTuple):

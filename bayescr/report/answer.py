@@ -19,6 +19,7 @@ from ..analysis.predictions.values import prediction
 from ..analysis.quantity import notes_of
 from ..analysis.result_tables import abundance_with_errors
 from ..analysis.tidying import bands_of, statistics_of
+from ..data.deaths import deaths_in
 from ..data.time_units import unit_of
 from ..errors import listing
 from ..hmm.roles import Role
@@ -121,6 +122,8 @@ def _survival(fit: Fitted) -> list[str]:
     step = f"from one {series.dim} to the next" if (series.intervals == 1).all() else "per unit of time"
     unit = unit_of(model.data.notes, cells.name)
     what = "The chance of staying" if _is_one_season(model) and model.has_population else "Apparent survival"
+    if deaths_in(model.data):
+        what = "Survival"
     return [
         f"{what} ({cells.name}), {f'per {unit}' if unit else step}, is {listing(phrases, separator='; ')}.",
         *notes_of(values),

@@ -21,6 +21,10 @@ _WORKS = {
     "Pollock 1982": "Pollock (1982). Journal of Wildlife Management 46, 752-757.",
     "Zippin 1956": "Zippin (1956). Biometrics 12, 163-189.",
     "Worthington et al. 2019": "Worthington, McCrea, King and Griffiths (2019). Ann. Appl. Stat. 13, 2043-2064.",
+    "Pradel 1996": "Pradel (1996). Biometrics 52, 703-709.",
+    "Brownie et al. 1985": "Brownie et al. (1985). Statistical Inference from Band Recovery Data.",
+    "Burnham 1993": "Burnham (1993). In Marked Individuals in the Study of Bird Population, 199-213.",
+    "Pollock et al. 1989": "Pollock, Winterstein, Bunck and Curtis (1989). Journal of Wildlife Management 53, 7-15.",
     "Pradel et al. 2003": "Pradel, Wintrebert and Gimenez (2003). Biometrics 59, 43-53.",
     "Choquet et al. 2009": "Choquet, Lebreton, Gimenez, Reboulet and Pradel (2009). Ecography 32, 1071-1074.",
     "Hoffman and Gelman 2014": "Hoffman and Gelman (2014). Journal of Machine Learning Research 15, 1593-1623.",
@@ -34,6 +38,10 @@ _FAMILIES = {
     "Stopover": "a stopover model (Worthington et al. 2019)",
     "MultiPeriodStopover": "a multi-period stopover model (Worthington et al. 2019)",
     "RobustDesign": "a robust-design model (Pollock 1982)",
+    "Pradel": "a model of recruitment and growth (Pradel 1996)",
+    "Recovery": "a band-recovery model (Brownie et al. 1985)",
+    "LiveDead": "a joint model of live and dead encounters (Burnham 1993)",
+    "KnownFate": "a known-fate model (Pollock et al. 1989)",
     "Removal": "a removal model (Zippin 1956)",
 }
 

@@ -8,14 +8,29 @@ from ..captures import Captures
 from ..errors import ModelError, choices
 from ..families.arnason_schwarz import CJS, ArnasonSchwarz
 from ..families.closed import Closed
+from ..families.deaths import KnownFate, LiveDead, Recovery
 from ..families.multi_period import MultiPeriodStopover, RobustDesign
+from ..families.pradel import Pradel
 from ..families.removal import Removal
 from ..families.stopover import JollySeber, Stopover
 from ..model import Model
 
 FAMILIES: dict[str, Callable[..., Model]] = {
     family.__name__: family
-    for family in (Closed, ArnasonSchwarz, CJS, Stopover, JollySeber, MultiPeriodStopover, RobustDesign, Removal)
+    for family in (
+        Closed,
+        ArnasonSchwarz,
+        CJS,
+        Stopover,
+        JollySeber,
+        MultiPeriodStopover,
+        RobustDesign,
+        Removal,
+        Pradel,
+        Recovery,
+        LiveDead,
+        KnownFate,
+    )
 }
 
 

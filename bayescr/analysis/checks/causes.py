@@ -236,6 +236,18 @@ def survival_by_time(model: Outline) -> Cure | None:
     return Cure("If survival varied over time", terms) if any(terms.values()) else None
 
 
+def first_interval(model: Outline) -> Cure | None:
+    if model.data.n_occasions < 4 or model.has_term(Role.SURVIVAL, "age") or model.uses(Role.SURVIVAL, "TrueAge"):
+        return None
+    if Role.DETECTION not in model.parameters and model.uses(Role.REPORTING, "age"):
+        return None  # recoveries alone cannot tell the two apart
+    return _adding(model, "If survival differs just after marking, as in the young", Role.SURVIVAL, "I(age == 0)")
+
+
+def reporting_by_time(model: Outline) -> Cure | None:
+    return _adding(model, "If the chance that a death is reported varied", Role.REPORTING, "(1|time)")
+
+
 def survival_by_state(model: Outline) -> Cure | None:
     if len(model.data.states) < 2 or model.has_hidden_state:
         return None
@@ -259,7 +271,7 @@ def absences(model: Outline) -> Cure | None:
         set(model.arguments) <= {*model.names(Role.SURVIVAL, Role.DETECTION), "covariates", "groups"}
         and len(model.data.states) == 1
     )
-    if model.has_population or not is_plain or model.data.n_occasions < 5:
+    if model.has_population or not is_plain or model.data.n_occasions < 5 or model.data.other_events:
         return None
     if any(
         {"time", "age", "cohort", "just_caught", "state"} & set(model.parameters[name].dims)

@@ -14,6 +14,7 @@ import xarray as xr
 from ... import display, limits
 from ...analysis.posterior.posterior import Posterior
 from ...arguments import Seed, require_count, require_room, seed_from
+from ...data.events import NOT_SEEN, is_encounter
 from ...data.summaries import Encounters
 from ...errors import ModelError, warn
 from ...hmm.roles import Role
@@ -95,14 +96,24 @@ class _Measurer:
         }
 
     def numbers(self, encounters: Encounters, codes: np.ndarray, counts: np.ndarray) -> dict[str, float]:
-        found = {"heterogeneity": statistics.heterogeneity(encounters)}
-        if self._model.has_population:
+        model, data = self._model, self._model.data
+        found = {}
+        if model.has_population:
             found["animals seen"] = float(counts.sum())
+        if any(event.ends_history for event in data.other_events):
+            found["time to death"] = statistics.time_to_death(encounters)
+        if Role.DETECTION not in model.setup.roles:  # no animal is caught again
+            return found
         if self._timed:
             found["transience"] = statistics.transience(encounters)
+        if data.other_events:  # the rest are about captures alone
+            codes = np.where(data.events.are_captures(codes) | ~is_encounter(codes), codes, NOT_SEEN)
+            encounters = model.encounters(codes, counts, np.zeros(len(codes), bool))
+        found["heterogeneity"] = statistics.heterogeneity(encounters)
+        if self._timed:
             found["memory"] = statistics.memory(encounters)
-            found["trap dependence"] = statistics.trap_dependence(codes, counts, self._model.data.calendar)
-            if self._model.has_population:
+            found["trap dependence"] = statistics.trap_dependence(codes, counts, data.calendar)
+            if model.has_population:
                 found["late first captures"] = statistics.mean_first_capture(encounters)
         return found
 

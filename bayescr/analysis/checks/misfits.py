@@ -18,6 +18,7 @@ from .causes import (
     classes_in_p,
     dwell_times,
     fidelity_between_periods,
+    first_interval,
     free_arrival,
     free_recruitment,
     lasting_trap_response,
@@ -28,6 +29,7 @@ from .causes import (
     p_by_occasion,
     p_by_state,
     prior_on_N,
+    reporting_by_time,
     survival_by_state,
     survival_by_time,
     transients,
@@ -42,7 +44,7 @@ Misfits = Mapping[str, Side]
 _HETEROGENEITY = (p_by_group, classes_in_p, p_by_animal)
 _GENERAL = (
     p_by_occasion, survival_by_time, p_by_state, survival_by_state, fidelity_between_periods, absences,
-    not_closed,
+    not_closed, reporting_by_time,
 )  # fmt: skip
 _CAUSES: dict[tuple[str, Side], tuple[Cause, ...]] = {
     ("Pearson", "high"): _GENERAL,
@@ -50,7 +52,7 @@ _CAUSES: dict[tuple[str, Side], tuple[Cause, ...]] = {
     ("animals seen", "high"): (prior_on_N,),
     ("animals seen", "low"): (prior_on_N,),
     ("catch by occasion", "high"): (
-        p_by_occasion, free_arrival, free_recruitment, survival_by_time, p_by_state, not_closed,
+        p_by_occasion, free_arrival, free_recruitment, survival_by_time, p_by_state, not_closed, reporting_by_time,
     ),
     ("heterogeneity", "high"): (
         *_HETEROGENEITY, p_by_state, absences, brief_trap_response, lasting_trap_response,
@@ -64,6 +66,8 @@ _CAUSES: dict[tuple[str, Side], tuple[Cause, ...]] = {
     ),
     ("transience", "high"): (transients, *_HETEROGENEITY),
     ("transience", "low"): (ageing,),
+    ("time to death", "high"): (first_interval, ageing, reporting_by_time),
+    ("time to death", "low"): (first_interval, reporting_by_time),
     ("trap dependence", "high"): (brief_trap_response, absences, *_HETEROGENEITY, not_closed),
     ("trap dependence", "low"): (brief_trap_response,),
     ("memory", "high"): (memory, fidelity_between_periods, classes_in_movement),

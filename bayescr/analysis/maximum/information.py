@@ -26,7 +26,8 @@ def sample_size(model: CompiledModel) -> int:
     encounters = Encounters.of_data(data)
     if not model.has_population:
         can_be_met_again = encounters.is_released & (encounters.occasion < data.n_occasions - 1)
-        return int(encounters.weight[can_be_met_again].sum())
+        was_caught = data.events.are_captures(data.codes[encounters.row, encounters.occasion])
+        return int(encounters.weight[can_be_met_again & was_caught].sum())
     if model.has_periods or Role.SURVIVAL in model.setup.roles:
         return int(encounters.weight.sum())
     return data.n_animals * data.n_occasions

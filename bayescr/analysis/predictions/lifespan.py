@@ -16,6 +16,7 @@ import xarray as xr
 
 from ... import limits
 from ...arrays import Floats
+from ...data.deaths import deaths_in
 from ...data.text import label_text
 from ...errors import ModelError, warn
 from ...formulas.elapsed import TRUE_AGE
@@ -218,4 +219,5 @@ def _time_left(model: CompiledModel, request: Request) -> Quantity:
             expected = lived[:, step] + np.einsum("cij,cj->ci", onward[:, step], expected)
         return course.labelled(expected, rates, "life_expectancy")
 
-    return Quantity(compute, "log", [*course.notes, "Leaving the study area for good counts as death."])
+    apparent = [] if deaths_in(model.data) else ["Leaving the study area for good counts as death."]
+    return Quantity(compute, "log", [*course.notes, *apparent])

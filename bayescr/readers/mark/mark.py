@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -21,7 +22,6 @@ from ..tables import cell_values
 from ..tables.column import Column
 from ..tables.table import Table
 from .mark_header import Declared
-from .pairs import NOT_YET
 
 _COMMENT = re.compile(r"/\*.*?(\*/|\Z)", re.DOTALL)
 _DECLARATION = re.compile(r"\s*(proc (title|chmatrix)\b|[a-z ]+ group *= *[0-9]+ *;)", re.IGNORECASE)
@@ -73,23 +73,29 @@ def _tabulate(records: list[list[str]], origin: Origin, cure: str) -> Table:
     return Table([Column.of(np.array(cells, object)) for cells in zip(*records, strict=True)], origin)
 
 
-def statements(text: str, name: str) -> Statements:
-    """Split an .inp file at its semicolons, or by lines if it has none."""
+def split_statements(text: str, name: str) -> Iterator[tuple[int, str]]:
+    """Split an .inp file at its semicolons, or by lines if it has none. Each statement comes with its line."""
     text = without_comments(text, name)
+    next_line = 1
+    for statement in text.split(";") if ";" in text else text.splitlines(keepends=True):
+        body = statement.lstrip()
+        if body:
+            yield next_line + statement[: len(statement) - len(body)].count("\n"), body
+        next_line += statement.count("\n")
+
+
+def statements(text: str, name: str) -> Statements:
+    """The histories of an .inp file, and its declarations."""
     records: list[list[str]] = []
     lines = []
     declared = Declared()
     ignored_from = None
-    next_line = 1
-    for statement in text.split(";") if ";" in text else text.splitlines(keepends=True):
-        body = statement.lstrip()
-        line = next_line + statement[: len(statement) - len(body)].count("\n")
-        next_line += statement.count("\n")
+    for line, body in split_statements(text, name):
         if records and re.match(r"proc\s+chmatrix", body, re.IGNORECASE):
             raise DataError(f"{name}, line {line}: a second data set starts here. Put each in a file of its own.")
         if records and ignored_from is None and re.match(r"proc\s", body, re.IGNORECASE):
             ignored_from = line
-        if not body or ignored_from is not None:
+        if ignored_from is not None:
             continue
         if body[0].isdecimal() or not declared.take(body, Origin(name, np.array([line]))):
             records.append(body.split())
@@ -109,7 +115,7 @@ def read_inp(found: Statements, options: ReadOptions, notes: Notes) -> Rows:
     table = found.table
     declared = found.declared
     marks = cell_values.split_histories(table.columns[0], table, options)
-    _check_length(marks.index.shape[1], declared, table.origin, options, notes)
+    are_pairs = _are_pairs(marks.index.shape[1], declared, table.origin, options, notes)
     n_groups, names = _groups_and_covariates(table, declared, options, notes)
     if options.groups is not None and not isinstance(options.groups, int):
         labels = names_list(options.groups)
@@ -126,21 +132,25 @@ def read_inp(found: Statements, options: ReadOptions, notes: Notes) -> Rows:
     rows = Rows(marks, table.origin, covariates=pd.DataFrame(covariates, index=range(len(table))), notes=notes)
     rows = _by_group(rows, table.columns[1 : 1 + n_groups], labels, table, options)
     is_declared_live = declared.data_type is not None or "occasions" in declared.counts
+    if are_pairs:
+        return replace(rows, intervals=declared.intervals, states=declared.states, are_pairs=True)
     states = _declared_states(marks, declared, table.origin, options)
     return replace(rows, intervals=declared.intervals, states=states, may_be_pairs=not is_declared_live)
 
 
-def _check_length(length: int, declared: Declared, origin: Origin, options: ReadOptions, notes: Notes) -> None:
+def _are_pairs(length: int, declared: Declared, origin: Origin, options: ReadOptions, notes: Notes) -> bool:
+    """Whether the histories are live-dead pairs. Their length must agree with what the file declares."""
     pairs = declared.pairs(length)
-    if pairs is not None and options.layout != "live":
-        raise origin.error(f"it declares {pairs}, which MARK writes as live-dead pairs. {NOT_YET}")
-    if pairs is not None:
+    if pairs is not None and options.layout == "live":
         notes.doubts.append(f"The file declares {pairs}, but was read as live histories, as layout= says.")
-    elif declared.counts.get("occasions", length) != length:
+        return False
+    are_pairs = pairs is not None or options.layout == "live-dead"
+    if "occasions" in declared.counts and declared.counts["occasions"] * (1 + are_pairs) != length:
         raise origin.error(
             f"it declares occasions={declared.counts['occasions']}, but its histories have {length} characters. "
             "Correct the one or the other."
         )
+    return are_pairs
 
 
 def _declared_states(marks: Marks, declared: Declared, origin: Origin, options: ReadOptions) -> list[str] | None:

@@ -12,14 +12,15 @@ from ...errors import DataError
 _PAIRS = {
     "dead": "dead recoveries", "brownie": "dead recoveries", "both": "live and dead encounters",
     "known": "known fates", "barker": "Barker's live and dead encounters", "mslivedead": "live and dead encounters",
-    "rdbark": "Barker's live and dead encounters",
 }  # fmt: skip
-_NOT_HISTORIES = {"^nest": "nest survival", "occ": "occupancy", "mr$": "mark-resight", "^bto": "BTO ring recoveries"}
-_TABLES = {
-    "recovery matrix": "dead recoveries, as a recovery matrix",
-    "nest survival": "nest survival",
-    "known fate": "known fates, as a table of counts",
+_NOT_HISTORIES = {
+    "^nest": "nest survival",
+    "occ": "occupancy",
+    "mr$": "mark-resight",
+    "^bto": "BTO ring recoveries",
+    "^rdbark": "Barker's robust design",
 }
+_TABLES = {"nest survival": "nest survival"}
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?"
 _COUNTS = ("occasions", "groups", "icovar", "strata")
 

@@ -1,18 +1,59 @@
-"""Notice MARK's live-dead pairs, which look like live histories of twice the length."""
+"""Read MARK's live-dead pairs, and notice them where they were taken for live histories of twice the length."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
+from ...data.calendar import as_labels
 from ...data.codes import first_captures, last_captures
+from ...data.deaths import LIVE_DEAD, from_pairs
 from ...data.events import is_encounter
-from ...data.study import Study
+from ...data.from_rows import Rows, assemble
+from ...data.study import Study, with_events
+from ...data.text import natural_order
+from ..options import ReadOptions
 
-NOT_YET = "No model here takes deaths yet, and as live histories these would give wrong results. Analyse them in MARK."
 _FEWEST_ANIMALS = {2: 20, 4: 12}  # by the length of the histories; with fewer, live ones may look so by chance
 _FEWEST_IN_LONG_HISTORIES = 6
 _FEWEST_MARKED_LATER = 10
 _SLIPS = 0.02  # the share of animals that may break a rule, as a few do in real files
+
+
+def read_pairs(rows: Rows, options: ReadOptions) -> Study:
+    """The study with one more occasion than it has pairs, at which the last interval ends."""
+    options.refuse(("periods", "unknown"), "live-dead pairs")
+    if rows.periods is not None:
+        raise rows.origin.error("live-dead pairs have no primary periods. Read one file, with one row of headings.")
+    marks, events = from_pairs(rows.marks, rows.origin)
+    n_pairs = marks.index.shape[1] - 1
+    intervals = rows.intervals if options.intervals is None else options.intervals
+    if intervals is not None and np.size(intervals) != n_pairs:
+        raise rows.origin.error(f"each of the {n_pairs} pairs has an interval, so intervals= needs {n_pairs} lengths.")
+    live_marks = {rows.marks.texts[index] for index in np.unique(rows.marks.index[:, 0::2])}
+    states = options.states or rows.states or natural_order(live_marks - {"0"})
+    fields = assemble(
+        replace(rows, marks=marks, times=None, intervals=None),
+        states=[*states, *(event.symbol for event in events)],
+        times=_with_an_end(options.times, n_pairs),
+        intervals=intervals,
+        drop_unseen=bool(options.drop_unseen),
+    )
+    data = with_events(Study(**fields), events)
+    ending = f"The {n_pairs} pairs were read as {n_pairs + 1} occasions. A death stands on the occasion after it."
+    return replace(data, kind=LIVE_DEAD, notes=(*data.notes, ending))
+
+
+def _with_an_end(times: Sequence[object] | None, n_pairs: int) -> Sequence[object] | None:
+    """Labels for the pairs alone get one more, for the end of the last interval."""
+    if times is None or len(times) != n_pairs:
+        return times
+    labels = as_labels(list(times))
+    if isinstance(labels[-1], int) and len(labels) > 1:
+        return [*labels, 2 * labels[-1] - int(labels[-2])]
+    return [*labels, "end"]
 
 
 def pairs_doubt(data: Study) -> str | None:

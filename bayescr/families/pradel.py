@@ -1,0 +1,116 @@
+"""Survival with recruitment, growth or seniority (Pradel 1996)."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import numpy as np
+
+from ..arguments import require_one_of
+from ..captures import Captures
+from ..data.study import Study
+from ..data.summaries import Encounters
+from ..errors import ModelError
+from ..formulas import recruitment
+from ..formulas.links import LOG
+from ..hmm.life import Life
+from ..hmm.roles import Role
+from ..hmm.setup import Setup, Spec
+from ..maximum_likelihood import MaximumLikelihood
+from ..model import Model
+from .stopover import live_one_period
+
+
+class Pradel(Model):
+    """An open population in which the animals present give rise to the next recruits.
+
+    It is `JollySeber` with the shares that enter worked out from phi and one of three rates. Each rate is per unit of
+    time, and a result has all three.
+
+    Parameters
+    ----------
+    data : Captures
+    phi, p : default "~ 1"
+        Over ``time`` and ``mixture``.
+    f : default "~ 1"
+        Recruits for each animal present, with the log link.
+    growth : optional
+        In place of f: phi + f, with the log link.
+    seniority : optional
+        In place of f: the share of the animals present that were there before, phi / growth.
+    parents : {"released", "all"}, optional
+        Which animals give rise to recruits, if some were lost on capture. The default is those released, as in Pradel
+        (1996); "all" is as in Link and Barker (2005).
+    **options
+        See `Model`.
+
+    Examples
+    --------
+    >>> import bayescr as cr
+    >>> result = cr.Pradel(cr.datasets.load("simulated_weights")).mle()
+    >>> bool(abs(result.estimates["growth"] - result.estimates["phi"] - result.estimates["f"]) < 1e-12)
+    True
+    """
+
+    def __init__(
+        self,
+        data: Captures,
+        *,
+        phi: Spec = None,
+        p: Spec = None,
+        f: Spec = None,
+        growth: Spec = None,
+        seniority: Spec = None,
+        parents: str | None = None,
+        **options: object,
+    ) -> None:
+        rates = {"f": f, "growth": growth, "seniority": seniority}
+        super().__init__(data, {"phi": phi, "p": p, **rates, "parents": parents}, options)
+
+    def declare(self, setup: Setup, **given: Any) -> None:
+        if len(setup.states) > 1 or setup.data.n_occasions < 2:
+            raise ModelError("Pradel is for one state and several occasions. Use JollySeber, or data.pool_states().")
+        forms = [name for name in recruitment.FORMS if given[name] is not None] or ["f"]
+        if len(forms) > 1:
+            raise ModelError("Give one of f, growth and seniority, since each follows from the others and phi.")
+        (form,), between = forms, [setup.intervals(), setup.mixture]
+        setup.classes()
+        setup.shares("alpha", None, [setup.state], "~ state", role=Role.FIRST_STATE)
+        phi = setup.probability("phi", given["phi"], between, role=Role.SURVIVAL)
+        setup.movement(None, [])
+        p = setup.probability("p", given["p"], [setup.occasions(), setup.mixture], role=Role.DETECTION)
+        if phi.formula.individual:
+            raise ModelError(
+                "In Pradel, (1|id) is for p. With each animal's own survival, growth would have no meaning."
+            )
+        for name, words in recruitment.FORMS.items():
+            setup.roles.declare(name, Role.GROWTH if name == "growth" else Role.OTHER, words)
+        if form == "seniority":
+            rate = setup.probability(form, given[form], between, words=recruitment.FORMS[form])
+            del setup.tables[form]
+        else:
+            rate = setup.number(form, given[form], LOG, between)
+        if any(cells.blank.any() for cells in (phi, rate, p)):
+            raise ModelError("In Pradel, a covariate that changes must be known on every occasion. Fill in the blanks.")
+        require_one_of("parents", given["parents"], [None, "released", "all"])
+        setup.roles.declare("beta", Role.ARRIVAL)
+        timing = setup.occasions(), setup.calendar.intervals
+        entry = recruitment.Entry(
+            phi, rate, p, *timing, _shares_lost(setup.data), lost_are_parents=given["parents"] == "all"
+        )
+        setup.tables["beta"] = entry
+        setup.derived += [*recruitment.other_forms(phi, rate), entry]
+
+    def live(self, life: Life) -> None:
+        life.weigh("pi")
+        live_one_period(life, 0, None)
+
+    def mle(self, *, conditional: bool = True, **options: Any) -> MaximumLikelihood[Self]:
+        """As `Model.mle`, but conditional on being seen, as Pradel's likelihood is."""
+        return super().mle(conditional=conditional, **options)
+
+
+def _shares_lost(data: Study) -> np.ndarray:
+    """Of the animals caught on each occasion."""
+    encounters = Encounters.of_data(data)
+    return encounters.table(encounters.is_loss).sum(axis=1) / np.maximum(encounters.table().sum(axis=1), 1)
