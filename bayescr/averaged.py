@@ -19,7 +19,7 @@ from .predicting import Names, Predicting
 
 @interruptible_methods
 class Average(Predicting):
-    """The result of `bayescr.average`. It predicts and plots as a single fit does.
+    """The result of `bayescr.average`. It predicts, and plots a parameter, as a single fit does.
 
     An average of posteriors has draws from each. One of maxima has weighted estimates, with unconditional errors.
 

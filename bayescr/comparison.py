@@ -102,6 +102,10 @@ def average(
     named = with_one_c_hat(_named_estimates(fits), c_hat)
     are_posteriors = isinstance(next(iter(named.values())), Posterior)
     require_comparable(named)
+    if len({fit.model.data.intervals for fit in named.values()}) > 1:
+        raise ModelError(
+            "These fits have different intervals, so their survival is per different units. Read the data once."
+        )
     if weights is None:
         shares = ranking(named, ic or ("loo" if are_posteriors else "aicc"))["weight"]
     else:

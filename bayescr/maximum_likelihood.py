@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
+from typing import NoReturn
 
 import pandas as pd
 import xarray as xr
@@ -16,6 +17,7 @@ from .analysis.maximum.maximum import Maximum
 from .analysis.maximum.score import ScoreTest, score_test
 from .analysis.redundancy.identifiability import Identifiability
 from .arguments import Seed
+from .errors import ModelError
 from .inference.objective import Optimum
 from .interrupts import interruptible_methods
 from .parallel.tasks import ExecutorOption
@@ -193,6 +195,10 @@ class MaximumLikelihood(Result[AnyModel, Maximum]):
     ) -> GoodnessOfFit:
         """Pearson's chi-squared on the sufficient statistics, against its values in data simulated and refitted."""
         return goodness_of_fit(self._estimates, replicates, random_seed, executor)
+
+    def forecast(self, *_: object, **__: object) -> NoReturn:
+        """A forecast needs draws of abundance, so this only says to use `Model.fit`."""
+        raise ModelError("A forecast carries the uncertainty in draws of abundance. Use model.fit().forecast(...).")
 
     def save(self, path: str | Path) -> None:
         """Write the estimates, data and model to one NetCDF file, for `bayescr.load`."""

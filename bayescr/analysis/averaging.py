@@ -10,18 +10,20 @@ import pandas as pd
 import xarray as xr
 
 from ..arguments import Seed
-from ..errors import listing, quietly, warn
+from ..errors import ModelError, listing, quietly, warn
 from ..inference.compiled import CompiledModel
 from ..inference.values import DRAW_DIMS
 from .maximum.maximum import Maximum
+from .maximum.uncertainty import ON_A_BOUNDARY
 from .posterior.posterior import Posterior
 from .predictions.observed import Observed
 from .predictions.request import Request
 from .predictions.values import prediction
-from .quantity import CAUGHT, POINT, Points, QuantityOf, notes_of, with_errors, with_notes, without_errors
+from .quantity import CAUGHT, POINT, Points, Quantity, QuantityOf, notes_of, with_errors, with_notes, without_errors
 from .result_tables import abundance_with_errors
 from .tables import cell_names
 
+_SOME_WEIGHT = 0.025
 _NEGLIGIBLE = 1e-12  # a weight
 
 
@@ -41,6 +43,16 @@ class Averaging:
     def estimate(self, quantity_of: QuantityOf) -> xr.DataArray:
         raise NotImplementedError
 
+    def _of_each(self, quantity_of: QuantityOf) -> dict[CompiledModel, Quantity]:
+        quantities = {}
+        for name, fit in self.fits.items():
+            try:
+                quantities[fit.model] = quantity_of(fit.model)
+            except ModelError as error:
+                cure = " Give every model the same covariates= and initial_age=." * ("cannot vary" in str(error))
+                raise ModelError(f"In the model {name!r}: {error}{cure}") from None
+        return quantities
+
     def abundance(self, by: str | Sequence[str]) -> xr.DataArray:
         raise NotImplementedError
 
@@ -58,7 +70,11 @@ class Averaging:
 def _shared_notes(parts: Sequence[xr.DataArray]) -> list[str]:
     """That one of the models lacks a variable is the point of averaging, and needs no note."""
     notes = dict.fromkeys(note for part in parts for note in notes_of(part))
-    return [note for note in notes if "in this model" not in note and "cannot be estimated" not in note]
+    return [
+        note
+        for note in notes
+        if "in this model" not in note and "cannot be estimated" not in note and ON_A_BOUNDARY not in note
+    ]
 
 
 class MixedPosteriors(Averaging):
@@ -87,7 +103,8 @@ class MixedPosteriors(Averaging):
         return with_notes(mixed.drop_attrs(), _shared_notes(parts))
 
     def estimate(self, quantity_of: QuantityOf) -> xr.DataArray:
-        mixed = self._mixed(lambda fit: fit.estimate(quantity_of), np.nan)
+        quantities = self._of_each(quantity_of)
+        mixed = self._mixed(lambda fit: fit.estimate(quantities.__getitem__), np.nan)
         return mixed.where(mixed.notnull().all(DRAW_DIMS))  # a cell that one model lacks has no average
 
     def abundance(self, by: str | Sequence[str]) -> xr.DataArray:
@@ -136,13 +153,19 @@ class WeightedMaxima(Averaging):
         return [message]
 
     def estimate(self, quantity_of: QuantityOf) -> xr.DataArray:
-        quantities = [quantity_of(fit.model) for fit in self.fits.values()]
+        of_model = self._of_each(quantity_of)
+        quantities = [of_model[fit.model] for fit in self.fits.values()]
         parts, exists = [], xr.DataArray(True)
         for fit, quantity in zip(self.fits.values(), quantities, strict=True):
             with quietly():
                 parts.append(fit.uncertainty.of_quantity(quantity))
             exists = exists & quantity.compute(Points(fit.theta)).isel({POINT: 0}).notnull().reset_coords(drop=True)
         averaged = self._averaged([_blanked(part, exists) for part in parts], quantities[0].link)
+        on_a_boundary = [any(ON_A_BOUNDARY in note for note in notes_of(part)) for part in parts]
+        if (share := self.weights @ on_a_boundary) > _SOME_WEIGHT:
+            message = f"In models with {share:.0%} of the weight this {ON_A_BOUNDARY}, so its error is too small."
+            warn(message)
+            averaged = with_notes(averaged, [message])
         if (unknown := averaged.isnull() & exists).any():
             names = np.array(cell_names(averaged))[unknown.transpose(*averaged.dims).values.ravel()]
             warn(f"None of the models can estimate {listing(names, 6)}, which is NaN.")
@@ -158,7 +181,19 @@ class WeightedMaxima(Averaging):
         seen = {CAUGHT: fits[0].model.data.n_animals}
         sizes = [fit.total.assign_coords(seen).rename("N") for fit in fits]
         errors = [fit.standard_errors[fit.total.name] for fit in fits]
-        return self._averaged([with_errors(*pair, "log") for pair in zip(sizes, errors, strict=True)], "log")
+        found = self._averaged([with_errors(*pair, "log") for pair in zip(sizes, errors, strict=True)], "log")
+        unbounded = [
+            name
+            for (name, fit), weight in zip(self.fits.items(), self.weights, strict=True)
+            if weight > _SOME_WEIGHT and np.isinf(fit.profile(str(fit.total.name))["upper"]).any()
+        ]
+        if not unbounded:
+            return found
+        message = (
+            f"In {listing(unbounded)}, the data put no upper bound on N. So the average has none that can be trusted."
+        )
+        warn(message)
+        return with_notes(found, [message])
 
 
 def _blanked(part: xr.DataArray, exists: xr.DataArray) -> xr.DataArray:

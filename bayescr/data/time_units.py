@@ -8,8 +8,9 @@ UNIT_NOTE = "Survival between"  # saved fits hold notes that start so
 
 
 def unit_of(notes: Iterable[str], parameter: str) -> str | None:
-    """The unit of time of one parameter, such as "year", if the data were read with one."""
-    return next((note.partition(" is per ")[2].removesuffix(".") for note in unit_notes(notes, [parameter])), None)
+    """The unit of time of one parameter, such as "year", if the data were read with one that has a name."""
+    units = [note.partition(" is per ")[2].removesuffix(".") for note in unit_notes(notes, [parameter])]
+    return next((unit for unit in units if not unit.startswith("1 of")), None)
 
 
 def unit_notes(notes: Iterable[str], parameters: Iterable[str] = ("phi", "s")) -> list[str]:

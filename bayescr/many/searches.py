@@ -200,7 +200,8 @@ class _Space:
                 self.costs[point] = math.inf
                 return math.inf
             with quietly():
-                compare([next(iter(self.fits.values())), fit], self._ic)  # refuses criteria that cannot be compared
+                first = dict([next(iter(self.fits.items()))])
+                compare(first | {name_of(changes): fit}, self._ic)  # refuses criteria that cannot be compared
         return self.costs[point]
 
     def neighbours(self, point: tuple[int, ...]) -> list[tuple[int, ...]]:

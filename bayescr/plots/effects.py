@@ -73,14 +73,14 @@ class _Subject:
         return against
 
     def usual_series(self, against: str | None) -> list[str]:
-        """The dimensions that each get a series: all the others, or beside a covariate only kinds of animal."""
+        """The dimensions that each get a series: all but those of time, or beside a covariate only kinds of animal."""
         if against in self.covariates:
             own = self.covariates[against]
             behind = {axis.name for axis in own.axes_behind(against)} if against not in self.measured else set()
             kinds = [dim for dim in self.modelled if dim == "state" or self.model.setup.variables.is_group(dim)]
             levels = [name for name in self.measured if isinstance(self.covariates[name].sample(name).values, Factor)]
             return [dim for dim in (*kinds, *levels) if dim not in behind and not own.is_grouping(dim)]
-        return self.modelled
+        return [dim for dim in self.modelled if against == "time" or dim not in ("time", "period", "cohort")]
 
 
 def plot_parameter(source: Source, request: Request, against: str | None, ax: Axes | None) -> Axes:

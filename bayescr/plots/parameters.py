@@ -15,7 +15,7 @@ from ..analysis.predictions.request import Request
 from ..analysis.predictions.values import prediction
 from ..analysis.quantity import Quantity, sample_dims, without_errors
 from ..analysis.tidying import bands_of, statistics_of
-from ..errors import ModelError, choices, listing
+from ..errors import ModelError, choices, listing, quietly
 from ..hmm.roles import Role
 from ..inference.compiled import CompiledModel
 from . import style
@@ -75,7 +75,8 @@ def plot_retention(fit: Estimates, ax: Axes | None) -> Axes:
         phi = phi.isel(dict.fromkeys(along, step)).drop_vars(along)
         return (phi**power * (step + 1 < stays)).cumprod("step", skipna=False).pad(step=(1, 0), constant_values=1)
 
-    since = f"occasions since {'arrival' if model.has_population else 'release'}{' on the first' * ('time' in sizes)}"
+    from_the_first = "time" in sizes or bool(np.ptp(gaps.values))
+    since = f"occasions since {'arrival' if model.has_population else 'release'}{' on the first' * from_the_first}"
     x = XAxis.of_levels("step", range(n_steps + 1), since, joined=True)
     return _curves(fit, name, staying, x, "share still present", ax)
 
@@ -84,7 +85,8 @@ def plot_transitions(fit: Estimates, ax: Axes | None, where: Mapping[str, object
     if len(fit.model.setup.states) < 2:
         raise ModelError("There is one state, so there are no transitions.")
     name = fit.model.setup.roles[Role.MOVEMENT]
-    psi = without_errors(fit.estimate(lambda model: _in_each_cell(model, name)))
+    with quietly():  # it shows no intervals, and a cell that cannot be estimated is blank
+        psi = without_errors(fit.estimate(lambda model: _in_each_cell(model, name)))
     centre = "posterior mean" if sample_dims(psi) else "estimate"
     psi = psi.mean(sample_dims(psi), skipna=False)
     for dim, label in where.items():

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from ..analysis.checks.checks import CheckResult
 from ..analysis.classical.verdicts import LEVEL, Tests
@@ -20,11 +21,15 @@ from ..analysis.quantity import notes_of
 from ..analysis.result_tables import abundance_with_errors
 from ..analysis.tidying import bands_of, statistics_of
 from ..data.deaths import deaths_in
+from ..data.expressions import Factor
+from ..data.text import label_text
 from ..data.time_units import unit_of
 from ..errors import listing
+from ..formulas.elapsed import TRUE_AGE
 from ..hmm.roles import Role
 from ..inference.compiled import CompiledModel
 
+_MOST_KINDS = 500
 _MOST_NAMED = 6  # groups or states, in one sentence
 
 Fitted = Posterior | Maximum
@@ -94,28 +99,55 @@ def _change(row: pd.Series) -> str:
     return f"{sentence}, and the probability of a decline is {words}."
 
 
+def _kinds_of_animal(model: CompiledModel, name: str) -> tuple[str, ...]:
+    """The groups, states, classes and ages by which a parameter differs."""
+    observed = Observed(model, name)
+    read = {
+        axis.name for variable in observed.variables if variable != TRUE_AGE for axis in observed.axes_behind(variable)
+    }
+    kinds = [
+        dim for dim in observed.factors if dim in read - {"time", "period", "cohort"} and not observed.is_grouping(dim)
+    ]
+    measured = [variable for variable in observed.variables if observed.is_of_the_animal(variable)]
+    kinds += [variable for variable in measured if isinstance(observed.sample(variable).values, Factor)]
+    kinds += [TRUE_AGE] * (TRUE_AGE in observed.variables)
+    return tuple(kinds) if np.prod([len(observed.levels(kind)) for kind in kinds]) <= _MOST_KINDS else ()
+
+
+def _by_kind(bands: xr.DataArray) -> list[str]:
+    """Each distinct value, with the animals that have it; or the lowest and the highest, if there are many."""
+    dims = [str(dim) for dim in bands.dims[1:]]
+    alike: dict[float, list[xr.DataArray]] = {}
+    for place in np.ndindex(bands.shape[1:]):
+        own = bands[(slice(None), *place)]
+        if np.isfinite(own.values[0]):
+            alike.setdefault(round(float(own.values[0]), 9), []).append(own)
+
+    def phrase(cells: list[xr.DataArray]) -> str:
+        who = []
+        for dim in dims:
+            labels = list(dict.fromkeys(label_text(cell[dim].item()) for cell in cells))
+            if len(labels) < bands.sizes[dim]:
+                span = (
+                    f"{labels[0]} to {labels[-1]}" if len(labels) > 2 and dim in ("age", TRUE_AGE) else listing(labels)
+                )
+                who.append(f"{'age' if dim == TRUE_AGE else dim} {span}")
+        value = _with_interval(cells[0].values, ".2f" if cells[0].values[2] < 0.985 else ".4f")
+        return f"{value} for {' and '.join(who)}" if who else value
+
+    if len(alike) <= _MOST_NAMED:
+        return [phrase(cells) for cells in alike.values()]
+    return [f"from {phrase(alike[min(alike)])}, to {phrase(alike[max(alike)])}"]
+
+
 def _survival(fit: Fitted) -> list[str]:
     model = fit.model
     role = Role.SURVIVAL_BETWEEN_PERIODS if len(model.data.periods) > 1 else Role.SURVIVAL
     cells = model.estimated_in(role)
     if cells is None:
         return []
-    observed = Observed(model, cells.name)
-    kinds = [
-        dim for dim, axis in observed.factors.items() if dim in ("state", "age", "mixture") or axis.rows is not None
-    ]
-    is_few = np.prod([len(observed.factors[dim]) for dim in kinds]) <= _MOST_NAMED
-    by = tuple(dim for dim in kinds if dim not in cells.dims_for_fixing) if is_few else ()
-    values = fit.estimate(partial(prediction, request=Request(cells.name, by=by)))
-    bands = bands_of(statistics_of(values))
-    phrases = []
-    for place in np.ndindex(bands.shape[1:]):
-        own = bands[(slice(None), *place)]
-        who = " and ".join(f"{dim} {own[dim].item()}" for dim in bands.dims[1:])
-        if np.isfinite(own.values[0]):
-            phrases.append(
-                _with_interval(own.values, ".2f" if own.values[2] < 0.985 else ".4f") + f" for {who}" * bool(who)
-            )
+    values = fit.estimate(partial(prediction, request=Request(cells.name, by=_kinds_of_animal(model, cells.name))))
+    phrases = _by_kind(bands_of(statistics_of(values)))
     if not phrases:
         return ["Typical survival cannot be estimated, since some of its cells are confounded. See the estimates."]
     series = Series.of(model)

@@ -89,6 +89,11 @@ def test_a_fault_is_named_and_its_cure_finds_the_truth(fault, test):
     assert abs(found["estimate"] - 0.8) < 4 * found["se"]
 
 
+def test_a_measurement_makes_no_groups():
+    with pytest.raises(cr.DataError, match="is a measurement"):
+        cr.datasets.load("simulated_weights").tests(by="weight")
+
+
 @pytest.mark.parametrize(
     ("data", "message"),
     [

@@ -127,6 +127,12 @@ def test_n_and_abundance_are_averaged_too(birds):
     assert averaged.summary().loc["N", "2.5%"] > birds.n_animals
 
 
+def test_an_average_refuses_different_units_of_time():
+    results = [mle(cr.CJS(cr.Captures.from_histories(["110", "101", "100"], intervals=[gap, gap]))) for gap in (1, 7)]
+    with pytest.raises(cr.ModelError, match="different intervals"):
+        cr.average(results)
+
+
 def test_posteriors_without_n_are_mixed_by_weight(birds):
     fits = {phi: fit(cr.CJS(birds, phi=phi), draws=100, tune=100) for phi in ("~ 1", "~ sex")}
     gap = cr.average(fits, weights={"~ 1": 0.25, "~ sex": 0.75}).predict("phi", by="sex").diff("sex")

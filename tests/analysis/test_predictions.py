@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from cases import CASES, design_model, random_theta
-from helpers import fit, mle, simulated
+from helpers import fit, mle, simulated, unwarned
 from scipy import integrate
 from scipy.special import expit, logit
 
@@ -77,6 +77,8 @@ def test_a_table_of_values_goes_row_by_row(maximum):
     table = cr.table(maximum.predict("phi", rows))
     one_by_one = [maximum.predict("phi", sex=row.sex, weight=row.weight).item() for row in rows.itertuples()]
     assert table["estimate"].tolist() == pytest.approx(one_by_one) and table["tag"].tolist() == ["a", "b"]
+    with pytest.raises(cr.ModelError, match="Did you mean 'weight'"):
+        maximum.predict("phi", rows.rename(columns={"weight": "wieght"}))
 
 
 def test_outside_the_range_it_warns(maximum):
@@ -89,6 +91,8 @@ def test_outside_the_range_it_warns(maximum):
     [
         ("phy", {}, "Did you mean 'phi'"),
         ("phi", {"wieght": 20}, "Did you mean 'weight'"),
+        ("phi", {"Weight": 20}, "Did you mean 'weight'"),
+        ("phi", {"weight": slice(1, 2)}, "one value or a list"),
         ("phi", {"sex": "x"}, "no level 'x'"),
         ("phi", {"time": 1999}, "no level '1999'"),
         ("phi", {"weight": "heavy"}, "finite numbers"),
@@ -112,6 +116,42 @@ def test_what_the_data_cannot_give_is_nan(birds):
     in_floods = aliased.estimates["phi"].sel(time=[2012, 2013]).mean().item()
     assert aliased.predict("phi", flood=1).item() == pytest.approx(in_floods)
     assert aliased.model.update(phi="~ time").mle().predict("phi", flood=1).item() == pytest.approx(in_floods, abs=1e-5)
+
+
+def test_every_age_is_averaged_over_the_same_years(birds):
+    """Old animals occur only in late years, whose survival must not pass for that of their age."""
+    result = cr.CJS(birds, phi="~ time + I(age == 0)").mle()
+    by_age = result.predict("phi", by="age").values
+    assert by_age[1:] == pytest.approx([by_age[1]] * 6) and by_age[0] != pytest.approx(by_age[1])
+    assert result.life_expectancy(age=1).item() == pytest.approx(-1 / np.log(by_age[1]))
+    with pytest.warns(cr.FitWarning, match="averaged over different ones"):
+        cr.CJS(birds, phi="~ time * I(age == 0)").mle().predict("phi", age=[0, 1])
+
+
+@pytest.mark.parametrize("form", ["table", "column", "column of 0 and 1"])
+def test_an_animal_starts_at_the_age_at_which_it_was_marked(birds, form):
+    rows, older = birds.to_frame(), 1 if form == "column of 0 and 1" else 2
+    rows["marked_at"] = older * (rows["sex"] == "m")
+    table = {"sex": ["f", "m"], "marked_at": [0, older]} if form == "table" else None
+    data = cr.Captures.from_histories(rows["ch"], covariates=rows[["sex" if table else "marked_at"]])
+    result = cr.CJS(data, phi="~ cut(TrueAge, [1])", initial_age="marked_at", covariates=table).mle()
+    young, adult = result.predict("phi", TrueAge=[0, 1]).values
+    who = "sex" if table else "marked_at"
+    assert result.predict("phi", by=who).values == pytest.approx([young, adult])
+    assert result.predict("phi", marked_at=older).item() == pytest.approx(adult)
+    assert result.survival(2, by=who).values == pytest.approx([young * adult, adult**2])
+    assert result.survival(2, marked_at=0, age=1).item() == pytest.approx(adult**2)
+    assert result.survival(2, TrueAge=[0, 3]).values == pytest.approx([young * adult, adult**2])
+
+
+def test_what_rests_on_a_boundary_says_so():
+    data = cr.Captures.from_histories(["110", "111", "100"], [6, 3, 0])
+    result = cr.CJS(data, phi="~ time", p=1).mle()
+    with pytest.warns(cr.FitWarning, match=r"phi\[1\] rests on an estimate of 0 or 1"):
+        result.predict("phi", by="time")
+    with unwarned():
+        assert result.contrast("phi", time=[1, 2])["p"].isna().all()
+    assert result.predict("phi", time=2)["se"] == pytest.approx((2 / 9 / 9) ** 0.5, rel=1e-3)
 
 
 def test_shares_at_another_value_still_sum_to_one():

@@ -87,6 +87,12 @@ def test_the_report_opens_with_the_answer_and_ends_with_the_methods(kind, reques
     assert f"bayescr {cr.__version__}" in methods and ("Hoffman and Gelman (2014)" in methods) == (kind == "dated")
 
 
+def test_the_answer_gives_survival_at_every_age(maximum, tmp_path):
+    cr.CJS(maximum.model.data, phi="~ I(age == 0)").mle().report(tmp_path / "report.html")
+    opening = (tmp_path / "report.html").read_text(encoding="utf-8").split("<h2")[0]
+    assert "for age 0; " in opening and "for age 1 to 6." in opening
+
+
 def test_a_saved_maximum_is_the_same(maximum, tmp_path):
     inflated = maximum.with_c_hat(1.5)
     inflated.save(tmp_path / "fit.nc")

@@ -22,6 +22,7 @@ from .contingency import Outcome
 
 LEVEL = 0.05
 _OVERALL, _ALL = "overall", "all"
+_MOST_LEVELS = 10  # of a column of numbers that is taken for groups
 _TOO_DISPERSED = 3  # a c-hat past which the structure of the model is wrong (Lebreton et al. 1992)
 
 
@@ -129,6 +130,11 @@ def _groups(data: Study, columns: list[str]) -> Iterator[tuple[str, Flags]]:
     for name in columns:
         if name not in frame:
             raise DataError(f"by= names {name!r}, which is not a column of the data. {choices(name, frame)}")
+        if name not in data.groups and frame[name].dtype.kind in "fi" and frame[name].nunique() > _MOST_LEVELS:
+            raise DataError(
+                f"{name!r} is a measurement, and groups of one value each are too small to fail any test. Sort it "
+                "into a few classes first."
+            )
         if frame[name].isna().any():
             raise data.origin.error(
                 f"{name!r} is missing, so the animal is in no group.", np.flatnonzero(frame[name].isna())

@@ -84,7 +84,7 @@ class _Expecting:
 def expectation(model: CompiledModel, what: str, by: str | None) -> Quantity:
     """One of MARK's derived values, for each group or in total."""
     require_one_of("what", what, _NAMES)
-    require_open(model, "expected births")
+    require_open(model, "expected births or changing abundance")
     axis = model.strata.group_axis
     require_one_of("by", by, [None, *([axis.name] if axis else [])])
     series, expecting = Series.of(model), _Expecting(model)

@@ -8,10 +8,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ... import limits
 from ...arguments import Seed, require_count, require_room
+from ...data.calendar import Calendar
 from ...errors import ModelError, warn
 from ...hmm.roles import SURVIVALS
 from ..posterior.posterior import Posterior
@@ -19,6 +21,7 @@ from ..quantity import with_notes
 from .series import Series, require_open, splits
 
 _FEWEST_INTERVALS = 3
+_FIRST_YEAR = 1800
 _UNEVEN = 5  # the longest interval over the shortest
 _FOR_NO_ANIMALS = 0.5  # stands in for a count of 0, which has no log
 
@@ -54,7 +57,7 @@ def forecast(
     counts = np.round(np.exp(np.minimum(future, np.log(limits.ANIMALS)))).astype(np.int64)
 
     template = past.isel({dim: 0}, drop=True)
-    coords = {**template.coords, dim: _later_labels(series, length, steps)}
+    coords = {**template.coords, dim: _later_labels(series, model.data.calendar, length, steps)}
     found = xr.DataArray(counts, coords, (*template.dims, dim), "forecast", {"step": length})
     return with_notes(found, _assumptions(series, length, kept))
 
@@ -70,9 +73,14 @@ def _walk(changes: np.ndarray, gaps: np.ndarray, length: float, steps: int, rand
     return rng.normal(drift * length, np.sqrt(variance * length), (*shape[:-1], steps)).cumsum(axis=-1)
 
 
-def _later_labels(series: Series, length: float, steps: int) -> list[int] | list[str]:
-    """Years go on as years."""
+def _later_labels(series: Series, calendar: Calendar, length: float, steps: int) -> list[int] | list[str]:
+    """Years go on as years, and dates as dates."""
     labels = series.labels
+    began = np.array(calendar.occasion_labels)[calendar.starts][series.places] if series.dim == "period" else labels
+    days = pd.to_datetime([str(label) for label in began], format="%Y-%m-%d", errors="coerce")
+    if not days.hasnans and not (isinstance(labels[0], int) and labels[0] > _FIRST_YEAR):
+        per_step = (days[-1] - days[0]).days / series.intervals.sum() * length
+        return [str(np.datetime64(days[-1].date()) + round(per_step * step)) for step in range(1, steps + 1)]
     if all(isinstance(label, int) for label in labels):
         per_unit = np.diff(labels) / series.intervals
         stride = per_unit[0] * length

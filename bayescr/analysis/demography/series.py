@@ -10,7 +10,7 @@ import numpy as np
 from ...arguments import names_list
 from ...arrays import Floats
 from ...data.text import label_text
-from ...errors import ModelError, choices
+from ...errors import ModelError, listing
 from ...hmm.roles import Role
 from ...inference.compiled import CompiledModel
 
@@ -34,7 +34,7 @@ class Series(NamedTuple):
         """Where a label stands that the user gave."""
         texts = [label_text(own) for own in self.labels]
         if label_text(label) not in texts:
-            raise ModelError(f"{argument}={label!r} is no {self.dim} of the study. {choices(label, texts)}")
+            raise ModelError(f"{argument}={label!r} is no {self.dim} of the study, which has {listing(texts, 30)}.")
         return texts.index(label_text(label))
 
     def between(self, start: object, end: object) -> Series:

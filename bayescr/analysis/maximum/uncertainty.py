@@ -23,6 +23,9 @@ from .estimability import EXACT_MOVING, EXACT_STEP, expected_tallies
 from .wald import DeltaMethod
 
 _CHANCES = 400  # draws
+_MOVED = 0.02
+_LEFT_OUT = "They are NaN, and have no row in a table."
+ON_A_BOUNDARY = "rests on an estimate of 0 or 1"
 
 
 class Uncertainty:
@@ -68,7 +71,7 @@ class Uncertainty:
         if not is_arbitrary.any():
             return values
         names = np.array(cell_names(values))[is_arbitrary.ravel()]
-        message = f"These cannot be estimated, and are NaN, because other values fit as well: {listing(names, 8)}."
+        message = f"These cannot be estimated, since other values fit as well: {listing(names, 8)}. {_LEFT_OUT}"
         warn(message)
         return with_notes(values.where(~is_arbitrary), [message])
 
@@ -80,7 +83,26 @@ class Uncertainty:
         if quantity.counts_animals:
             theta = np.repeat(self._theta[None], _CHANCES, axis=0)
             variance = variance + quantity.compute(Points(theta, self._missed_by_chance)).var(POINT, ddof=1)
-        return with_notes(with_errors(values, variance**0.5, quantity.link), quantity.notes)
+        found = with_errors(values, variance**0.5, quantity.link)
+        return with_notes(found, [*quantity.notes, *self._boundary_notes(quantity, values)])
+
+    def _boundary_notes(self, quantity: Quantity, values: xr.DataArray) -> list[str]:
+        """The delta method takes an estimate on a boundary to be certain. Find the values that would move with it."""
+        level = self._delta.level_directions
+        if not len(level):
+            return []
+        inward = self._theta - level.T @ (level @ (self._theta - self._model.parameters.centre))
+        moved = self._at(quantity, inward[None]).isel({POINT: 0}).transpose(*values.dims).values
+        with np.errstate(invalid="ignore"):
+            moves = np.abs(moved - values.values) > _MOVED * np.maximum(np.abs(values.values), 1)
+        if not moves.any():
+            return []
+        message = (
+            f"{listing(np.array(cell_names(values))[moves.ravel()], 6)} {ON_A_BOUNDARY}, so its error and interval are "
+            "too small. Use profile() for a cell, or fit()."
+        )
+        warn(message)
+        return [message]
 
     def of_count(self, values: xr.DataArray, compute: FromTallies[xr.DataArray]) -> xr.DataArray:
         """Add errors to the `values` that `compute` made from the expected tallies."""

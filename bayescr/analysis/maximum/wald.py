@@ -15,6 +15,7 @@ from ...inference.objective import Objective
 
 Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 _STEP = 1e-5
+_LEVEL = 1e-4  # curvature of the log-likelihood
 
 
 class DeltaMethod:
@@ -24,6 +25,8 @@ class DeltaMethod:
     ----------
     bends : ndarray
         The eigenvalues of minus the Hessian: how sharply the log-likelihood bends in each of its principal directions.
+    level_directions : ndarray, shape (directions, coefficients)
+        Those in which it hardly bends, though the model is not redundant in them. Most lead to a boundary.
     """
 
     def __init__(self, objective: Objective, theta: np.ndarray, n_null: int, c_hat: float = 1.0) -> None:
@@ -33,6 +36,7 @@ class DeltaMethod:
         self.bends, directions = np.linalg.eigh(curvature(objective, theta))
         kept = np.argsort(np.abs(self.bends))[n_null:]
         self._directions = directions.T[kept]
+        self.level_directions = self._directions[self.bends[kept] < _LEVEL]
         self._errors = np.sqrt(c_hat / np.maximum(self.bends[kept], 1e-7))
 
     def variance(self, function: Callable[[np.ndarray], Labelled]) -> Labelled:

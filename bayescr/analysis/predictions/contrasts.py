@@ -15,6 +15,7 @@ from scipy import special
 from ...data.text import label_text
 from ...errors import ModelError
 from ...inference.compiled import CompiledModel
+from ..maximum.uncertainty import ON_A_BOUNDARY
 from ..noted_table import Table
 from ..quantity import Points, Quantity, Source, notes_of, sample_dims
 from ..tidying import as_frame, statistics_of
@@ -75,4 +76,6 @@ def _evidence(values: xr.DataArray, measure: _Measure) -> dict[str, xr.Variable]
     estimate, error = values.values, values["se"].values
     with np.errstate(all="ignore"):
         z = np.log(estimate) * estimate / error if measure.is_ratio else estimate / error
+    if any(ON_A_BOUNDARY in note for note in notes_of(values)):
+        z = np.full(values.shape, np.nan)
     return {"p": xr.Variable(values.dims, 2 * special.ndtr(-np.abs(z)))}

@@ -18,6 +18,7 @@ from ... import limits
 from ...arrays import Floats
 from ...data.deaths import deaths_in
 from ...data.text import label_text
+from ...data.time_units import unit_of
 from ...errors import ModelError, warn
 from ...formulas.elapsed import TRUE_AGE
 from ...hmm.roles import Role
@@ -25,11 +26,11 @@ from ...inference.compiled import CompiledModel
 from ..demography.series import Series
 from ..quantity import POINT, Points, Quantity, Source, sample_dims
 from .observed import Observed
-from .request import ROW, Request
+from .request import OLDER_BY, ROW, Request
 from .rows import as_numbers, positions
 from .values import prediction
 
-_AGES = ("age", "Age", TRUE_AGE)
+_AGES = ("age", "Age")
 _CHANGE_BY_CHANCE = ("away", "last")
 
 
@@ -76,18 +77,21 @@ class _Course:
         steps = pd.DataFrame({"step": np.arange(len(lengths))})
         if dates is not None:
             steps["period" if self._model.has_periods else "time"] = dates
-            if "cohort" in observed.factors and "cohort" not in request.given and "age" not in observed.factors:
-                steps["cohort"] = dates[0]
-        if TRUE_AGE in observed.variables:
-            ages = observed.sample(TRUE_AGE).distinct
-            first = as_numbers(TRUE_AGE, np.array([request.values.get(TRUE_AGE, ages[0])]))[0]
-            steps[TRUE_AGE] = np.minimum(first + np.cumsum([0, *lengths[:-1]]).round(9), ages[-1])
-            self.notes.append(f"It starts at the age of {first:g}. Past {ages[-1]:g}, the last rate goes on.")
-        if {"age", "Age"} & set(observed.variables):
+        first_age = int(as_numbers("age", np.array([self._first_age]))[0])
+        if dates is not None and "cohort" in observed.factors and "cohort" not in request.given:
+            labels = Series.of(self._model).labels
+            steps["cohort"] = labels[max(labels.index(dates[0]) - first_age, 0)]
+        counts_steps = bool({"age", "Age"} & set(observed.variables))
+        if counts_steps:
             ages = list(observed.factors["age"].labels)
-            first = positions("age", np.array([self._first_age]), ages)[0]
-            steps["age"] = np.minimum(first + steps["step"], ages[-1])
-            self.notes.append(f"It starts at age {first}. Past age {ages[-1]}, the last rate goes on.")
+            steps["age"] = np.minimum(positions("age", np.array([first_age]), ages)[0] + steps["step"], ages[-1])
+            self.notes.append(f"It starts at age {first_age}. Past age {ages[-1]}, the last rate goes on.")
+        if TRUE_AGE in observed.variables and (TRUE_AGE in request.given or not counts_steps):
+            since_marking = 0 if TRUE_AGE in request.given else first_age * Series.of(self._model).typical_interval
+            steps[OLDER_BY] = since_marking + np.cumsum([0, *lengths[:-1]])
+            start = f"the {TRUE_AGE} given" if TRUE_AGE in request.given else f"{first_age} occasions after marking"
+            oldest = observed.sample(TRUE_AGE).distinct[-1]
+            self.notes.append(f"It starts at {start}. Past the age of {oldest:g}, the last rate goes on.")
         rest = request.without(*_AGES, *["state"] * self._moves_matter)
         by = (*rest.by, *["state"] * self._moves_matter)
         predicted = prediction(self._model, replace(rest, name=name, by=by, table=steps))
@@ -125,6 +129,11 @@ class _Course:
             wanted = np.asarray(self._request.values["state"])
             found = found.isel(state=positions("state", wanted, self._model.setup.states).reshape(wanted.shape))
         return found
+
+
+def _unit_of_time(model: CompiledModel) -> list[str]:
+    unit = unit_of(model.data.notes, survival_name(model))
+    return [] if unit is None else [f"The unit of time is {'one ' * unit.isalpha()}{unit}."]
 
 
 def greatest_age(model: CompiledModel) -> int | None:
@@ -166,7 +175,7 @@ def survival_over(model: CompiledModel, request: Request, span: Any, start: obje
         return found if np.ndim(span) else found.isel(span=0)
 
     since = [] if first is None else [f"The span begins at {series.dim} {label_text(series.labels[first])}."]
-    return Quantity(compute, "logit", [*since, *course.notes])
+    return Quantity(compute, "logit", [*_unit_of_time(model), *since, *course.notes])
 
 
 def _lengths(series: Series, first: int | None, span: float) -> Floats:
@@ -220,4 +229,4 @@ def _time_left(model: CompiledModel, request: Request) -> Quantity:
         return course.labelled(expected, rates, "life_expectancy")
 
     apparent = [] if deaths_in(model.data) else ["Leaving the study area for good counts as death."]
-    return Quantity(compute, "log", [*course.notes, *apparent])
+    return Quantity(compute, "log", [*_unit_of_time(model), *course.notes, *apparent])

@@ -8,14 +8,17 @@ import numpy as np
 
 from ...data.expressions import Column, Factor
 from ...data.summaries import Encounters
-from ...errors import DataError, ModelError, choices
+from ...errors import DataError, ModelError, choices, listing
 from ...formulas.axes import Axis
 from ...formulas.cells import Cells
 from ...formulas.curves import Shaped
+from ...formulas.elapsed import TRUE_AGE
 from ...formulas.estimated import Estimated
 from ...formulas.missing import NODE_DIM, is_missing
 from ...formulas.shares import Shares
 from ...inference.compiled import CompiledModel
+
+_USUAL_NAMES = ("phi", "s", "psi", "p", "N")  # one that a model lacks is no misspelling
 
 
 class Sample(NamedTuple):
@@ -46,6 +49,8 @@ class Observed:
         The dimensions of its table that have levels. The others are those of measured covariates.
     variables : tuple of str
         Those that its formula names.
+    initial_age : str or None
+        The variable with the age at marking, if the formula reads it through TrueAge.
     offered : list of str
         The variables of the design that it could have named.
     """
@@ -54,12 +59,16 @@ class Observed:
         tables: dict[str, Cells] = {**model.parameters.all, **model.parameters.derived}
         if name not in tables:
             cure = ' For N and abundance, use table("N") or abundance().' if name in ("N", "abundance") else ""
-            raise ModelError(f"There is no parameter {name!r}.{cure} {choices(name, tables)}")
+            known = listing((f"{own} ({model.setup.roles.words(own)})" for own in tables), 30)
+            hint = choices(name, tables).partition("Choose")[0] if name not in _USUAL_NAMES else ""
+            raise ModelError(f"There is no parameter {name!r}.{cure} {hint}This model has: {known}.")
         self.model = model
         self.cells = tables[name]
         self._lookup = model.setup.variables
         self.factors = {axis.name: axis for axis in self.cells.axes if self._has_levels(axis)}
         self.variables = self.cells.formula.variables if isinstance(self.cells, Estimated) else ()
+        initial_age = model.setup.options.initial_age
+        self.initial_age = initial_age if TRUE_AGE in self.variables and isinstance(initial_age, str) else None
         self._own_axes = self.cells.own_axes if isinstance(self.cells, Estimated) else list(self.factors.values())
         self.offered = [axis.name for axis in self._own_axes]
         if not isinstance(self.cells, Estimated) and len(self.factors) < len(self.cells.dims):
@@ -99,7 +108,8 @@ class Observed:
             return False
         formula = self.cells.formula
         made = [part for term in formula.terms for part in term if part.text.startswith(("C(", "factor("))]
-        return self.is_grouping(variable) or any(variable in part.variables for part in made)
+        is_an_age = variable == self.initial_age
+        return is_an_age or self.is_grouping(variable) or any(variable in part.variables for part in made)
 
     def is_grouping(self, variable: str) -> bool:
         """Whether a variable's levels have random effects."""

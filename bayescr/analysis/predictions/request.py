@@ -17,6 +17,7 @@ from ...errors import ModelError, listing
 from ..quantity import ERROR_COORDS, POINT, SAMPLE_DIMS
 
 ROW = "row"  # the dimension of a table of values
+OLDER_BY = "older by"  # a column of such a table: the time to add to TrueAge
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +87,7 @@ class Grid:
             self._coords[ROW] = table.index.to_flat_index().to_numpy()
         for name, value in values.items():
             listed = np.asarray(value.tolist() if isinstance(value, pd.Series | pd.Index) else value)
-            if listed.ndim > 1 or not listed.size:
+            if listed.ndim > 1 or not listed.size or isinstance(value, slice | set | Mapping):
                 raise ModelError(f"{name} takes one value or a list of them, not {listing([repr(value)])}.")
             self._coords[name] = listed
             if listed.ndim:

@@ -5,7 +5,8 @@ A point has several rows if it is an average, such as survival at a given weight
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import difflib
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,10 @@ from ...data.expressions import Column, Factor
 from ...data.text import label_text
 from ...errors import ModelError, choices, listing, warn
 from ...formulas.axes import COUNTED, Axis
+from ...formulas.elapsed import TRUE_AGE
 from ...formulas.estimated import Estimated
 from .observed import Observed
-from .request import Grid, Request
+from .request import OLDER_BY, Grid, Request
 
 _AVERAGED = ("period", "time", "cohort")
 
@@ -32,7 +34,9 @@ class Rows:
         The points. For shares they leave out the category, since a whole row of shares is computed at once.
     point_of : ndarray, shape (rows,)
     position : dict of ndarray, shape (rows,)
-        Along each dimension that has levels, but for the category of shares.
+        Along each dimension that has levels, but for the category of shares and those that do not matter.
+    averaged : list of str
+        The dimensions along which a point has several rows.
     notes : list of str
         What was done with the variables that were not given.
     """
@@ -54,12 +58,13 @@ class Rows:
         for name in [name for name in dict.fromkeys([*given, *by]) if name != category]:
             if name in observed.factors:
                 at_points[name] = positions(name, self.grid.columns[name], observed.factors[name].labels)
-            elif name in observed.variables:
+            elif name in observed.variables or name == observed.initial_age:
                 self._set[name] = self._checked(name, self.grid.columns[name])
             elif self._is_settled_by_the_cell(name):
                 filters.append(name)
             else:
                 self._pass_over(name)
+        self._older_by = self.grid.columns.get(OLDER_BY)
         self._hold_measurements()
         self._spread(at_points, filters)
         for name in filters:
@@ -69,6 +74,7 @@ class Rows:
         """A table may have other columns, such as tags, which only label its rows."""
         used = []
         for name in request.given:
+            self._refuse_a_slip(name, request)
             try:
                 self._observed.axes_behind(name)
             except ModelError:
@@ -77,6 +83,17 @@ class Rows:
             else:
                 used.append(name)
         return used
+
+    def _refuse_a_slip(self, name: str, request: Request) -> None:
+        """Weight for weight would be passed over, and so would a misspelt column of a table."""
+        observed = self._observed
+        if name in (*observed.variables, *observed.factors) or name.lower() in COUNTED:
+            return
+        lacking = {own.casefold(): own for own in observed.variables if own not in request.given}
+        is_known = observed.model.setup.variables.is_column(name) or name in observed.offered
+        close = difflib.get_close_matches(name.casefold(), lacking, n=1, cutoff=1 if is_known else 0.8)
+        if close:
+            raise ModelError(f"The formula of {self._name} has no {name!r}. Did you mean {lacking[close[0]]!r}?")
 
     def _is_settled_by_the_cell(self, name: str) -> bool:
         """Such as flood, for a formula that has only time."""
@@ -113,10 +130,19 @@ class Rows:
             )
         return numbers
 
+    @property
+    def _read(self) -> list[str]:
+        """The variables that the formula needs, and that have not been set."""
+        observed = self._observed
+        names = [name for name in observed.variables if name not in self._set]
+        if TRUE_AGE in names and observed.initial_age not in (None, *self._set):
+            names.append(str(observed.initial_age))
+        return names
+
     def _hold_measurements(self) -> None:
         observed, cells = self._observed, self._observed.cells
-        for name in observed.variables:
-            if name not in self._set and name not in observed.factors and observed.is_of_the_animal(name):
+        for name in self._read:
+            if name not in observed.factors and observed.is_of_the_animal(name):
                 sample = observed.sample(name)
                 if isinstance(sample.values, Factor) or observed.is_read_as_levels(name):
                     value, words = sample.commonest, f"{label_text(sample.commonest)}, the commonest"
@@ -131,14 +157,17 @@ class Rows:
     def _spread(self, at_points: dict[str, Integers], filters: list[str]) -> None:
         """Give each point a row for each combination of the levels that it is averaged over."""
         observed = self._observed
-        read = [name for name in observed.variables if name not in self._set]
-        matters = {axis.name for name in read for axis in observed.axes_behind(name)}
-        filtered = {axis.name for name in filters for axis in observed.axes_behind(name)}
+        matters = {axis.name for name in self._read if name != TRUE_AGE for axis in observed.axes_behind(name)}
+        if TRUE_AGE in self._read and self._older_by is None:
+            matters |= {"age", *(["time"] if "time" in {axis.name for axis in observed.axes_behind(TRUE_AGE)} else [])}
+        filtered = {axis.name: name for name in filters for axis in observed.axes_behind(name)}
         levels: dict[str, Integers] = {}
         for name, axis in observed.factors.items():
             if name not in at_points and name != self._category:
-                is_silent = name not in matters and isinstance(observed.cells, Estimated) and not observed.categories
-                levels[name] = np.arange(len(axis)) if is_silent else self._levels(axis, name in filtered)
+                is_read = name in matters or name in filtered or not isinstance(observed.cells, Estimated)
+                if is_read or observed.categories or self._is_fixed_along(name):
+                    levels[name] = self._levels(axis, filtered.get(name))
+        self.averaged = [name for name, own in levels.items() if len(own) > 1]
         shape = (self.grid.size, *map(len, levels.values()))
         n_rows = np.prod(shape, dtype=float) * (observed.cells.shape[-1] if self._category else 1)
         if n_rows > limits.PARAMETER_CELLS:
@@ -150,8 +179,23 @@ class Rows:
         self.position = {name: places[self.point_of] for name, places in at_points.items()}
         self.position |= {name: own[chosen] for (name, own), chosen in zip(levels.items(), choice, strict=True)}
 
-    def _levels(self, axis: Axis, is_filtered: bool) -> Integers:
-        if is_filtered or axis.name in _AVERAGED or self._observed.is_grouping(axis.name):
+    def _is_fixed_along(self, dim: str) -> bool:
+        """Whether the user gave the parameter several values along a dimension, which no formula then mentions."""
+        cells = self._observed.cells
+        if dim not in cells.dims:
+            return False
+        axis = cells.dims.index(dim)
+        is_fixed = cells.valid & ~np.isnan(cells.fixed)
+        highest = np.where(is_fixed, cells.fixed, -np.inf).max(axis=axis)
+        lowest = np.where(is_fixed, cells.fixed, np.inf).min(axis=axis)
+        return bool((highest > lowest).any())
+
+    def _levels(self, axis: Axis, settled_by: str | None) -> Integers:
+        if settled_by is not None:
+            if settled_by.lower() != axis.name:
+                self.notes.append(f"{self._name} is averaged over each {axis.name} with that value of {settled_by}.")
+            return np.arange(len(axis))
+        if axis.name in _AVERAGED or self._observed.is_grouping(axis.name):
             self.notes.append(f"{self._name} is averaged over {axis.name}.")
             return np.arange(len(axis))
         place, reason = self._observed.usual_level(axis)
@@ -161,8 +205,9 @@ class Rows:
     def _has_the_value(self, name: str) -> Flags:
         cells = self._observed.cells
         flat = self.flat_cells()
-        exists = cells.valid.ravel()[flat] & self.anywhere(cells.shown).ravel()[flat]
-        found = self._observed.model.setup.variables.column(name, cells.axes, flat[exists])
+        filtered = [axis.name for axis in self._observed.axes_behind(name)]
+        exists = self.anywhere(cells.shown, filtered).ravel()[flat]
+        found = self._in_cells(name, flat[exists])
         wanted = self.grid.columns[name][self.point_of[exists]]
         if isinstance(found, Factor):
             exists[exists] = found.codes == positions(name, wanted, found.labels)
@@ -174,14 +219,24 @@ class Rows:
         self.point_of = self.point_of[rows]
         self.position = {name: places[rows] for name, places in self.position.items()}
 
-    def anywhere(self, flags: Flags) -> Flags:
-        """Flags over the table, true where they hold for some value of the measured covariates."""
+    def anywhere(self, flags: Flags, kept: Collection[str] | None = None) -> Flags:
+        """Flags over the table, true where they hold for some position along all but the `kept` dimensions.
+
+        By default those are the dimensions along which the rows have a position.
+        """
         cells = self._observed.cells
-        measured = tuple(number for number, dim in enumerate(cells.dims) if dim not in self._observed.factors)
-        return np.broadcast_to(flags.any(axis=measured, keepdims=True), cells.shape)
+        kept = [*self.position, str(self._category)] if kept is None else kept
+        others = tuple(number for number, dim in enumerate(cells.dims) if dim not in kept)
+        return np.broadcast_to(flags.any(axis=others, keepdims=True), cells.shape)
+
+    def fixed_values(self) -> np.ndarray:
+        """By cell, the value that is fixed for every position along the dimensions that the rows lack."""
+        cells = self._observed.cells
+        others = tuple(number for number, dim in enumerate(cells.dims) if dim not in (*self.position, self._category))
+        return np.broadcast_to(np.where(cells.valid, cells.fixed, -np.inf).max(axis=others, keepdims=True), cells.shape)
 
     def flat_cells(self) -> Integers:
-        """Each row's cell. It is at the first value of any measured covariate, and the first category of shares."""
+        """Each row's cell. It is at the first position along any dimension that the rows lack."""
         cells = self._observed.cells
         zero = np.zeros(len(self.point_of), int)
         places = [self.position.get(dim, zero) for dim in cells.dims]
@@ -189,10 +244,31 @@ class Rows:
 
     def column(self, name: str, rows: Integers, flat: Integers) -> Column:
         """A variable's value in some rows, which stand at the cells `flat`."""
-        if name not in self._set:
-            return self._observed.model.setup.variables.column(name, self._observed.cells.axes, flat)
-        values, points = self._set[name], self.point_of[rows]
-        return Factor(name, values.codes[points], values.labels) if isinstance(values, Factor) else values[points]
+        points = self.point_of[rows]
+        if name in self._set:
+            values = self._set[name]
+            found = Factor(name, values.codes[points], values.labels) if isinstance(values, Factor) else values[points]
+        else:
+            found = self._in_cells(name, flat)
+        return self._true_age(np.asarray(found), rows, flat) if name == TRUE_AGE else found
+
+    def _in_cells(self, name: str, flat: Integers) -> Column:
+        return self._observed.model.setup.variables.column(name, self._observed.cells.axes, flat)
+
+    def _true_age(self, ages: np.ndarray, rows: Integers, flat: Integers) -> np.ndarray:
+        """It follows an age at marking that was set, and it stops at the oldest in the data."""
+        initial = self._observed.initial_age
+        if TRUE_AGE not in self._set and initial in self._set:
+            ages = ages + _as_ages(self.column(initial, rows, flat)) - _as_ages(self._in_cells(initial, flat))
+        if self._older_by is None:
+            return ages
+        oldest = self._observed.sample(TRUE_AGE).distinct[-1]
+        return np.minimum((ages + self._older_by[self.point_of[rows]]).round(9), np.maximum(ages, oldest))
+
+
+def _as_ages(values: Column) -> np.ndarray:
+    """A column of 0 and 1 has levels."""
+    return np.array(values.labels, float)[values.codes] if isinstance(values, Factor) else values
 
 
 def positions(name: str, given: np.ndarray, labels: Sequence[Any]) -> Integers:

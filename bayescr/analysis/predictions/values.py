@@ -34,16 +34,45 @@ class _Prediction:
             raise ModelError(f"Leave {self._category} out of the table: every row of it is given all the shares.")
         self.rows = Rows(observed, request, self._category)
         self._flat = self.rows.flat_cells()[:, None] + np.arange(cells.shape[-1] if self._category else 1)
+        fixed = self.rows.fixed_values().ravel()[self._flat]
         exists = self.rows.anywhere(cells.shown).ravel()[self._flat]
-        self._fixed = np.where(exists, cells.fixed.ravel()[self._flat], 0)
+        is_wanted = self._lacking_levels(exists, fixed)
+        exists[is_wanted] = fixed[is_wanted] != -np.inf
+        self._fixed = np.where(exists, fixed, 0)
         self._is_free = exists & np.isnan(self._fixed)
         usable = exists.any(axis=1)
         self._new_rows = None
         if isinstance(cells, Estimated) and self._is_free.any():
             self._new_rows = self._design(cells)
             usable[np.nonzero(self._is_free)[0][~self._new_rows.is_determined]] = False
+        if (is_wanted & ~usable).any():
+            self._warn_of_other_levels()
         self._averaging = self._weights(usable, exists.any(axis=1))
         self._exists = self._averaging @ exists > 0
+
+    def _lacking_levels(self, exists: Flags, fixed: Floats) -> Flags:
+        """The rows that no animal had, but that an average needs if it is to be over the same levels as the others.
+
+        Old animals occur only in late years. So without these, an effect of the years would pass for one of age.
+        """
+        cells, rows = self._cells, self.rows
+        if not rows.averaged or not isinstance(cells, Estimated):
+            return np.zeros(len(exists), bool)
+        is_free = (exists & np.isnan(fixed)).any(axis=1)
+        is_estimated = cells.shown & np.isnan(cells.fixed)
+        level_occurs = rows.anywhere(is_estimated, rows.averaged).ravel()[self._flat[:, 0]]
+        point_occurs = np.bincount(rows.point_of, is_free, rows.grid.size)[rows.point_of] > 0
+        return ~is_free & ~np.isfinite(fixed).all(axis=1) & level_occurs & point_occurs
+
+    def _warn_of_other_levels(self) -> None:
+        over = " and ".join(self.rows.averaged)
+        message = (
+            f"The formula does not give {self._cells.name} for every {over} at each of these values, so they are "
+            f"averaged over different ones. A difference between them may be due to {over}. Give {over} a value."
+        )
+        self.rows.notes.append(message)
+        if self.rows.grid.size > 1:
+            warn(message)
 
     def _design(self, cells: Estimated) -> NewRows:
         """The link value of each free cell. For shares, it is measured against the first free cell of its row."""

@@ -32,7 +32,7 @@ class _Animals(NamedTuple):
     line: int
     marked: int
     died: int | None
-    count: int
+    size: int
 
 
 def has_tables(text: str, name: str) -> bool:
@@ -105,7 +105,7 @@ def _fates(lines: list[_Line], name: str) -> Iterator[_Animals]:
 def _as_rows(
     found: dict[int, list[_Animals]], n_years: int, declared: Declared, name: str, options: ReadOptions, notes: Notes
 ) -> Rows:
-    rows = [(number, each) for number, animals in enumerate(found.values()) for each in animals if each.count]
+    rows = [(number, each) for number, animals in enumerate(found.values()) for each in animals if each.size]
     origin = Origin(name, np.array([each.line for _, each in rows]))
     check_size(len(rows), 2 * n_years, origin)
     histories = np.zeros((len(rows), 2 * n_years), int)
@@ -121,7 +121,7 @@ def _as_rows(
         raise DataError(f"{name} has tables for {len(found)} groups, so groups= needs as many different labels.")
     groups = pd.DataFrame({"group": pd.Categorical.from_codes([number for number, _ in rows], labels)})
     has_groups = len(found) > 1
-    counts = [each.count for _, each in rows]
+    counts = [each.size for _, each in rows]
     return Rows(
         marks,
         origin,
