@@ -7,7 +7,7 @@ import pandas as pd
 
 from .. import display
 from ..errors import listing
-from .deaths import LIVE_DEAD
+from .deaths import KNOWN_FATE, LIVE_DEAD
 from .events import NOT_SAMPLED
 from .study import Study
 from .summaries import Encounters
@@ -17,9 +17,10 @@ def _facts(data: Study, encounters: Encounters) -> list[tuple[str, str]]:
     calendar, caught, frame = data.calendar, encounters.table(), data.covariates
     labels = calendar.occasion_labels
     again = int(encounters.frequencies()[1:].sum())
-    lost = f", {data.n_lost:,} lost on capture" if data.n_lost else ""
+    meetings, met = ("encounters", "met") if data.other_events else ("captures", "caught")
+    lost = f", {data.n_lost:,} {'censored' if data.kind == KNOWN_FATE else 'lost on capture'}" if data.n_lost else ""
     facts = [
-        ("animals", f"{data.n_animals:,} ({caught.sum():,} captures, {again:,} animals caught again{lost})"),
+        ("animals", f"{data.n_animals:,} ({caught.sum():,} {meetings}, {again:,} animals {met} again{lost})"),
         ("occasions", f"{data.n_occasions}, from {labels[0]} to {labels[-1]}"),
         (
             "states",

@@ -40,7 +40,7 @@ class Pradel(Model):
         In place of f: the share of the animals present that were there before, phi / growth.
     parents : {"released", "all"}, optional
         Which animals give rise to recruits, if some were lost on capture. The default is those released, as in Pradel
-        (1996); "all" is as in Link and Barker (2005).
+        (1996). With "all", as in Link and Barker (2005), the lost count as parents for as long as they would have lived.
     **options
         See `Model`.
 
@@ -94,10 +94,8 @@ class Pradel(Model):
             raise ModelError("In Pradel, a covariate that changes must be known on every occasion. Fill in the blanks.")
         require_one_of("parents", given["parents"], [None, "released", "all"])
         setup.roles.declare("beta", Role.ARRIVAL)
-        timing = setup.occasions(), setup.calendar.intervals
-        entry = recruitment.Entry(
-            phi, rate, p, *timing, _shares_lost(setup.data), lost_are_parents=given["parents"] == "all"
-        )
+        lost = np.zeros(setup.data.n_occasions) if given["parents"] == "all" else _shares_lost(setup.data)
+        entry = recruitment.Entry(phi, rate, p, setup.occasions(), setup.calendar.intervals, lost)
         setup.tables["beta"] = entry
         setup.derived += [*recruitment.other_forms(phi, rate), entry]
 

@@ -60,9 +60,7 @@ class Entry(Derived):
     p : Cells
         By occasion.
     lost : ndarray, shape (occasions,)
-        The share of the catch that was not released.
-    lost_are_parents : bool
-        Whether the animals that were lost on an occasion still give rise to recruits (Link and Barker 2005).
+        The share of the catch that was not released, and so neither survives nor gives rise to recruits.
     """
 
     def __init__(
@@ -73,8 +71,6 @@ class Entry(Derived):
         occasions: Axis,
         intervals: Sequence[float],
         lost: Floats,
-        *,
-        lost_are_parents: bool,
     ) -> None:
         inputs = [phi, rate, *([p] if lost.any() else [])]
         super().__init__("beta", axes_of(inputs, occasions), inputs, self._shares)
@@ -83,7 +79,6 @@ class Entry(Derived):
         self.are_shares = True
         self._lengths = np.array([*intervals, 1.0])  # the last occasion has no interval, and its entry is not read
         self._lost = lost
-        self._lost_are_parents = lost_are_parents
 
     def broadcast(self, values: np.ndarray, axes: Sequence[Axis]) -> np.ndarray:
         """A table by interval is one short of the occasions, and repeats its last value."""
@@ -118,7 +113,7 @@ class Entry(Derived):
         if p is not None:
             released = 1.0 - p.yes * self._lost
             surviving = surviving * released
-            births = births if self._lost_are_parents else births * released
+            births = births * released
         # The population on each occasion, for each animal that is there on the first.
         present = (surviving + births).log().along_last(np.tri(n_occasions, k=-1)).exp()
         following = (present * births)[..., np.maximum(np.arange(n_occasions) - 1, 0)]

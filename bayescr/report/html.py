@@ -17,7 +17,6 @@ from ..plots.style import detached
 
 MOST_ROWS = 30  # a longer table is folded
 _PIXELS_PER_INCH = 90
-_LEAST_SCALE = 0.7  # a figure that would be smaller than this on a phone scrolls instead
 _STYLE = """
 body { font: 16px/1.55 system-ui, sans-serif; color: #1a1a1a; max-width: 62rem; margin: 2rem auto; padding: 0 1rem;
        overflow-wrap: break-word; counter-reset: figure; }
@@ -35,6 +34,7 @@ th, td { padding: .15rem .6rem; text-align: right; vertical-align: top; } tbody 
 code { overflow-wrap: anywhere; }
 .warning, .sound { border-left: 4px solid #d55e00; background: #fff4ec; padding: .3rem 1rem; }
 .sound { border-color: #009e73; background: #eefaf5; }
+@media (max-width: 30rem) { h1 { font-size: 1.5rem; } }
 """
 
 
@@ -55,10 +55,10 @@ def figure(draw: Callable[[], Axes | np.ndarray], caption: str) -> str:
     width = round(drawn.get_figwidth() * _PIXELS_PER_INCH)
     subject = caption.partition(". ")[0]
     image = (
-        f'<img width="{width}" style="min-width:{width * _LEAST_SCALE:.0f}px" alt="{escape(subject)}" '
+        f'<img width="{width}" alt="{escape(subject)}" '
         f'src="data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}">'
     )
-    return f"<figure>{wide(image)}<figcaption>{escape(caption)}</figcaption></figure>"
+    return f"<figure>{image}<figcaption>{escape(caption)}</figcaption></figure>"
 
 
 def table(frame: pd.DataFrame, what: str, *, index: bool = True, fold: bool = False) -> str:

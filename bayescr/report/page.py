@@ -116,7 +116,7 @@ def _figures(fit: Fitted) -> list[str]:
     if model.estimated_in(Role.MOVEMENT):
         caption = "The chance of moving from each state to each other between occasions. Every row adds up to 1."
         figures.append(html.figure(partial(plot_transitions, fit, None, {}), caption))
-    if Role.ARRIVAL in roles:
+    if Role.ARRIVAL in roles and Role.GROWTH not in roles:  # there, arrivals only follow from the rates above
         caption = f"The share of the animals that has arrived by each occasion. {key}"
         figures.append(html.figure(partial(plot_arrival, fit, None), caption))
         if model.estimated_in(Role.SURVIVAL):
