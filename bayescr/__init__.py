@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .families.closed import Closed
     from .families.deaths import KnownFate, LiveDead, Recovery
     from .families.multi_period import MultiPeriodStopover, RobustDesign
+    from .families.multievent.multievent import Multievent
     from .families.pradel import Pradel
     from .families.removal import Removal
     from .families.stopover import JollySeber, Stopover
@@ -42,6 +43,7 @@ _HOMES = {
     "JollySeber": "families.stopover",
     "KnownFate": "families.deaths",
     "LiveDead": "families.deaths",
+    "Multievent": "families.multievent.multievent",
     "Pradel": "families.pradel",
     "Recovery": "families.deaths",
     "Life": "hmm.life",
@@ -83,6 +85,7 @@ __all__ = [
     "Model",
     "ModelError",
     "MultiPeriodStopover",
+    "Multievent",
     "Parameter",
     "Pradel",
     "Recovery",

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from .data import describe, from_counts, from_rows, summaries
 from .data.calendar import Periods
 from .data.codes import marks_from_histories
+from .data.deaths import LIVE_DEAD, as_pairs
 from .data.origin import Origin
 from .data.study import Study
 from .data.text import as_text
@@ -195,6 +196,16 @@ class Captures(Study):
                 occasions, periods, states, releases, covariates, not_sampled, times, intervals, unknown
             )
         )
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each row of the data: `id` if there are tags, `ch`, `freq`, `lost`, and the covariates.
+
+        Data that were read as MARK's pairs have pairs in `ch`, so that they mean the same when they are read back.
+        """
+        frame = super().to_frame()
+        if self.kind == LIVE_DEAD and all(len(state) == 1 for state in self.states):
+            frame["ch"] = as_pairs(self, self.states)
+        return frame
 
     def write(self, path: str | Path) -> None:
         """Write a MARK ``.inp`` or a ``.csv`` file, from which `bayescr.read` gives the same data back."""

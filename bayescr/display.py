@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from html import escape
 
 import pandas as pd
@@ -29,6 +29,15 @@ def html_table(title: str, rows: Sequence[Sequence[str]], header: Sequence[str] 
     head = f"<thead><tr>{''.join(cell('th', text) for text in header)}</tr></thead>" if header else ""
     body = "".join(f"<tr>{cell('th', row[0])}{''.join(cell('td', text) for text in row[1:])}</tr>" for row in rows)
     return f"{_html_title(title)}<table>{head}<tbody>{body}</tbody></table>"
+
+
+def text_blocks(blocks: Mapping[str, str]) -> str:
+    """Pieces of aligned text, each below its title."""
+    return "".join(f"\n\n{title}\n{textwrap.indent(text, '  ')}" for title, text in blocks.items())
+
+
+def html_blocks(blocks: Mapping[str, str]) -> str:
+    return "".join(f"{_html_title(title)}<pre>{escape(text)}</pre>" for title, text in blocks.items())
 
 
 def html_list(items: Sequence[str]) -> str:

@@ -15,6 +15,8 @@ from ..arguments import Seed
 from ..arrays import Floats
 from ..data.study import Study
 from ..errors import ModelError, listing
+from ..fast.tape_kernels import run
+from ..formulas.tape import Tape
 from ..hmm.textbook import Textbook
 from ..hmm.wording import state_names
 from ..inference.compiled import CompiledModel
@@ -152,10 +154,21 @@ def _number_missed(model: CompiledModel, p_missed: Floats, N: Sizes) -> Floats:
     return estimate / group_estimate * missed
 
 
+def _require_within_limits(model: CompiledModel, values: Values) -> None:
+    for table in model.parameters.derived.values():
+        if table.limit is not None:
+            tape = Tape(0)
+            value = model.parameters.tables(tape, model.parameters.known(tape, values))(table)
+            numbers = run(tape.finish(value.yes), np.zeros(0)).reshape(table.shape)
+            if table.limit.is_passed_by(numbers[table.shown]).any():
+                raise ModelError(f"No study can have these values: {table.limit.message}")
+
+
 def simulate(model: CompiledModel, values: Values, N: Sizes, random_seed: Seed) -> Study:
     """Simulate a study with the same design as the data, which may be a `Captures.design`."""
     rng = np.random.default_rng(random_seed)
     factors = model.likelihood.factors_from(values)
+    _require_within_limits(model, values)
     animals = None
     N = values.get("N") if N is None else N
     if N is not None:

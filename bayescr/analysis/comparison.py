@@ -14,7 +14,6 @@ from ..arguments import require_one_of
 from ..arrays import distinct
 from ..data.events import is_encounter
 from ..errors import ModelError, quietly
-from ..hmm.roles import Role
 from ..inference.compiled import CompiledModel
 from .maximum.information import checked_c_hat
 from .maximum.maximum import Maximum
@@ -41,7 +40,7 @@ def _why_not_comparable(one: CompiledModel, other: CompiledModel) -> str | None:
         return "their data differ in the losses on capture, or in being frequencies"
     if one.has_population != other.has_population:
         return "one is conditional on first capture, and the other predicts it"
-    if not one.has_population and (Role.FIRST_STATE in one.setup.roles) != (Role.FIRST_STATE in other.setup.roles):
+    if not one.has_population and one.setup.predicts_first_event != other.setup.predicts_first_event:
         return "one is conditional on the state at first capture, and the other predicts it"
     return None
 

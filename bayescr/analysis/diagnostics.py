@@ -143,15 +143,14 @@ def founder_warnings(model: CompiledModel, values: xr.Dataset) -> list[str]:
     ]
 
 
-def growth_warnings(model: CompiledModel, values: xr.Dataset, leading: Sequence[str] = ()) -> list[str]:
-    """A population cannot shrink faster than its animals die, but a formula for growth does not know that."""
-    growth, phi = (model.setup.roles.name(role) for role in (Role.GROWTH, Role.SURVIVAL))
-    if growth not in values or phi not in values or (values[growth] < values[phi]).mean(leading).max() < 0.025:
-        return []
-    return [
-        f"{growth} falls below {phi}, which would take fewer than no recruits. The model then has none, so the data "
-        f"put no lower bound on {growth}. Give f= a formula in its place."
-    ]
+def limit_warnings(model: CompiledModel, values: xr.Dataset, leading: Sequence[str] = ()) -> list[str]:
+    """Two formulas can give rates that no animals could have together, such as a growth rate below survival."""
+    found = []
+    for name, table in model.parameters.derived.items():
+        if table.limit is not None and name in values:
+            is_beyond = values[name].copy(data=table.limit.is_passed_by(values[name].values))
+            found += [table.limit.message] * bool(is_beyond.mean(leading).max() >= 0.01)
+    return found
 
 
 def quadrature_warnings(model: CompiledModel, theta: np.ndarray) -> list[str]:
@@ -193,7 +192,7 @@ def underflow_warnings(parameters: Parameters, theta: np.ndarray) -> list[str]:
 def posterior_warnings(model: CompiledModel, posterior: xr.Dataset, statistics: xr.Dataset) -> list[str]:
     """What the draws themselves show."""
     found = swap_warnings(model, posterior, DRAW_DIMS) + founder_warnings(model, posterior)
-    found += growth_warnings(model, posterior, DRAW_DIMS)
+    found += limit_warnings(model, posterior, DRAW_DIMS)
     if divergences := int(statistics["diverging"].sum()):
         found.append(
             f"{divergences:,} of {statistics['diverging'].size:,} draws ended in a divergence, so part of the "

@@ -47,7 +47,7 @@ def _caught(model: CompiledModel, dims: list[str]) -> xr.DataArray | None:
     by_state = Encounters.of_data(data).table()
     if dims == ["occasion"]:
         return xr.DataArray(by_state[:, : len(data.symbols) - len(data.other_events)].sum(axis=1), dims=dims)
-    if dims != ["occasion", "state"] or Role.MISCLASSIFICATION in model.setup.roles:
+    if dims != ["occasion", "state"] or Role.MISCLASSIFICATION in model.setup.roles or model.setup.has_own_states:
         return None
     n_hidden = len(model.setup.states) - len(data.states)
     return xr.DataArray(np.pad(by_state[:, : len(data.states)], [(0, 0), (0, n_hidden)]), dims=dims)

@@ -6,7 +6,7 @@ second half stands on the next occasion, so K pairs become K + 1 occasions. On t
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -39,6 +39,24 @@ def resightings(states: Sequence[str]) -> list[Event]:
 
 def deaths_in(data: Study) -> list[Event]:
     return [event for event in data.other_events if event.ends_history]
+
+
+def doubts_about_states(data: Study) -> Iterator[str]:
+    """In plain histories, a code that nobody explained is taken for a state. Some do not behave like one."""
+    if data.kind != "histories":
+        return
+    rows = np.arange(len(data.codes))
+    at_first, at_last = (data.codes[rows, ends(data.codes)] for ends in (first_captures, last_captures))
+    for state in data.states:
+        code = data.events.code_of(state)
+        n_records, n_final = data.counts @ (data.codes == code).sum(axis=1), data.counts @ (at_last == code)
+        if code in at_first or not n_records:
+            continue
+        taken = f"{state!r} was taken for a live state, though no animal was marked in it"
+        if state.endswith(RESIGHTED):
+            yield f'{taken}. If it is a resighting, give resighting="~ 1".'
+        elif n_final == n_records:
+            yield f"{taken}, and none is met after it. If it is a cause of death, list it in dead=."
 
 
 def from_pairs(marks: Marks, origin: Origin, state_of: Mapping[str, str] | None = None) -> tuple[Marks, list[Event]]:
@@ -120,6 +138,11 @@ def as_known_fates(data: AnyStudy) -> AnyStudy:
     codes = data.codes
     is_dead = data.events.end_history(codes)
     is_alive = is_encounter(codes) & ~is_dead
+    if (outlives := (is_encounter(codes[:, 1:]) & (is_dead.cumsum(axis=1)[:, :-1] > 0)).any(axis=1)).any():
+        raise data.origin.error(
+            "the history goes on after the animal was found dead. Write the death once, and zeros after it.",
+            np.flatnonzero(outlives),
+        )
     is_known = is_alive[:, :-1] & (True if data.kind == LIVE_DEAD else is_encounter(codes[:, 1:]))
     if (unfollowed := (is_dead[:, 1:] & ~is_known).any(axis=1)).any():
         raise data.origin.error(

@@ -177,9 +177,8 @@ class Study:
             return NotImplemented
         mine, theirs = ((d.states, d.unknown, d.other_events, d.calendar, d.groups, d.kind) for d in (self, other))
         same_surveys = self.occasion_covariates.astype(object).equals(other.occasion_covariates.astype(object))
-        return (
-            mine == theirs and same_surveys and self.to_frame().astype(object).equals(other.to_frame().astype(object))
-        )
+        my_rows, their_rows = (Study.to_frame(data).astype(object) for data in (self, other))
+        return mine == theirs and same_surveys and my_rows.equals(their_rows)
 
     __hash__ = None  # type: ignore[assignment]
 

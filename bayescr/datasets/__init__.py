@@ -50,6 +50,16 @@ _SHEARWATERS = "Sooty shearwaters. Richdale; Scofield et al. 2001"
 _REAL = {
     "dippers": _Real("European dippers. Marzolin 1988", ("ed.inp",), {"groups": ["male", "female"]}),
     "geese": _Real("Canada geese. Hestbeck, Nichols & Malecki 1991", ("geese.inp",), {}),
+    "mallards": _Real(
+        "Recoveries of mallards banded as adults in the San Luis Valley. Brownie et al. 1985",
+        ("more/mallards_adult_array.inp",),
+        {},
+    ),
+    "black_ducks": _Real(
+        "Black ducks, followed by radio for 8 weeks. Conroy",
+        ("more/blackducks.inp",),
+        {"layout": "live-dead", "covariates": ["adult", "weight", "wing", "condition"]},
+    ),
     "shearwaters": _Real(_SHEARWATERS, ("titis.csv",), {}),
     "shearwaters_uncertain": _Real(
         f"{_SHEARWATERS}; uncertainty added artificially by Gimenez et al. 2012",

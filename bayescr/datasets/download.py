@@ -29,6 +29,7 @@ REPOSITORIES = {
     "banana-book": Repository(
         "oliviergimenez/banana-book", "f588cde4d8c6bdb29f58ff1af6b240b40baa86ad", "none stated for the data"
     ),
+    "RMark": Repository("jlaake/RMark", "63fb155cec97fe6eaaf9bcd15ba5af07895c84ae", "GPL (>= 2)"),
     "Spotteds": Repository(
         "CourtneyLDavis/MultistateCMR_Spotteds", "4c0b13ee6443898799820c9d0d899be7792b2ecb", "none stated"
     ),
@@ -39,6 +40,12 @@ FILES = {
     ),
     "ed.inp": File(
         "R2ucare", "inst/extdata/ed.inp", "acac55cc54c62a7019f2d740286a084361813b7c66da9a14c44f351aed85f86e"
+    ),
+    "more/mallards_adult_array.inp": File(
+        "RMark", "RMark/inst/extdata/brownadt.inp", "3c6387db2c5f93ac9f67a5ac48b8c6788760a70f4f24721edd8a9e130bf6f41a"
+    ),
+    "more/blackducks.inp": File(
+        "RMark", "RMark/inst/extdata/blckduck.inp", "119b3bd29f7745f9c94c80ff2092a658d8b00d471b40da519f53ac8e360ba0cf"
     ),
     "titis.csv": File(
         "banana-book", "dat/titis.csv", "ab1bbf2e1aee1a60524f5a3ca72ae2ef7db8a8c46b40c36c6b83a0588b8d97c0"

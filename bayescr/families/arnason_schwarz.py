@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..arguments import require_one_of
 from ..captures import Captures
 from ..data.events import is_encounter
 from ..errors import ModelError
@@ -13,6 +14,8 @@ from ..hmm.life import Life
 from ..hmm.roles import Role
 from ..hmm.setup import Setup, Spec
 from ..model import Model
+from . import continuous
+from .tags import DoubleTags
 
 
 class ArnasonSchwarz(Model):
@@ -29,11 +32,25 @@ class ArnasonSchwarz(Model):
         Over the same as phi, and ``previous`` and ``to``.
     alpha : default "~ state"
         With `unknown` or `misclassification` only: the true states at first capture, over ``time`` too.
+    movement : {"discrete", "continuous"}, optional
+        With "continuous", animals move and die at any moment, so that unequal intervals are exact.
+    move_rate : default "~ state:to"
+        In place of psi, if movement is continuous: the moves to each other state per unit of time, with the log link.
+    tags : str, number or Parameter, optional
+        For animals with two tags, whose codes are like "+-". It is the formula for the chance of losing a
+        tag in an interval while the other stays on, over ``tag``, ``time``, ``cohort``, ``age`` and ``state``.
+    tags_together : optional
+        The factor on the odds of losing a tag if the other is gone, with the log link. The default is 1.
+    tag_read : default "~ 1"
+        If some tags are written as "u": the chance that a tag is looked at.
+    permanent : bool or str
+        With `tags`: whether the animals can be recognised without them; or a column that says so for each.
     **options
         See `Model`. `pi` may depend on the ``time`` and ``state`` of first capture.
     """
 
     has_population = False
+    _tags: DoubleTags | None = None
 
     def __init__(
         self,
@@ -43,21 +60,47 @@ class ArnasonSchwarz(Model):
         p: Spec = None,
         psi: Spec = None,
         alpha: Spec = None,
+        movement: str | None = None,
+        move_rate: Spec = None,
+        tags: Spec = None,
+        tags_together: Spec = None,
+        tag_read: Spec = None,
+        permanent: bool | str | None = None,
         **options: object,
     ) -> None:
-        super().__init__(data, {"phi": phi, "p": p, "psi": psi, "alpha": alpha}, options)
+        require_one_of("movement", movement, [None, "discrete", "continuous"])
+        of_tags = {"tags": tags, "tags_together": tags_together, "tag_read": tag_read, "permanent": permanent}
+        extras = {"movement": movement, "move_rate": move_rate, **of_tags}
+        given = {name: value for name, value in extras.items() if value is not None}  # a subclass may know none of them
+        if move_rate is not None and movement != "continuous":
+            raise ModelError('move_rate= needs movement="continuous".')
+        if tags is None and (idle := set(given) & set(of_tags)):
+            raise ModelError(f'{min(idle)}= is for double tags. Give tags="~ 1" too.')
+        if tags is not None and isinstance(data, Captures):
+            self._tags = DoubleTags(data, permanent, may_be_unread=tag_read is not None)
+            data = self._tags.data
+        super().__init__(data, {"phi": phi, "p": p, "psi": psi, "alpha": alpha, **given}, options)
 
-    def declare(self, setup: Setup, *, phi: Spec, p: Spec, psi: Spec, alpha: Spec) -> None:  # type: ignore[override]
+    def declare(  # type: ignore[override]
+        self, setup: Setup, *, phi: Spec, p: Spec, psi: Spec, alpha: Spec, **extras: Any
+    ) -> None:
         n_occasions = setup.data.n_occasions
         if not is_encounter(setup.data.codes).any() or n_occasions < 2:
             raise ModelError(
                 f"{type(self).__name__} needs two occasions, and releases: Captures.design(..., releases=50)."
             )
+        if self._tags is not None:
+            self._tags.declare_states(setup)
         cohort = setup.cohorts()
         between = [setup.intervals(), cohort, setup.counter("age", n_occasions - 1)]
         setup.classes(by=[setup.occasions(), setup.state])
         setup.probability("phi", phi, [*between, setup.mixture, setup.state], role=Role.SURVIVAL)
-        setup.movement(psi, between)
+        if extras.get("movement") == "continuous":
+            continuous.declare_rates(setup, extras.get("move_rate"), psi, between)
+        else:
+            setup.movement(psi, between)
+        if self._tags is not None:
+            self._tags.declare(setup, between, extras["tags"], extras.get("tags_together"), extras.get("tag_read"))
         recapture = [setup.occasions(start=1), cohort, setup.counter("age", n_occasions, start=1)]
         setup.capture(p, recapture, [setup.counter("just_caught", 2)])
         if setup.roles.names(Role.DETERMINATION, Role.MISCLASSIFICATION):
@@ -72,19 +115,31 @@ class ArnasonSchwarz(Model):
 
     def live(self, life: Life) -> None:
         for is_last in life.occasions():
-            life.observe()
-            life.release()
+            if self._tags is None:
+                life.observe()
+                life.release()
+            else:
+                self._tags.observe(life)
+                self._tags.release(life)
             life.close_occasion()
-            if not is_last:
+            if is_last:
+                break
+            if self._tags is not None:
+                self._tags.wear(life)
+            if Role.MOVEMENT in life.setup.roles:
                 life.survive()
                 life.move()
+            else:
+                continuous.survive_and_move(life)
 
 
 class CJS(ArnasonSchwarz):
     """The Cormack-Jolly-Seber model: `ArnasonSchwarz` for data with one state."""
 
     def declare(self, setup: Setup, **arguments: Any) -> None:  # type: ignore[override]
-        if len(setup.data.states) > 1:
+        if self._tags is not None and len(self._tags.states) > 1:
+            raise ModelError("CJS is for one state. Use ArnasonSchwarz, or take the states out of the codes.")
+        if self._tags is None and len(setup.data.states) > 1:
             raise ModelError(
                 f"CJS is for one state, but the data have {len(setup.data.states)}. Use ArnasonSchwarz, "
                 "or data.pool_states()."

@@ -13,7 +13,7 @@ from ..captures import Captures
 from ..data import deaths
 from ..data.events import NOT_SAMPLED, NOT_SEEN, is_encounter
 from ..data.study import with_events
-from ..errors import ModelError
+from ..errors import DataWarning, ModelError, listing, warn
 from ..formulas import derived
 from ..formulas.axes import Axis
 from ..formulas.links import LOGIT
@@ -38,10 +38,16 @@ class _FoundDead(Model):
             return data  # `Model` says what is wrong
         if dead is not None or not deaths.deaths_in(data):
             symbols = names_list(dead) or ["D"]
+            if data.kind == deaths.LIVE_DEAD and not set(symbols) <= set(data.symbols):
+                raise ModelError(
+                    "Pairs say themselves which marks are deaths, so leave out dead=. They were read as "
+                    f"{listing(event.symbol for event in deaths.deaths_in(data))}."
+                )
             if data.kind != "design" and not set(symbols) <= set(data.symbols):
                 raise ModelError(
-                    f"{type(self).__name__} needs deaths, and the histories have no {' or '.join(symbols)}. Read "
-                    'MARK\'s pairs with layout="live-dead", or give dead= the code that means "found dead".'
+                    f"{type(self).__name__} needs deaths, and the histories have no {' or '.join(symbols)}, only "
+                    f'{listing(data.symbols)}. Read MARK\'s pairs with layout="live-dead", or give dead= the code '
+                    'that means "found dead".'
                 )
             data = with_events(data, [deaths.death(symbol) for symbol in symbols])
         self.events = data.other_events  # type: ignore[misc]
@@ -66,9 +72,12 @@ class _FoundDead(Model):
 
     def _require_one_state(self, setup: Setup) -> None:
         if len(setup.states) > 1 or any(not event.ends_history for event in setup.data.other_events):
+            cure = "name it in dead="
+            if setup.data.kind == deaths.LIVE_DEAD:
+                cure = "write it as a letter or a digit above 2, since in pairs a 2 is a resighting"
             raise ModelError(
                 f"{type(self).__name__} is for one state and no resightings. Use LiveDead; or, if a code is another "
-                "cause of death, name it in dead=."
+                f"cause of death, {cure}."
             )
         setup.movement(None, [])
 
@@ -137,10 +146,10 @@ class Recovery(_FoundDead):
             raise ModelError("Give reporting= for Seber's form, or recovery= for Brownie's, but not both.")
         setup.roles.declare("recovery", Role.REPORTING, "chance of being recovered")
         recovery = setup.tables["recovery"] = setup.number("recovery", given["recovery"], _RARE, of_a_death[:-1])
-        lengths = setup.calendar.intervals
-        setup.tables["lives on"] = derived.survival_if_not_recovered(
-            setup.tables.pop("phi"), recovery, setup.intervals(), lengths
-        )
+        timing = setup.intervals(), setup.calendar.intervals
+        setup.tables["lives on"] = derived.survival_if_not_recovered(setup.tables.pop("phi"), recovery, *timing)
+        setup.roles.declare("reporting", Role.OTHER, "chance that a death is reported")
+        setup.derived.append(derived.reporting_from_recovery(setup.estimated["phi"], recovery, *timing))
 
     def live(self, life: Life) -> None:
         present, dying, found = {"status": PRESENT}, life.status("dying"), life.status("found")
@@ -221,6 +230,8 @@ class LiveDead(_FoundDead):
         of_the_living = {"phi": phi, "p": p, "fidelity": fidelity, "psi": psi, "returning": returning}
         reports = {"reporting": reporting, "resighting": resighting, "resighting_if_dying": resighting_if_dying}
         super().__init__(data, {**of_the_living, **reports, "causes": causes, "dead": dead}, options)
+        for doubt in deaths.doubts_about_states(self.data):
+            warn(doubt, DataWarning)
 
     def declare(self, setup: Setup, **given: Any) -> None:
         between, of_a_death = self._declare_survival(setup, given["phi"])

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
 
 from ..arguments import require_one_of
 from ..captures import Captures
-from ..data.study import Study
 from ..data.summaries import Encounters
 from ..errors import ModelError
 from ..formulas import recruitment
+from ..formulas.cells import Cells
 from ..formulas.links import LOG
 from ..hmm.life import Life
 from ..hmm.roles import Role
@@ -40,7 +41,8 @@ class Pradel(Model):
         In place of f: the share of the animals present that were there before, phi / growth.
     parents : {"released", "all"}, optional
         Which animals give rise to recruits, if some were lost on capture. The default is those released, as in Pradel
-        (1996). With "all", as in Link and Barker (2005), the lost count as parents for as long as they would have lived.
+        (1996). With "all", as in Link and Barker (2005), the lost count as parents for as long as they would have
+        lived.
     **options
         See `Model`.
 
@@ -94,7 +96,9 @@ class Pradel(Model):
             raise ModelError("In Pradel, a covariate that changes must be known on every occasion. Fill in the blanks.")
         require_one_of("parents", given["parents"], [None, "released", "all"])
         setup.roles.declare("beta", Role.ARRIVAL)
-        lost = np.zeros(setup.data.n_occasions) if given["parents"] == "all" else _shares_lost(setup.data)
+        lost = _shares_lost(setup, [phi, rate, p])
+        if given["parents"] == "all":
+            lost.fixed[:] = 0
         entry = recruitment.Entry(phi, rate, p, setup.occasions(), setup.calendar.intervals, lost)
         setup.tables["beta"] = entry
         setup.derived += [*recruitment.other_forms(phi, rate), entry]
@@ -108,7 +112,16 @@ class Pradel(Model):
         return super().mle(conditional=conditional, **options)
 
 
-def _shares_lost(data: Study) -> np.ndarray:
-    """Of the animals caught on each occasion."""
-    encounters = Encounters.of_data(data)
-    return encounters.table(encounters.is_loss).sum(axis=1) / np.maximum(encounters.table().sum(axis=1), 1)
+def _shares_lost(setup: Setup, parameters: Sequence[Cells]) -> Cells:
+    """Of the animals caught on each occasion, in each group."""
+    in_formulas = [axis.name for cells in parameters for axis in cells.axes if axis.rows is not None]
+    factors = [name for name in dict.fromkeys([*setup.groups, *in_formulas]) if setup.variables.is_group(name)]
+    groups = [setup.variables.data_axis(name) for name in factors]
+    lost = Cells("share lost", [*groups, setup.occasions()])
+    encounters = Encounters.of_data(setup.data)
+    places = (*(np.asarray(axis.rows)[encounters.row] for axis in groups), encounters.occasion)
+    n_caught, n_lost = np.zeros(lost.shape), np.zeros(lost.shape)
+    np.add.at(n_caught, places, encounters.weight)
+    np.add.at(n_lost, places, encounters.weight * encounters.is_loss)
+    lost.fixed = n_lost / np.maximum(n_caught, 1)
+    return lost

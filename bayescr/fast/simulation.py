@@ -20,7 +20,6 @@ from ..hmm.blanks import Blanks
 from ..hmm.counting import Counting
 from ..hmm.hmm import Histories
 from ..hmm.losses import Losses
-from ..hmm.roles import Role
 from ..hmm.setup import Setup
 from ..hmm.strata import Strata
 from ..hmm.trellis import ANY, ANY_CAPTURE
@@ -99,7 +98,7 @@ class Simulator:
         sampled = data.codes != NOT_SAMPLED if keeps_dots else self._sampled_if_released()
         since_release = np.arange(data.n_occasions) - first_captures(codes)[:, None]
         patterns = np.where((since_release > 0) & sampled[strata.history_rows], ANY, codes)
-        if Role.FIRST_STATE in self._setup.roles:
+        if self._setup.predicts_first_event:
             patterns[since_release == 0] = ANY_CAPTURE
         stratum = strata.histories.stratum
         first, kind = distinct([stratum, *patterns.T], len(codes))

@@ -177,6 +177,18 @@ def as_numbers(given: object, what: str) -> np.ndarray:
         raise ModelError(f"{what} must be a number or an array of numbers, not {listing([repr(given)])}.") from None
 
 
+@dataclass(frozen=True)
+class Limit:
+    """The range within which a derived parameter makes sense, and what to tell a user whose values leave it."""
+
+    lower: float
+    upper: float
+    message: str
+
+    def is_passed_by(self, values: np.ndarray) -> np.ndarray:
+        return (values < self.lower - 1e-9) | (values > self.upper + 1e-9)
+
+
 class Derived(Cells):
     """A table computed from others by `rule`, which gets them broadcast over its own axes."""
 
@@ -187,6 +199,7 @@ class Derived(Cells):
         self.stands_for = self.inputs  # the inputs that need no value when a user gives one for this
         self.link = "identity"  # the scale on which it has no bounds
         self.are_shares = False  # whether it sums to 1 over its last axis
+        self.limit: Limit | None = None
 
     @property
     def blank(self) -> np.ndarray:

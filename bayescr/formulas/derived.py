@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import special
 
 from .axes import Axis
-from .cells import Cells, Derived, Value
+from .cells import Cells, Derived, Limit, Value
 from .tape import Vector
 
 _NODE_RANGE = 7.0  # standard deviations
 _NEXT_TO_NOTHING = 1e-30
 _SHARPNESS = 1e6  # of a rounded corner, at which a difference that would turn negative stops at 0
+_WALL = 20.0  # times the square of an impossible excess is what each animal loses in log-likelihood
 _DWELL_TAIL = 60  # occasions past the study over which a dwell time is summed term by term
 
 
@@ -103,16 +104,48 @@ def beta_binomial(mean: Cells, rho: Cells, n_occasions: int) -> Derived:
     return table
 
 
+class Following(Derived):
+    """A parameter that is only reported. It has a value wherever its inputs have one, and takes none from a user."""
+
+    def __init__(self, name: str, axes: Sequence[Axis], inputs: Sequence[Cells], rule: Callable[..., Value]) -> None:
+        super().__init__(name, axes, inputs, rule)
+        self.stands_for = []
+
+    @property
+    def shown(self) -> np.ndarray:
+        return np.logical_and.reduce([self.broadcast(cells.shown, cells.axes) for cells in self.inputs])
+
+
 def survival_if_not_recovered(phi: Cells, recovery: Cells, intervals: Axis, lengths: Sequence[float]) -> Derived:
-    """For Brownie's form. If survival and recovery add up to more than 1, every animal that is not recovered lives."""
+    """For Brownie's form, in which nothing keeps survival and recovery from adding up to more than 1.
+
+    Where they do, some probability is lost. Otherwise every such survival would fit as well as the highest true one.
+    """
 
     def rule(survival: Value, recovered: Value) -> Value:
         surviving = (survival.yes.log() * np.array(lengths)).exp()
         unreported = at_least_zero(recovered.no - surviving)
-        total = surviving + unreported
-        return Value(surviving / total, unreported / total)
+        excess = at_least_zero(surviving - recovered.no)
+        kept = (excess * excess * -_WALL).exp() / (surviving + unreported)
+        return Value(surviving * kept, unreported * kept)
 
     return Derived("survival if not recovered", axes_of([phi, recovery], intervals), [phi, recovery], rule)
+
+
+def reporting_from_recovery(phi: Cells, recovery: Cells, intervals: Axis, lengths: Sequence[float]) -> Derived:
+    """Seber's r, from Brownie's f."""
+    are_equal = len(set(lengths)) == 1
+    axes = axes_of([phi, recovery]) if are_equal else axes_of([phi, recovery], intervals)
+
+    def rule(survival: Value, recovered: Value) -> Value:
+        dying = -(survival.yes.log() * (lengths[0] if are_equal else np.array(lengths))).expm1()
+        return Value.of(recovered.yes / (dying + _NEXT_TO_NOTHING))
+
+    table = Following("reporting", axes, [phi, recovery], rule)
+    table.link = "log"
+    too_many = "phi and recovery add up to more than 1, as if more animals were recovered than died."
+    table.limit = Limit(0, 1, f"{too_many} Seber's form cannot do that: give reporting= in place of recovery=.")
+    return table
 
 
 def _log_dwell_mass(mu: Vector, k: Vector | None, length: int) -> Vector:

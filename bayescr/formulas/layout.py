@@ -95,12 +95,16 @@ def _regression_parts(parameters: ParameterSet, tape: Tape) -> Iterator[_Variabl
 
 
 def _shared_labels(variables: Sequence[_Variable]) -> dict[str, list[Hashable]]:
-    """One set of labels for each dimension: phi has no last time, and p may have no first."""
-    by_position: dict[str, dict[int, Hashable]] = {}
+    """One set of labels for each dimension: phi has no last time, and p may have no first.
+
+    The steps of a multievent model differ more, since each has rows of its own. They get all, in the order first met.
+    """
+    by_dim: dict[str, list[Axis]] = {}
     for variable in variables:
         for axis in variable.axes:
-            by_position.setdefault(axis.name, {}).update(enumerate(axis.labels, axis.start))
-    return {dim: [labels[i] for i in sorted(labels)] for dim, labels in by_position.items()}
+            by_dim.setdefault(axis.name, []).append(axis)
+    in_order = {dim: sorted(dict.fromkeys(axes), key=lambda axis: axis.start) for dim, axes in by_dim.items()}
+    return {dim: list(dict.fromkeys(label for axis in axes for label in axis.labels)) for dim, axes in in_order.items()}
 
 
 def _padded(variable: _Variable, labels: Mapping[str, Sequence[Hashable]]) -> Vector:
@@ -110,11 +114,11 @@ def _padded(variable: _Variable, labels: Mapping[str, Sequence[Hashable]]) -> Ve
     all_nan = tape.constant(np.full(shape, np.nan))
     window = []
     for axis in variable.axes:
-        start = labels[axis.name].index(axis.labels[0]) if len(axis) else 0
-        window.append(slice(start, start + len(axis)))
+        place_of = {label: place for place, label in enumerate(labels[axis.name])}
+        window.append(np.array([place_of[label] for label in axis.labels], int))
     shown = tape.where(np.asarray(variable.shown), variable.values, np.nan)
     registers = np.array(all_nan.registers)
-    registers[tuple(window)] = shown.registers
+    registers[np.ix_(*window)] = shown.registers
     return Vector(tape, registers)
 
 

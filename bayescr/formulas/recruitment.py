@@ -6,14 +6,17 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..arrays import Floats
 from .axes import Axis, spread
-from .cells import Cells, Derived, Value
-from .derived import at_least_zero, axes_of
+from .cells import Cells, Derived, Limit, Value
+from .derived import Following, at_least_zero, axes_of
 from .tape import Vector
 
 FORMS = {"f": "recruitment per head", "growth": "growth rate", "seniority": "share that was there before"}
 _LINKS = {"f": "log", "growth": "log", "seniority": "logit"}
+_TOO_FEW = (
+    "growth falls below phi, which would take fewer than no recruits. The model then has none, so the data put no "
+    "lower bound on growth. Give f= a formula in its place."
+)
 
 _Rule = Callable[[Vector, Vector], Vector]
 _GROWTH_FROM: dict[str, _Rule] = {
@@ -28,21 +31,18 @@ _FROM_GROWTH: dict[str, _Rule] = {
 }
 
 
-class _Rate(Derived):
-    """One form of the rate, from another. It has a value wherever that one has."""
+class _Rate(Following):
+    """One form of the rate, from another."""
 
     def __init__(self, name: str, phi: Cells, rate: Cells) -> None:
         super().__init__(name, axes_of([phi, rate]), [phi, rate], self._from)
-        self.stands_for = []
         self.link = _LINKS[name]
+        if name == "f":
+            self.limit = Limit(0, np.inf, _TOO_FEW)
 
     def _from(self, phi: Value, rate: Value) -> Value:
         growth = _GROWTH_FROM[self.inputs[1].name](phi.yes, rate.yes)
         return Value.of(_FROM_GROWTH[self.name](phi.yes, growth))
-
-    @property
-    def shown(self) -> np.ndarray:
-        return np.logical_and(*(self.broadcast(cells.shown, cells.axes) for cells in self.inputs))
 
 
 def other_forms(phi: Cells, rate: Cells) -> list[Derived]:
@@ -59,8 +59,8 @@ class Entry(Derived):
         By interval. `rate` is named after its form.
     p : Cells
         By occasion.
-    lost : ndarray, shape (occasions,)
-        The share of the catch that was not released, and so neither survives nor gives rise to recruits.
+    lost : Cells
+        By occasion, the share of the catch that was not released, and so neither survives nor gives rise to recruits.
     """
 
     def __init__(
@@ -70,15 +70,14 @@ class Entry(Derived):
         p: Cells,
         occasions: Axis,
         intervals: Sequence[float],
-        lost: Floats,
+        lost: Cells,
     ) -> None:
-        inputs = [phi, rate, *([p] if lost.any() else [])]
+        inputs = [phi, rate, *([p, lost] if lost.fixed.any() else [])]
         super().__init__("beta", axes_of(inputs, occasions), inputs, self._shares)
         self.stands_for = []
         self.link = "logit"
         self.are_shares = True
         self._lengths = np.array([*intervals, 1.0])  # the last occasion has no interval, and its entry is not read
-        self._lost = lost
 
     def broadcast(self, values: np.ndarray, axes: Sequence[Axis]) -> np.ndarray:
         """A table by interval is one short of the occasions, and repeats its last value."""
@@ -101,7 +100,7 @@ class Entry(Derived):
             others = tuple(number for number, axis in enumerate(self.axes) if axis not in kept)
             cells.mark_used(np.broadcast_to(spread(np.asarray(used.any(axis=others)), kept, cells.axes), cells.shape))
 
-    def _shares(self, phi: Value, rate: Value, p: Value | None = None) -> Value:
+    def _shares(self, phi: Value, rate: Value, p: Value | None = None, lost: Value | None = None) -> Value:
         tape, n_occasions = phi.yes.tape, self.shape[-1]
         growth = _GROWTH_FROM[self.inputs[1].name](phi.yes, rate.yes)
         surviving, growing = (
@@ -110,8 +109,8 @@ class Entry(Derived):
         births = growing - surviving
         if self.inputs[1].name == "growth":
             births = at_least_zero(births)
-        if p is not None:
-            released = 1.0 - p.yes * self._lost
+        if p is not None and lost is not None:
+            released = 1.0 - p.yes * lost.yes
             surviving = surviving * released
             births = births * released
         # The population on each occasion, for each animal that is there on the first.

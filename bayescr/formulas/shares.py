@@ -35,6 +35,8 @@ class Shares(Estimated):
         The name of the last axis.
     stay : str, optional
         An axis whose position is the reference, as "state" is for movement. By default it is the first category.
+    references : sequence of int, optional
+        For each position along `stay`, the reference, if it is not the category at that same position.
     waits : xarray.DataArray, optional
         For shares of entry into the population, the time between each category and the one before.
 
@@ -59,6 +61,7 @@ class Shares(Estimated):
         *,
         over: str,
         stay: str | None = None,
+        references: Sequence[int] | None = None,
         waits: xr.DataArray | None = None,
         needs: Sequence[str] = (),
         rules: Mapping[str, float] | None = None,
@@ -66,6 +69,7 @@ class Shares(Estimated):
     ) -> None:
         self.over = over
         self.stay = stay
+        self._references = references
         needs = [*needs, over, stay] if stay else [*needs, over]
         super().__init__(name, spec, default, link, own, variables, needs=needs, rules=rules, is_pooled=is_pooled)
         self.reference_apart = stay is not None or waits is not None
@@ -92,6 +96,8 @@ class Shares(Estimated):
     @property
     def reference_words(self) -> str:
         """The reference category, to follow "the share"."""
+        if self._references is not None:
+            return "in the * cell"
         if self.stay is not None:
             return "that stays" if self.over == "to" else "that is recorded rightly"
         return "present at the start" if self.reference_apart else f"of the first {self.over}"
@@ -134,6 +140,8 @@ class Shares(Estimated):
     def is_reference(self) -> np.ndarray:
         """True for the reference of each row, in the shape of the table."""
         reference = self.positions(self.stay) if self.stay else 0
+        if self._references is not None:
+            reference = np.array(self._references)[reference]
         return np.broadcast_to(self.positions(self.over) == reference, self.shape)
 
     @property

@@ -127,6 +127,23 @@ class Setup:
         self.curve: Curve | None = None
         self.counters: set[str] = set()  # the hidden variables over which parameters may vary
         self.statuses: dict[int, str] = {}  # the names of those that the family adds, as it tells the life
+        self.has_own_states = False  # whether the states are the family's own, and so not the codes of the data
+        self.has_hidden_states = False  # whether even a capture may leave the state in doubt
+        self.patterns: dict[str, str] = {}  # by title, any matrices that the user wrote
+
+    def own_states(self, states: Sequence[str], *, are_hidden: bool) -> None:
+        """Replace the states, for a family in which the codes of the data say more, or less, than the state."""
+        require_count("The number of states", len(states), most=limits.STATES, cure="Merge some.")
+        self.has_own_states, self.has_hidden_states = True, are_hidden
+        self.states = tuple(states)
+        self.observable = np.ones(len(states), bool)
+        self.state = Axis("state", self.states, "state")
+        self.to = Axis("to", self.states, "to")
+
+    @property
+    def predicts_first_event(self) -> bool:
+        """In a model that starts at first capture: whether what was written down then is modelled, or given."""
+        return self.has_hidden_states or Role.FIRST_STATE in self.roles
 
     def occasions(self, start: int = 0) -> Axis:
         """Time, for what happens on an occasion."""
@@ -216,7 +233,7 @@ class Setup:
         declared = self.roles.declare(name, role, words)
         parameter = self._estimated(name, spec, LOGIT, own, default)
         self.tables[name] = self._add(parameter, by_animal=declared in (Role.DETECTION, *SURVIVALS))
-        if declared is Role.DETECTION:
+        if declared is Role.DETECTION and not self.observable.all():
             parameter.fix_along(self.state, ~self.observable, 0.0)
         if parameter.formula.individual:
             prior = parameter.prior.get("sd") if isinstance(parameter.prior, Mapping) else None

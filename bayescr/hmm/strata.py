@@ -38,7 +38,8 @@ class Strata:
 
     def __init__(self, setup: Setup, trellis: Trellis, *, has_population: bool, losses: bool) -> None:
         data, n_rows = setup.data, len(setup.data.codes)
-        used = {axis.name: axis for cells in setup.estimated.values() for axis in cells.axes if axis.rows is not None}
+        tables = [*setup.estimated.values(), *setup.tables.values()]
+        used = {axis.name: axis for cells in tables for axis in cells.axes if axis.rows is not None}
         axes = {name: setup.variables.data_axis(name) for name in setup.groups} | used
         grouping = [axis for name, axis in axes.items() if setup.variables.is_group(name)]
         self.by_animal = len(grouping) < len(axes)

@@ -28,7 +28,7 @@ _SWAPPED = 20.0  # how much higher a peak must be to count, if its states have s
 def may_have_modes(model: CompiledModel) -> bool:
     """Whether the model has any of the parts that are known for minor modes and hard geometry."""
     setup = model.setup
-    hidden = len(setup.mixture) > 1 or not setup.observable.all()
+    hidden = len(setup.mixture) > 1 or not setup.observable.all() or setup.has_hidden_states
     uncertain = bool(setup.roles.names(Role.MISCLASSIFICATION, Role.DETERMINATION))
     return hidden or uncertain or setup.curve is not None
 
@@ -44,7 +44,8 @@ def find_peaks(
         heights.append(np.nan_to_num(density(peaks[-1])[0], nan=-np.inf, neginf=-np.inf))
 
     if n_starts is None:
-        needs_many = len(model.setup.mixture) > 1 or Role.DETERMINATION in model.setup.roles
+        setup = model.setup
+        needs_many = len(setup.mixture) > 1 or Role.DETERMINATION in setup.roles or setup.has_hidden_states
         n_starts = 20 if needs_many else 6 if may_have_modes(model) else 3
     for number in range(n_starts):
         climb_from(

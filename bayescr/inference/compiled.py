@@ -158,11 +158,11 @@ class CompiledModel:
 
     def as_text(self) -> str:
         title, rows = self.description()
-        return display.text_table(title, [_HEADER, *rows])
+        return display.text_table(title, [_HEADER, *rows]) + display.text_blocks(self.setup.patterns)
 
     def as_html(self) -> str:
         title, rows = self.description()
-        return display.html_table(title, rows, _HEADER)
+        return display.html_table(title, rows, _HEADER) + display.html_blocks(self.setup.patterns)
 
 
 def compile_model(declaration: Declaration) -> CompiledModel:

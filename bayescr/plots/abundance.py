@@ -61,7 +61,8 @@ def plot_abundance(fit: Estimates, by: str, axes: Axes | Sequence[Axes] | np.nda
     require_one_of("by", by, ["occasion", "period"])
     data, abundance = fit.model.data, abundance_with_errors(fit, by)
     if by == "occasion":
-        return _by_occasion(data, abundance["state"].values, _bands(abundance), axes)
+        n_caught_states = 0 if fit.model.setup.has_own_states else len(data.states)
+        return _by_occasion(data, abundance["state"].values, n_caught_states, _bands(abundance), axes)
     (ax,) = style.panels(axes)
     _totals(ax, data, Timeline.of_periods(data.calendar), caught_by_period(data), _bands(abundance))
     style.legend(ax)
@@ -78,7 +79,11 @@ def _totals(ax: Axes, data: Study, timeline: Timeline, caught: np.ndarray, bands
 
 
 def _by_occasion(
-    data: Study, states: np.ndarray, bands: np.ndarray, axes: Axes | Sequence[Axes] | np.ndarray | None
+    data: Study,
+    states: np.ndarray,
+    n_caught_states: int,
+    bands: np.ndarray,
+    axes: Axes | Sequence[Axes] | np.ndarray | None,
 ) -> Axes | np.ndarray:
     calendar, caught = data.calendar, timed_encounters(data).table()
     is_long = min(data.periods) > 2 and data.n_occasions > 30
@@ -87,7 +92,7 @@ def _by_occasion(
     x = np.arange(data.n_occasions) if timeline is None else timeline.positions
     grid, columns = style.grid_of(axes, len(states))
     for number, (ax, state) in enumerate(zip(grid, states, strict=True)):
-        if number < len(data.states):
+        if number < n_caught_states:
             ax.bar(x, caught[:, number], 0.8 * (timeline.spacing if timeline else 1), color="0.7", label="caught")
         for period in range(len(data.periods)):
             own = np.array(calendar.occasions(period))

@@ -7,6 +7,7 @@ from importlib.metadata import version
 from ..analysis.classical.verdicts import Tests
 from ..analysis.maximum.maximum import Maximum
 from ..analysis.posterior.posterior import Posterior
+from ..data.deaths import KNOWN_FATE
 from ..data.summaries import Encounters
 from ..errors import listing
 from ..inference.compiled import CompiledModel
@@ -21,6 +22,7 @@ _WORKS = {
     "Pollock 1982": "Pollock (1982). Journal of Wildlife Management 46, 752-757.",
     "Zippin 1956": "Zippin (1956). Biometrics 12, 163-189.",
     "Worthington et al. 2019": "Worthington, McCrea, King and Griffiths (2019). Ann. Appl. Stat. 13, 2043-2064.",
+    "Pradel 2005": "Pradel (2005). Biometrics 61, 442-447.",
     "Pradel 1996": "Pradel (1996). Biometrics 52, 703-709.",
     "Brownie et al. 1985": "Brownie et al. (1985). Statistical Inference from Band Recovery Data.",
     "Burnham 1993": "Burnham (1993). In Marked Individuals in the Study of Bird Population, 199-213.",
@@ -39,6 +41,7 @@ _FAMILIES = {
     "MultiPeriodStopover": "a multi-period stopover model (Worthington et al. 2019)",
     "RobustDesign": "a robust-design model (Pollock 1982)",
     "Pradel": "a model of recruitment and growth (Pradel 1996)",
+    "Multievent": "a multievent model (Pradel 2005)",
     "Recovery": "a band-recovery model (Brownie et al. 1985)",
     "LiveDead": "a joint model of live and dead encounters (Burnham 1993)",
     "KnownFate": "a known-fate model (Pollock et al. 1989)",
@@ -51,10 +54,12 @@ def _data(model: CompiledModel) -> str:
     labels = data.calendar.occasion_labels
     span = f", from {labels[0]} to {labels[-1]}" if data.calendar.has_own_labels else ""
     periods = f" in {len(data.periods)} primary periods" if len(data.periods) > 1 else ""
-    states = f", in {len(data.states)} states" if len(data.states) > 1 else ""
-    lost = f" Of these animals, {data.n_lost:,} were not released." if data.n_lost and not model.removes else ""
+    states = f", in {len(data.states)} states" if len(data.states) > 1 and not model.setup.has_own_states else ""
+    fate = "censored" if data.kind == KNOWN_FATE else "not released"
+    records = "records" if data.other_events else "captures"
+    lost = f" Of these animals, {data.n_lost:,} were {fate}." if data.n_lost and not model.removes else ""
     return (
-        f"We analysed {Encounters.of_data(data).weight.sum():,} {'simulated ' * data.simulated}captures of "
+        f"We analysed {Encounters.of_data(data).weight.sum():,} {'simulated ' * data.simulated}{records} of "
         f"{data.n_animals:,} animals{states}, on {data.n_occasions} occasions{periods}{span}.{lost}"
     )
 
@@ -88,8 +93,9 @@ def _sampling(fit: Posterior, worst_rhat: float, least_ess: float) -> str:
     priors = [f"for {name}, {prior}" for name, _, prior in fit.model.description()[1] if prior]
     sentences = [f"The priors were: {'. '.join(priors).replace('. for', '. For')}."]
     if "energy" in fit.groups["sample_stats"]:
+        chains = f"{fit.shape[0]} chains" if fit.shape[0] > 1 else "one chain"
         sentences.append(
-            f"We drew {fit.shape[0]} chains of {fit.shape[1]:,} samples, after {attrs['tune']:,} of warm-up, with the "
+            f"We drew {chains} of {fit.shape[1]:,} samples, after {attrs['tune']:,} of warm-up, with the "
             f"No-U-Turn sampler (Hoffman and Gelman 2014) of {attrs['sampler']}. There were {fit.divergences:,} "
             "divergences."
         )

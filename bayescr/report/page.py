@@ -177,12 +177,13 @@ def _declaration(fit: Fitted) -> str:
     if isinstance(fit, Posterior):
         return html.wide(fit.model.as_html())
     title, rows = fit.model.description()
-    return html.wide(display.html_table(title, [row[:2] for row in rows if row[1]], ("", "formula")))
+    formulas = display.html_table(title, [row[:2] for row in rows if row[1]], ("", "formula"))
+    return html.wide(formulas + display.html_blocks(fit.model.setup.patterns))
 
 
 def _tests_of(model: CompiledModel) -> Tests | None:
     """They are for open populations, and not every study allows them."""
-    if not model.setup.roles.names(*SURVIVALS):
+    if not model.setup.roles.names(*SURVIVALS) or model.setup.has_own_states:
         return None
     try:
         return classical_tests(model.data, None)

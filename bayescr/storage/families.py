@@ -10,6 +10,7 @@ from ..families.arnason_schwarz import CJS, ArnasonSchwarz
 from ..families.closed import Closed
 from ..families.deaths import KnownFate, LiveDead, Recovery
 from ..families.multi_period import MultiPeriodStopover, RobustDesign
+from ..families.multievent.multievent import Multievent
 from ..families.pradel import Pradel
 from ..families.removal import Removal
 from ..families.stopover import JollySeber, Stopover
@@ -30,6 +31,7 @@ FAMILIES: dict[str, Callable[..., Model]] = {
         Recovery,
         LiveDead,
         KnownFate,
+        Multievent,
     )
 }
 

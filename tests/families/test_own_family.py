@@ -140,7 +140,7 @@ def test_an_impossible_history_is_named(history, words):
 
 
 def test_a_family_without_the_event_refuses_it(result):
-    with pytest.raises(cr.ModelError, match="This family has no such event"):
+    with pytest.raises(cr.ModelError, match="is for live captures, but some of these animals were found dead"):
         cr.CJS(result.model.data)
 
 

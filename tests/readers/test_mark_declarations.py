@@ -50,13 +50,8 @@ def test_zeros_among_the_declared_intervals_make_periods(read):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("proc chmatrix occasions=3 groups=1 etype=Both;\n100010 5;", r"live and dead encounters \(etype=Both\)"),
-        ("proc chmatrix occasions=3 etype=Known;\n101010 5;", "known fates"),
-        ("proc chmatrix occasions=3;\n101010 5;", "two characters for each of occasions=3"),
         ("proc chmatrix occasions=3 etype=Occupancy;\n101 5;", "line 1: this is MARK's data type for occupancy"),
-        ("recovery matrix group=1;\n12 7 3;\n15 6;\n11;\n200 220 180;", "dead recoveries, as a recovery matrix"),
         ("/* nests */\nNest survival group=1;\n1 8 8 0 1;\n3 6 9 1 1;", "line 2: .* for nest survival"),
-        ("known fate group=1;\n48 1;\n47 2;", "known fates, as a table of counts"),
         ("proc chmatrix occasions=4 etype=Live;\n101 5;", "declares occasions=4, but its histories have 3"),
         ("proc chmatrix groups=2 icovar=1;\n101 5 1;", "declares 2 groups and 1 covariates, but has 2 columns"),
         ("proc chmatrix strata=2;\nABC 5;", "declares strata=2, but its histories have A, B, C"),
@@ -86,8 +81,11 @@ def test_live_dead_pairs_are_noticed_and_layout_settles_it(read, text, name):
         doubted = read(text, name)
     assert "live-dead" in repr(doubted)
     assert read(text, name, layout="live") == doubted
-    with pytest.raises(cr.DataError, match=f"{name}: .*No model here takes deaths"):
-        read(text, name, layout="live-dead")
+    if name == "dying_twice.csv":
+        with pytest.raises(cr.DataError, match=f"{name}, lines 2.*3: .* dies twice"):
+            read(text, name, layout="live-dead")
+    else:
+        assert read(text, name, layout="live-dead").n_occasions == doubted.n_occasions // 2 + 1
 
 
 def test_a_declared_layout_ends_the_doubt_and_an_option_goes_before_it(read):

@@ -99,5 +99,5 @@ def test_written_files_of_every_format_open_whole(version, ending, tmp_path):
 
 
 def test_a_later_format_is_refused(read):
-    with pytest.raises(cr.DataError, match="has format 3, and this bayescr reads up to 2"):
-        read('# bayescr 3 {}\n"ch"\n"10"\n')
+    with pytest.raises(cr.DataError, match="has format 4, and this bayescr reads up to 3"):
+        read('# bayescr 4 {}\n"ch"\n"10"\n')

@@ -9,6 +9,7 @@ import xarray as xr
 from ...arguments import require_count, require_room
 from ...arrays import Floats, at_most
 from ...data.codes import first_captures, last_captures
+from ...data.deaths import KNOWN_FATE
 from ...errors import ModelError
 from ...hmm.counting import STANDINGS
 from ...inference.compiled import CompiledModel
@@ -24,6 +25,10 @@ def state_probabilities(model: CompiledModel, theta: Floats, draws: int | None) 
     data, likelihood = model.data, model.likelihood
     if data.kind == "frequencies":
         raise ModelError("These data are frequencies: they do not say on which occasions the animals were caught.")
+    if data.kind == KNOWN_FATE:
+        raise ModelError(
+            "With known fates, an animal's history says when it was alive. Past its censoring, use survival()."
+        )
     outside = [NOT_YET, *[AWAY] * model.has_periods, GONE]
     if clashes := set(outside) & set(model.setup.states):
         outside = [f"({name})" if name in clashes else name for name in outside]

@@ -96,8 +96,8 @@ class Maximum(Estimates):
         self.estimates = self.values = with_population(model, values, sizes)
         self.warnings += diagnostics.quadrature_warnings(model, self.theta) + diagnostics.swap_warnings(model, values)
         self.warnings += diagnostics.founder_warnings(model, values)
-        if not rank.confounded:  # a confounded growth rate is arbitrary, and has a warning of its own
-            self.warnings += diagnostics.growth_warnings(model, values)
+        if not rank.confounded:  # a confounded rate is arbitrary, and has a warning of its own
+            self.warnings += diagnostics.limit_warnings(model, values)
         if self._uninformed:
             self.warnings.append(
                 f"{listing(self._uninformed, 8)} cannot be estimated from these data: other values fit as well. They "

@@ -45,6 +45,8 @@ class _Rates(NamedTuple):
 def survival_name(model: CompiledModel) -> str:
     """The parameter that is survival: between periods, if the model has them."""
     name = model.setup.roles.name(Role.SURVIVAL_BETWEEN_PERIODS if model.has_periods else Role.SURVIVAL)
+    if name is None and model.setup.has_hidden_states:
+        raise ModelError("No one parameter is survival here. That needs a first transition step for survival alone.")
     if name is None or not len(Series.of(model).intervals):
         raise ModelError(f"{model.family} has no survival: its animals are there throughout. Use an open model.")
     return name
@@ -63,8 +65,10 @@ class _Course:
             if name in request.by or np.ndim(request.values[name]):
                 raise ModelError(f"Give one {name} at which to start.")
         self._moves_matter = "state" in observed.factors and len(model.setup.states) > 1
-        if self._moves_matter and not model.moves_without_memory:
-            raise ModelError("With memory or dwell times, this needs a survival that does not depend on the state.")
+        has_psi = Role.MOVEMENT in model.setup.roles
+        if self._moves_matter and not (has_psi and model.moves_without_memory):
+            case = "With memory or dwell times" if has_psi else "In this model"
+            raise ModelError(f"{case}, this needs a survival that does not depend on the state.")
         self.notes = [f"The animal starts in the state given, and moves by {model.setup.roles.name(Role.MOVEMENT)}."]
         self.notes *= self._moves_matter
         names = [request.name, *([model.setup.roles[Role.MOVEMENT]] if self._moves_matter else [])]

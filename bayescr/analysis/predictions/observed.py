@@ -69,7 +69,8 @@ class Observed:
         self.variables = self.cells.formula.variables if isinstance(self.cells, Estimated) else ()
         initial_age = model.setup.options.initial_age
         self.initial_age = initial_age if TRUE_AGE in self.variables and isinstance(initial_age, str) else None
-        self._own_axes = self.cells.own_axes if isinstance(self.cells, Estimated) else list(self.factors.values())
+        of_the_design = [axis for axis in self.factors.values() if axis.rows is None]
+        self._own_axes = self.cells.own_axes if isinstance(self.cells, Estimated) else of_the_design
         self.offered = [axis.name for axis in self._own_axes]
         if not isinstance(self.cells, Estimated) and len(self.factors) < len(self.cells.dims):
             inputs = " and ".join(cells.name for cells in model.parameters.derived[name].inputs)
