@@ -8,12 +8,12 @@ import warnings
 
 import bayescr as cr
 
-from . import advice, calibration, defaults, papers, published, results, salamanders, two_classes
+from . import advice, calibration, defaults, everyday, papers, published, results, salamanders, two_classes
 
 SECTIONS = [
     defaults.defaults, published.real_data, papers.closed, two_classes.two_classes, papers.multi_period,
     papers.migration, papers.removal, calibration.calibration, calibration.false_alarms, advice.advice, advice.losses,
-    results.results, salamanders.salamanders,
+    results.results, everyday.everyday, salamanders.salamanders,
 ]  # fmt: skip
 
 if __name__ == "__main__":

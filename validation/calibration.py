@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from bayescr.inference.prior_draws import draw_prior
 from bayescr.inference.values import parameter_values
 from bayescr.parallel.tasks import Failure, run_in_order
 
+from .everyday import ILLNESS
 from .tables import show
 
 REPLICATES, RANKS, BINS = 1000, 100, 10
@@ -39,6 +41,19 @@ MODELS = {
     ),
     "ArnasonSchwarz, learned spreads": lambda: cr.ArnasonSchwarz(design(3, states=5, releases=10), p="~ state + time"),
 }
+_FEWER_REPLICATES = 300
+_FURTHER_MODELS = {
+    "Recovery": lambda: cr.Recovery(design(5, releases=60), reporting="~ time"),
+    "LiveDead": lambda: cr.LiveDead(design(5, states=2, releases=20), phi="~ state"),
+    "KnownFate": lambda: cr.KnownFate(design(5, releases=10), phi="~ time"),
+    "Pradel": lambda: cr.Pradel(design(5), N=_N),
+    "Multievent": lambda: cr.Multievent(design(5, states=list("HIU"), releases=15), **ILLNESS),
+    "CJS, double tags": lambda: cr.CJS(design(5, states=["++"], releases=20), tags="~ tag", permanent=False),
+    "ArnasonSchwarz, continuous": lambda: cr.ArnasonSchwarz(
+        design(4, states=2, releases=15, intervals=[0.5, 2, 1]), phi="~ state", movement="continuous"
+    ),
+}
+MODELS |= _FURTHER_MODELS
 
 
 def _ranks(name: str, number: int) -> pd.Series:
@@ -77,10 +92,11 @@ def _without_empty_studies(outcomes: list[Any]) -> pd.DataFrame:
     return pd.DataFrame([outcome for outcome in outcomes if not isinstance(outcome, Failure)])
 
 
-def calibration() -> None:
+def calibration(names: Iterable[str] = tuple(MODELS)) -> None:
     rows = []
-    for name in MODELS:
-        ranks = _without_empty_studies(run_in_order(_ranks, [(name, number) for number in range(REPLICATES)], None))
+    for name in names:
+        n_sets = _FEWER_REPLICATES if name in _FURTHER_MODELS else REPLICATES
+        ranks = _without_empty_studies(run_in_order(_ranks, [(name, number) for number in range(n_sets)], None))
         kinds = ranks.columns.str.partition("[").get_level_values(0)
         parts = kinds == "N", kinds == "abundance", ~kinds.isin(["N", "abundance"])
         rows.append([name, len(ranks), *(_verdict(ranks.loc[:, part]) for part in parts)])

@@ -163,7 +163,7 @@ class Estimates:
         """The shares by state at which psi would settle, for each of its matrices; NaN if there is no single one."""
         if not self.model.moves_without_memory:
             raise ModelError("The stable distribution is for first-order movement, without dwell= or previous.")
-        return derived.stable_distribution(self.in_role(Role.MOVEMENT))
+        return derived.stable_distribution(self.parameter(self.model.movement_name))
 
     def class_probabilities(self) -> pd.DataFrame:
         """For each row of the data, the probability of each latent class given its history, averaged over the draws."""

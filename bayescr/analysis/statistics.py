@@ -42,9 +42,9 @@ STATISTICS = (
         "New animals are seen again more than old ones.",
     ),
     Statistic(
-        "time to death",
-        "Deaths come later after marking than expected.",
-        "Deaths come sooner after marking than expected.",
+        "early deaths",
+        "More of the deaths come just after marking than expected.",
+        "Fewer of the deaths come just after marking than expected.",
     ),
     Statistic("trap dependence", "A capture makes the next more likely.", "A capture makes the next less likely."),
     Statistic(
@@ -167,12 +167,12 @@ def heterogeneity(encounters: Encounters) -> float:
     return float(np.average((recaptures - mean) ** 2, weights=animals) / mean)
 
 
-def time_to_death(encounters: Encounters) -> float:
-    """The mean log of the occasions from marking to being found dead. The log gives weight to the first interval."""
+def early_deaths(encounters: Encounters) -> float:
+    """Of the animals found dead, the share that died in their first interval. Any model would fit their mean life."""
     dead = encounters.ends_history[encounters.is_last]
     lags = (encounters.occasion[encounters.is_last] - encounters.occasion[encounters.is_first])[dead]
     weights = encounters.weight[encounters.is_last][dead]
-    return float(np.average(np.log(lags), weights=weights)) if weights.any() else np.nan
+    return float(np.average(lags == 1, weights=weights)) if weights.any() else np.nan
 
 
 def mean_first_capture(encounters: Encounters) -> float:

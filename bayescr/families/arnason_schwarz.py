@@ -9,7 +9,7 @@ import numpy as np
 from ..arguments import require_one_of
 from ..captures import Captures
 from ..data.events import is_encounter
-from ..errors import ModelError
+from ..errors import DataWarning, ModelError, warn
 from ..hmm.life import Life
 from ..hmm.roles import Role
 from ..hmm.setup import Setup, Spec
@@ -80,6 +80,8 @@ class ArnasonSchwarz(Model):
             self._tags = DoubleTags(data, permanent, may_be_unread=tag_read is not None)
             data = self._tags.data
         super().__init__(data, {"phi": phi, "p": p, "psi": psi, "alpha": alpha, **given}, options)
+        for doubt in self._tags.doubts() if self._tags else ():
+            warn(doubt, DataWarning)
 
     def declare(  # type: ignore[override]
         self, setup: Setup, *, phi: Spec, p: Spec, psi: Spec, alpha: Spec, **extras: Any

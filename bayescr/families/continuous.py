@@ -23,6 +23,7 @@ def declare_rates(setup: Setup, move_rate: Spec, psi: Spec, between: Sequence[Ax
         raise ModelError('With movement="continuous", give move_rate= in place of psi= and dwell=.')
     if len(setup.states) < 2:
         raise ModelError('With one state, unequal intervals are exact already. Leave out movement="continuous".')
+    setup.assumptions.append("movement at any moment")
     lengths = setup.calendar.intervals
     usual_rate = _USUAL_MOVES / (len(setup.states) - 1) / np.median(lengths)
     link = Link("log", 1.5, 1.0, float(np.log(usual_rate)))

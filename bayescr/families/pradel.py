@@ -64,10 +64,11 @@ class Pradel(Model):
         growth: Spec = None,
         seniority: Spec = None,
         parents: str | None = None,
+        N: object = None,
         **options: object,
     ) -> None:
         rates = {"f": f, "growth": growth, "seniority": seniority}
-        super().__init__(data, {"phi": phi, "p": p, **rates, "parents": parents}, options)
+        super().__init__(data, {"phi": phi, "p": p, **rates, "parents": parents, "N": N}, options)
 
     def declare(self, setup: Setup, **given: Any) -> None:
         if len(setup.states) > 1 or setup.data.n_occasions < 2:

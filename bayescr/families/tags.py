@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from ..captures import Captures
 from ..data.codes import first_captures
 from ..data.events import NOT_SEEN
+from ..data.summaries import Encounters
 from ..errors import ModelError, choices, listing
 from ..formulas.axes import Axis
 from ..formulas.cells import Cells, Derived, Value
@@ -22,10 +23,11 @@ from ..hmm.roles import Role
 from ..hmm.setup import Setup, Spec
 
 _ON, _GONE, _UNREAD = _SIGNS = "+-u"
-_CODE = re.compile(r"(.*)([-+u]{2})")
+_CODE = re.compile(r"(.*[^-+])?[-+u]{2}")
 _TAG = Axis("tag", (1, 2), "tag")
 _OTHER_GONE = Axis("other_gone", (0, 1), "other_gone")
 _ANSWERS = {"yes": 1.0, "true": 1.0, "1": 1.0, "1.0": 1.0, "no": 0.0, "false": 0.0, "0": 0.0, "0.0": 0.0}
+_MANY = 50
 _LOSING, _RECOGNISED = "losing a tag", "recognised without a tag"
 
 
@@ -51,8 +53,8 @@ class DoubleTags:
         self._permanent = permanent
         if strange := [code for code in data.symbols if not _CODE.fullmatch(code) or code not in data.states]:
             raise ModelError(
-                f"With tags=, each code ends in a sign for each tag: + for on, - for lost, u for unread, as in '+-' or "
-                f"'A++'. These data have {listing(strange)}."
+                f"With tags=, each code ends in a sign for each of two tags: + for on, - for lost, u for unread, as in "
+                f"'+-' or 'A++'. These data have {listing(strange)}."
             )
         self._prefixes = list(dict.fromkeys(code[:-2] for code in data.states))
         if "" in self._prefixes and len(self._prefixes) > 1:
@@ -60,12 +62,24 @@ class DoubleTags:
         self.states = tuple(prefix or "1" for prefix in self._prefixes)
         self._may_be_unread = may_be_unread or any(_UNREAD in code[-2:] for code in data.states)
         signs = _SIGNS if self._may_be_unread else _ON + _GONE
-        self._codes = ["".join(parts) for parts in itertools.product(self._prefixes, signs, signs)]
+        codes = ["".join(parts) for parts in itertools.product(self._prefixes, signs, signs)]
+        self._codes = [code for code in codes if permanent is not False or _ON in code[-2:]]
         self.data = replace(data, states=tuple(dict.fromkeys([*data.states, *self._codes])))
         self._first_codes = data.codes[np.arange(len(data.codes)), first_captures(data.codes)]
         unread = [data.events.code_of(code) for code in data.states if _UNREAD in code[-2:]]
         if len(rows := np.flatnonzero(np.isin(self._first_codes, unread))):
             raise data.origin.error("a tag is unread at the first capture. Write the tags that the animal got.", rows)
+
+    def doubts(self) -> Iterator[str]:
+        """If many animals are found with one tag, some with a permanent mark should be found with none."""
+        n_records = dict(zip(self.data.symbols, Encounters.of_data(self.data).table().sum(axis=0), strict=True))
+        with_one = sum(count for code, count in n_records.items() if sorted(code[-2:]) == [_ON, _GONE])
+        with_none = sum(count for code, count in n_records.items() if _ON not in code[-2:])
+        if self._permanent is not False and with_one >= _MANY and not with_none:
+            yield (
+                f"{with_one:,} captures show one tag, but none shows no tag. If such an animal would not be "
+                "recognised, give permanent=False, or survival will be too low."
+            )
 
     def declare_states(self, setup: Setup) -> None:
         options = setup.options
@@ -74,6 +88,10 @@ class DoubleTags:
         setup.own_states(self.states, are_hidden=False)
 
     def declare(self, setup: Setup, between: Sequence[Axis], loss: Spec, together: Spec, read: Spec) -> None:
+        if isinstance(loss, bool):
+            raise ModelError('tags= takes the formula for the chance of losing a tag. For a constant one, give "~ 1".')
+        who = {True: "all", False: "none"}.get(self._permanent, f"some, as {self._permanent} says")  # type: ignore[arg-type]
+        setup.assumptions.append(f"two tags each, and a permanent mark on {who}")
         of_the_animal = [*between, setup.mixture, setup.state]
         setup.probability("tags", loss, [*of_the_animal, _TAG], words="chance of losing a tag")
         inputs = [setup.tables.pop("tags")]

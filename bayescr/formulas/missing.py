@@ -142,7 +142,7 @@ def gauss_nodes(sample: Floats, weights: Floats, most: int) -> tuple[Floats, Flo
     beside: list[float] = []
     while True:
         following = sample * polynomials[-1]
-        diagonal.append(following @ polynomials[-1])
+        diagonal.append(float(following @ polynomials[-1]))
         for earlier in polynomials:
             following = following - (following @ earlier) * earlier
         length = float(np.linalg.norm(following))

@@ -66,6 +66,7 @@ def refuse_impossible(
     *,
     removes: bool,
     is_users_own: bool,
+    has_own_states: bool,
 ) -> None:
     """Name the first history that no class can produce, whatever the values."""
     histories = strata.histories
@@ -80,6 +81,9 @@ def refuse_impossible(
         code = data.codes[rows[0], occasion]
         event = data.events[int(code)].name
         cure = "Correct the record, or free the fixed cell, unobservable state or greatest age that rules it out."
+        if has_own_states:
+            event = f"recorded as {data.events[int(code)].symbol}"
+            cure = "Correct the record, or else the matrices, fixed cells or permanent= that rule it out."
         earlier = [data.events[code] for code in data.codes[rows[0], :occasion].tolist()]
         if final := next((event for event in earlier if event.ends_history), None):
             cure = f"Nothing can follow once it was {final.name}. Correct the record."

@@ -129,6 +129,7 @@ class Setup:
         self.statuses: dict[int, str] = {}  # the names of those that the family adds, as it tells the life
         self.has_own_states = False  # whether the states are the family's own, and so not the codes of the data
         self.has_hidden_states = False  # whether even a capture may leave the state in doubt
+        self.assumptions: list[str] = []  # phrases for what the formulas do not show
         self.patterns: dict[str, str] = {}  # by title, any matrices that the user wrote
 
     def own_states(self, states: Sequence[str], *, are_hidden: bool) -> None:
@@ -143,7 +144,7 @@ class Setup:
     @property
     def predicts_first_event(self) -> bool:
         """In a model that starts at first capture: whether what was written down then is modelled, or given."""
-        return self.has_hidden_states or Role.FIRST_STATE in self.roles
+        return (self.has_hidden_states and len(self.data.states) > 1) or Role.FIRST_STATE in self.roles
 
     def occasions(self, start: int = 0) -> Axis:
         """Time, for what happens on an occasion."""
@@ -185,7 +186,8 @@ class Setup:
 
     def _add(self, parameter: Estimated, *, by_animal: bool = False) -> Estimated:
         if parameter.formula.individual and not by_animal:
-            raise ModelError(f"(1|id) is for p, phi and s; {parameter.name} cannot have it.")
+            usual = "plain steps of survival and capture" if self.has_hidden_states else "p, phi and s"
+            raise ModelError(f"(1|id) is for {usual}; {parameter.name} cannot have it.")
         self.estimated[parameter.name] = parameter
         if NODE_DIM in parameter.dims and NODE_DIM not in self.tables:
             missing = self.variables.missing

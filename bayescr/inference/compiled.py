@@ -104,6 +104,14 @@ class CompiledModel:
         return self.parameters.estimated.get(self.setup.roles.name(role) or "")
 
     @property
+    def movement_name(self) -> str:
+        """The parameter that is the matrix of moves, for what needs one."""
+        name = self.setup.roles.name(Role.MOVEMENT)
+        if name is None:
+            raise ModelError("This model has no one matrix of moves, like psi. Use table() or plot_parameter().")
+        return name
+
+    @property
     def moves_without_memory(self) -> bool:
         """Whether a move depends only on the present state, and not on the one before or the time spent in it."""
         roles = self.setup.roles
@@ -145,6 +153,7 @@ class CompiledModel:
             facts.append(f"states {listing(setup.states)}")
         if len(setup.mixture) > 1:
             facts.append(f"{len(setup.mixture)} classes")
+        facts += setup.assumptions
         rows: list[tuple[str, ...]] = []
         if self.population_priors:
             axis = self.strata.group_axis
@@ -179,7 +188,8 @@ def compile_model(declaration: Declaration) -> CompiledModel:
     has_gaps = setup.variables.missing.has_gaps if NODE_DIM in setup.tables else None
     lanes = Lanes(trellis, strata.rows, setup.class_axes, has_gaps)
     zero_patterns, pattern_of = lanes.zero_patterns()
-    refuse_impossible(data, strata, trellis, zero_patterns, pattern_of, removes=removes, is_users_own=is_users_own)
+    kind = {"removes": removes, "is_users_own": is_users_own, "has_own_states": setup.has_own_states}
+    refuse_impossible(data, strata, trellis, zero_patterns, pattern_of, **kind)
     blanks = Blanks(data, strata, trellis, lanes, zero_patterns, pattern_of)
     blanks.require_unread_by_data()
 

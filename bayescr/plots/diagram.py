@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -36,8 +37,8 @@ def plot_states(
     for state, ends in moves.items():
         for end in [end for end in ends if end != state]:
             colour = "0.15" if end in moves else "0.6"
-            ends_at = {"patchA": boxes[state].get_bbox_patch(), "patchB": boxes[end].get_bbox_patch()}
-            look = {"arrowstyle": "-|>", "mutation_scale": 14, "color": colour, "zorder": 4}
+            ends_at: dict[str, Any] = {"patchA": boxes[state].get_bbox_patch(), "patchB": boxes[end].get_bbox_patch()}
+            look: dict[str, Any] = {"arrowstyle": "-|>", "mutation_scale": 14, "color": colour, "zorder": 4}
             ax.add_patch(
                 FancyArrowPatch(place[state], place[end], connectionstyle=f"arc3,rad={_BEND}", **ends_at, **look)
             )
@@ -54,4 +55,4 @@ def _label(ax: Axes, start: np.ndarray, end: np.ndarray, text: str) -> None:
     control = (start + end) / 2 + _BEND * np.array([up, -across])
     point = (1 - _LABEL_AT) ** 2 * start + 2 * _LABEL_AT * (1 - _LABEL_AT) * control + _LABEL_AT**2 * end
     backing = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}
-    ax.text(*point, text, ha="center", va="center", fontsize="small", bbox=backing, zorder=5)
+    ax.text(point[0], point[1], text, ha="center", va="center", fontsize="small", bbox=backing, zorder=5)

@@ -84,7 +84,7 @@ def plot_retention(fit: Estimates, ax: Axes | None) -> Axes:
 def plot_transitions(fit: Estimates, ax: Axes | None, where: Mapping[str, object]) -> Axes:
     if len(fit.model.setup.states) < 2:
         raise ModelError("There is one state, so there are no transitions.")
-    name = fit.model.setup.roles[Role.MOVEMENT]
+    name = fit.model.movement_name
     with quietly():  # it shows no intervals, and a cell that cannot be estimated is blank
         psi = without_errors(fit.estimate(lambda model: _in_each_cell(model, name)))
     centre = "posterior mean" if sample_dims(psi) else "estimate"

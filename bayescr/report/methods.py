@@ -73,6 +73,7 @@ def _model(model: CompiledModel) -> str:
         if name != "N":
             formulas.append(f"{name} {formula}" + (f" ({words})" if words != name else ""))
     classes = f" It had {len(model.setup.mixture)} latent classes." if len(model.setup.mixture) > 1 else ""
+    classes += "".join(f" It allowed for {assumption}." for assumption in model.setup.assumptions)
     gaps = [
         name
         for name in model.setup.variables.missing.lacking

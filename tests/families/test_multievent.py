@@ -111,6 +111,52 @@ def test_a_slip_in_the_matrices_is_named(change, message):
         cr.Multievent(H(["101", "110"]), **CJS | change)
 
 
+AWARE = {
+    "initial": "aware unaware \n 1 -",
+    "transition": [
+        "aware unaware dead \n aware phi - * \n unaware - phi *",
+        "aware unaware \n aware p * \n unaware p *",
+    ],
+    "event": "0 1 \n aware - 1 \n unaware 1 -",
+}
+OTHER_DEAD = {"transition": "here D \n here phi * \n D - 1", "event": "0 1 \n here * p \n D 1 -"}
+
+
+@pytest.mark.parametrize(
+    ("matrices", "message"),
+    [
+        (AWARE, "fix that chance at 0 in the interval before each dot"),
+        (CJS | OTHER_DEAD, "If it is death, call it dead"),
+        (
+            AWARE | {"transition": "aware unaware \n aware p * \n unaware P *", "p": {"fixed": {"time == 1": 0}}},
+            "p and P",
+        ),
+    ],
+)
+def test_a_likely_slip_is_questioned(matrices, message):
+    with pytest.warns(UserWarning, match=message):
+        cr.Multievent(H(["1.01", "1.10"]), **matrices)
+
+
+def test_recoveries_as_a_state_match_the_family_for_them():
+    data = H(["11D", "1D0", "100", "101", "01D"], intervals=[2, 0.5])
+    model = cr.Multievent(
+        data,
+        initial="here \n 1",
+        transition="here just_dead dead \n here phi * - \n just_dead - - 1",
+        event=["0 alive found \n here * p - \n just_dead * - r", "0 1 D \n 0 1 - - \n alive - 1 - \n found - - 1"],
+    )
+    expected = probabilities(cr.LiveDead(data, fidelity=1), {"phi": 0.7, "p": 0.4, "reporting": 0.2})
+    assert probabilities(model, {"phi": 0.7, "p": 0.4, "r": 0.2}) == pytest.approx(expected)
+
+
+def test_tags_that_are_not_as_declared_are_noticed():
+    with pytest.raises(cr.ModelError, match="each of two tags"):
+        cr.ArnasonSchwarz(H(["+++ -++ 0"]), tags="~ 1", permanent=False)
+    with pytest.warns(cr.DataWarning, match="none shows no tag"):
+        cr.CJS(H(["++ +- 0"], [60]), tags="~ 1", permanent=True)
+
+
 def test_the_finches_have_two_maxima(real, monkeypatch):
     monkeypatch.setenv("BAYESCR_DATA", str(real))
     with pytest.warns(cr.FitWarning, match="-1111.094 at the other.*infection is 0.212 or 0.787"):
@@ -119,11 +165,11 @@ def test_the_finches_have_two_maxima(real, monkeypatch):
 
 
 def test_the_gulls_reference_is_a_maximum_but_not_the_highest(real):
-    judgements = [
-        f"{sex}{clue} " + " ".join("-" if code % 4 != clue else "*" if code // 4 == is_female else f"e{clue}" for code in range(8))
-        for is_female, sex in enumerate("mf")
-        for clue in range(4)
-    ]  # fmt: skip
+    judgements = []
+    for sex, clue in itertools.product(range(2), range(4)):
+        cells = ["-"] * 8
+        cells[4 * sex + clue], cells[4 * (1 - sex) + clue] = "*", f"e{clue}"
+        judgements.append(" ".join([f"{'mf'[sex]}{clue}", *cells]))
     model = cr.Multievent(
         cr.read(real / "more/gulls.csv"),
         initial="male female \n males *",

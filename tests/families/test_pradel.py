@@ -45,9 +45,14 @@ def test_each_group_has_its_own_losses():
     sex = {"sex": np.repeat(["f", "m"], 15)}
     data = cr.Captures.from_histories(np.tile(ALL, (2, 1)), np.where(lost, -1, 1) * np.tile(counts, 2), covariates=sex)
     together = mle(cr.Pradel(data, phi="~ sex", p="~ sex", f="~ sex"))
+    growth = together.estimates["growth"]
+    assert cr.table(mle(together.model.update(phi=0.7, p=0.6)).predict("growth", by="sex"))["sex"].tolist() == [
+        "f",
+        "m",
+    ]
     for name in "fm":
         alone = mle(cr.Pradel(data.select(data.covariates["sex"] == name)))
-        assert together.predict("growth", sex=name).item() == pytest.approx(alone.estimates["growth"].item(), abs=1e-4)
+        assert growth.sel(sex=name).item() == pytest.approx(alone.estimates["growth"].item(), abs=1e-4)
 
 
 def test_a_growth_rate_below_survival_is_never_silent():

@@ -101,7 +101,7 @@ class _Measurer:
         if model.has_population:
             found["animals seen"] = float(counts.sum())
         if any(event.ends_history for event in data.other_events):
-            found["time to death"] = statistics.time_to_death(encounters)
+            found["early deaths"] = statistics.early_deaths(encounters)
         if Role.DETECTION not in model.setup.roles:  # no animal is caught again
             return found
         if self._timed:

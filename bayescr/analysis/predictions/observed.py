@@ -145,7 +145,7 @@ class Observed:
         data = self.model.data
         if axis.rows is not None:
             animals = np.bincount(axis.rows, data.counts, len(axis))
-        elif axis.name in ("state", "last", "previous"):
+        elif axis.name in ("state", "last", "previous") and not self.model.setup.has_own_states:
             caught = dict(zip(data.symbols, Encounters.of_data(data).table().sum(axis=0), strict=True))
             animals = np.array([caught.get(label, 0) for label in axis.labels])
         else:

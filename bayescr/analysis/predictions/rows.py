@@ -47,7 +47,7 @@ class Rows:
         self._category = category
         self.notes: list[str] = []
         given = self._used_of(request)
-        always = [dim for dim in (*observed.categories, "mixture") if dim in observed.factors]
+        always = [dim for dim in dict.fromkeys([*observed.categories, "to", "mixture"]) if dim in observed.factors]
         by = [*request.by, *(dim for dim in always if dim not in request.given)]
         values = {**request.values, **{name: observed.levels(name) for name in by}}
         self.grid = Grid({name: value for name, value in values.items() if name != category}, request.table)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -10,8 +10,8 @@ import numpy as np
 
 from ...captures import Captures
 from ...data.codes import first_captures
-from ...data.events import NOT_SEEN, is_encounter
-from ...errors import ModelError, listing
+from ...data.events import NOT_SAMPLED, NOT_SEEN, is_encounter
+from ...errors import ModelError, choices, listing, warn
 from ...hmm.life import DEPARTED, PRESENT, WAITING, Life
 from ...hmm.lives import Changes
 from ...hmm.roles import Role
@@ -82,18 +82,38 @@ class Multievent(Model):
         if not isinstance(data, Captures):
             super().__init__(data, matrices, {})  # it says what is wrong
         self._patterns = patterns = Patterns(initial, transition, event, data.symbols)
-        for name in set(patterns.names) & {"data", "family", *_MATRICES, *Options.__dataclass_fields__} - _FREE_TO_USE:
+        for name in (
+            set(patterns.names) & {"N", "data", "family", *_MATRICES, *Options.__dataclass_fields__} - _FREE_TO_USE
+        ):
             raise ModelError(f"A parameter cannot be called {name!r}, which is an argument. Choose another name.")
         formulas = {name: options.pop(name, None) for name in patterns.names}
-        for name in _SAID_BY_THE_MATRICES:
-            if options.get(name) is not None:
-                raise ModelError(f"Multievent has no {name}=. Say the same in its matrices.")
+        options = {name: value for name, value in options.items() if value is not None}
+        for name in set(options) & set(_SAID_BY_THE_MATRICES):
+            raise ModelError(f"Multievent has no {name}=. Say the same in its matrices.")
+        for name in set(options) - set(Options.__dataclass_fields__):
+            raise ModelError(
+                f"The matrices have no parameter {name!r}. If you took it out of them, give {name}=None. "
+                f"{choices(name, patterns.names)}"
+            )
         labels = dict.fromkeys(label for step in patterns.steps for label in (*step.rows, *step.columns))
         self._initial, self._transition, self._event = (
             [Step(pattern, list(labels)) for pattern in steps]
             for steps in (patterns.initial, patterns.transition, patterns.event)
         )
         super().__init__(_with_every_event(data, patterns.events), {**matrices, **formulas}, options)
+        for doubt in [*patterns.doubts(), *self._doubts_about_dots()]:
+            warn(doubt, UserWarning)
+
+    def _doubts_about_dots(self) -> Iterator[str]:
+        """A dot silences the event steps only. In a model of trap awareness, capture is in the transition."""
+        patterns, estimated = self._patterns, self.compiled.setup.estimated
+        has_fixed_cells = any(estimated[name].conditions for step in patterns.transition for name in step.names)
+        always_seen = [state for state, row in patterns.event[0].rows.items() if UNSEEN not in row.columns]
+        if always_seen and (self.data.codes == NOT_SAMPLED).any() and not has_fixed_cells:
+            yield (
+                f"The histories have dots, on which an animal can still enter {listing(always_seen)}, where it is "
+                "always seen. If entering means being caught, fix that chance at 0 in the interval before each dot."
+            )
 
     def declare(self, setup: Setup, **given: Any) -> None:
         n_occasions, patterns = setup.data.n_occasions, self._patterns
@@ -105,7 +125,7 @@ class Multievent(Model):
             setup.shares("class_shares", None, [setup.mixture], "~ mixture", role=Role.CLASS_SHARES)
         else:
             setup.classes(by=[setup.occasions()])
-        if not self._starts_with_survival and set(setup.calendar.intervals) != {1}:
+        if not patterns.starts_with_survival and set(setup.calendar.intervals) != {1}:
             raise ModelError(
                 "The intervals are not all 1, so the first transition step must be survival alone: one parameter, with "
                 "which each state stays as it is or else is dead. No other step may lead to dead."
@@ -114,7 +134,7 @@ class Multievent(Model):
             step.declare(setup, given, [setup.occasions()])
         between = [setup.intervals(), setup.cohorts(), setup.counter("age", n_occasions - 1)]
         first, *later = self._transition
-        first.declare(setup, given, between, Role.SURVIVAL if self._starts_with_survival else Role.OTHER)
+        first.declare(setup, given, between, Role.SURVIVAL if patterns.starts_with_survival else Role.OTHER)
         for step in later:
             step.declare(setup, given, between)
         first, *later = self._event
@@ -122,13 +142,6 @@ class Multievent(Model):
         first.declare(setup, given, recapture, Role.DETECTION if _is_capture(first.pattern) else Role.OTHER)
         for step in later:
             step.declare(setup, given, [setup.occasions(), setup.counter("age", n_occasions)])
-
-    @property
-    def _starts_with_survival(self) -> bool:
-        first, *later = self._patterns.transition
-        is_plain = all(row.is_two_way and row.columns == [state, DEAD] for state, row in first.rows.items())
-        has_other_deaths = any(DEAD in row.columns for step in later for row in step.rows.values())
-        return is_plain and len(first.names) == 1 and not has_other_deaths
 
     def live(self, life: Life) -> None:
         for is_last in life.occasions():

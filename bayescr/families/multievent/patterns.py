@@ -7,9 +7,9 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
-from itertools import pairwise
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations, pairwise
 from typing import TypeAlias
 
 from ...errors import ModelError, choices, listing
@@ -168,7 +168,17 @@ def _without_the_dead(pattern: Pattern, only_to: str) -> Pattern:
             f"{pattern.title}: the dead stay dead, and are never seen. If an animal can be found dead, give it a state "
             "of its own for that one occasion, such as just_dead."
         )
-    return Pattern(pattern.title, pattern.columns, {label: row for label, row in pattern.rows.items() if label != DEAD})
+    return _without_row(pattern, DEAD)
+
+
+def _without_the_unseen(pattern: Pattern) -> Pattern:
+    """The same for a row that carries "not seen" through a later event step."""
+    carries_it = UNSEEN in pattern.rows and pattern.rows[UNSEEN].columns == [UNSEEN]
+    return _without_row(pattern, UNSEEN) if carries_it else pattern
+
+
+def _without_row(pattern: Pattern, unwanted: str) -> Pattern:
+    return replace(pattern, rows={label: row for label, row in pattern.rows.items() if label != unwanted})
 
 
 class Patterns:
@@ -189,7 +199,8 @@ class Patterns:
     def __init__(self, initial: Texts, transition: Texts, event: Texts, codes: Collection[str]) -> None:
         self.initial = _parse_steps(initial, "initial")
         self.transition = [_without_the_dead(step, DEAD) for step in _parse_steps(transition, "transition")]
-        self.event = [_without_the_dead(step, UNSEEN) for step in _parse_steps(event, "event")]
+        first, *later = [_without_the_dead(step, UNSEEN) for step in _parse_steps(event, "event")]
+        self.event = [first, *map(_without_the_unseen, later)]
         self.states = tuple(self.transition[0].rows)
         _require_chain(self.initial, [DEAD])
         _require_chain(self.transition, [DEAD])
@@ -210,6 +221,27 @@ class Patterns:
     @property
     def names(self) -> list[str]:
         return [name for step in self.steps for name in step.names]
+
+    @property
+    def starts_with_survival(self) -> bool:
+        """Whether the first transition step has one parameter, which is the only way to stay alive or to die."""
+        first, *later = self.transition
+        doomed = {DEAD, *(state for state, row in first.rows.items() if row.columns == [DEAD])}
+        living = {state: row for state, row in first.rows.items() if state not in doomed}
+        is_plain = all(row.is_two_way and row.named == (state,) and row.rest in doomed for state, row in living.items())
+        dies_later = any(doomed & set(reached_from(state, later)) for state in living)
+        return is_plain and len(first.names) == 1 and not dies_later
+
+    def doubts(self) -> Iterator[str]:
+        """Warnings of what is allowed, but is more likely a slip."""
+        for step in self.steps:
+            for one, other in combinations(step.names, 2):
+                if one.casefold() == other.casefold():
+                    yield f"{step.title} has both {one} and {other}, which are different parameters."
+        for state in self.states:
+            is_final = set(reached_from(state, self.transition)) == {state}
+            if is_final and self.event[0].rows[state].columns == [UNSEEN]:
+                yield f"The state {state!r} is never seen or left, but counts as alive. If it is death, call it {DEAD}."
 
     def _require_names_of_one_step(self) -> None:
         for name in [name for name, count in Counter(self.names).items() if count > 1]:
@@ -241,13 +273,13 @@ def endings_of(steps: Sequence[Pattern], number: int) -> list[str]:
 
 
 def reached_from(label: str, steps: Sequence[Pattern]) -> dict[str, list[str]]:
-    """Where the steps can lead, each with the parameters that stand for going there."""
+    """Where the steps can lead, each with the parameters of the cells on the way."""
     reached: dict[str, list[str]] = {}
     if not steps or label not in steps[0].rows:
         return {label: []}
     row = steps[0].rows[label]
     for column in row.columns:
         for end, later_names in reached_from(column, steps[1:]).items():
-            own_names = [row.name] if row.name and column in row.named else []
+            own_names = [row.cell_text(column)] if column in row.named or row.is_two_way else []
             reached[end] = list(dict.fromkeys([*reached.get(end, []), *own_names, *later_names]))
     return reached
