@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint notebooks bench validate
+.PHONY: demo test test-slow lint notebooks bench validate
 
 demo: $(VENV)/.installed
 	$(BIN)/bayescr fit models/multi_period.toml --out out/demo
 
 test: $(VENV)/.installed
 	$(BIN)/python -m pytest -q -n 2 --dist worksteal
+
+test-slow: $(VENV)/.installed
+	$(BIN)/python -m pytest -q -n 2 -m slow
 
 lint: $(VENV)/.dev-installed
 	$(BIN)/ruff check .

@@ -171,6 +171,7 @@ def test_a_long_table_says_that_it_was_cut():
     assert "other 6 rows" in repr(result) and "other 6 rows" in result._repr_html_()
 
 
+@pytest.mark.slow
 def test_overlapping_classes_converge_by_default():
     results = [
         fit(scenario_model("simulated_overlapping", seed), draws=1000, tune=1000, chains=4) for seed in range(10)

@@ -80,13 +80,21 @@ def test_its_matrices_show_its_own_status_and_event(every_history):
     assert observation.sel(hidden="present", event="D").item() == 0
 
 
-def test_both_estimates_recover_the_truth_and_the_check_is_quiet(result):
+def test_both_estimates_recover_the_truth(result):
     maximum = mle(result.model)
     for name, truth in TRUTH.items():
         draws = result.posterior[name]
         assert abs(draws.mean() - truth) < 3 * draws.std()
         assert abs(maximum.estimates[name] - draws.mean()) < 0.5 * draws.std()
-    assert "no sign of misfit" in str(result.check())
+
+
+def test_the_check_raises_false_alarms_no_more_often_than_it_says(result):
+    """Each statistic is flagged at the 1% level, so more than 2 flags in 35 has a chance of 1 in 200."""
+    studies = [result.model.simulate(TRUTH, random_seed=seed) for seed in range(2, 6)]
+    fits = [result, *(fit(FoundDead(data)) for data in studies)]
+    flags = pd.concat([each.check(500).table["flagged"] for each in fits])
+    assert len(flags) == 35
+    assert flags.sum() <= 2
 
 
 def test_the_check_sees_a_wrong_model_and_advises_in_the_family_s_own_names():

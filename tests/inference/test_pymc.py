@@ -106,7 +106,9 @@ def test_az_summary_works():
     assert "psi[1, 2]" in stacks.arviz().summary(fit(scenario_model("simulated_closed_2_low")).idata).index
 
 
-@pytest.mark.parametrize(("engine", "sampler"), [("fast", "pymc"), ("scan", "nutpie")])
+@pytest.mark.parametrize(
+    ("engine", "sampler"), [("fast", "pymc"), pytest.param("scan", "nutpie", marks=pytest.mark.slow)]
+)
 def test_the_other_sampler_and_engine_give_the_same_posterior(hares, engine, sampler):
     result = fit(hares.update(engine=engine), sampler=sampler, cores=1, tune=300)
     assert within_monte_carlo_error(result.posterior["N"], 75.62)
