@@ -72,7 +72,7 @@ class Model:
         Columns of the data that some animals lack. Their histories are averaged over the values that the other animals
         of their group have; or over those that a formula gives, as in ``{"weight": "~ sex + length"}``.
     initial_age : str or number
-        In `CJS` and `ArnasonSchwarz`, the age at marking, in the data's unit of time: a column, or one age for all.
+        In a model without N, the age at marking, in the data's unit of time: a column, or one age for all.
         Formulas can then use ``TrueAge``.
     dwell : Dwell
         Semi-Markov movement.
