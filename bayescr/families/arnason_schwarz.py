@@ -8,13 +8,12 @@ import numpy as np
 
 from ..arguments import require_one_of
 from ..captures import Captures
-from ..data.events import is_encounter
 from ..errors import DataWarning, ModelError, warn
 from ..hmm.life import Life
 from ..hmm.roles import Role
 from ..hmm.setup import Setup, Spec
 from ..model import Model
-from . import continuous
+from . import continuous, marking
 from .tags import DoubleTags
 
 
@@ -86,15 +85,10 @@ class ArnasonSchwarz(Model):
     def declare(  # type: ignore[override]
         self, setup: Setup, *, phi: Spec, p: Spec, psi: Spec, alpha: Spec, **extras: Any
     ) -> None:
-        n_occasions = setup.data.n_occasions
-        if not is_encounter(setup.data.codes).any() or n_occasions < 2:
-            raise ModelError(
-                f"{type(self).__name__} needs two occasions, and releases: Captures.design(..., releases=50)."
-            )
+        marking.require_releases(setup, type(self).__name__)
         if self._tags is not None:
             self._tags.declare_states(setup)
-        cohort = setup.cohorts()
-        between = [setup.intervals(), cohort, setup.counter("age", n_occasions - 1)]
+        between = marking.interval_axes(setup)
         setup.classes(by=[setup.occasions(), setup.state])
         setup.probability("phi", phi, [*between, setup.mixture, setup.state], role=Role.SURVIVAL)
         if extras.get("movement") == "continuous":
@@ -103,8 +97,7 @@ class ArnasonSchwarz(Model):
             setup.movement(psi, between)
         if self._tags is not None:
             self._tags.declare(setup, between, extras["tags"], extras.get("tags_together"), extras.get("tag_read"))
-        recapture = [setup.occasions(start=1), cohort, setup.counter("age", n_occasions, start=1)]
-        setup.capture(p, recapture, [setup.counter("just_caught", 2)])
+        setup.capture(p, marking.recapture_axes(setup), [setup.counter("just_caught", 2)])
         if setup.roles.names(Role.DETERMINATION, Role.MISCLASSIFICATION):
             never_caught = {f"state == {name!r}": 0.0 for name in np.array(setup.states)[~setup.observable].tolist()}
             setup.shares(

@@ -11,7 +11,7 @@ import numpy as np
 from ..arguments import names_list
 from ..captures import Captures
 from ..data import deaths
-from ..data.events import NOT_SAMPLED, NOT_SEEN, is_encounter
+from ..data.events import NOT_SAMPLED, NOT_SEEN
 from ..data.study import with_events
 from ..errors import DataWarning, ModelError, listing, warn
 from ..formulas import derived
@@ -22,6 +22,7 @@ from ..hmm.lives import Changes
 from ..hmm.roles import Role
 from ..hmm.setup import Setup, Spec
 from ..model import Model
+from . import marking
 
 _RARE = replace(LOGIT, centre=-3.0)  # searches start where recovery and survival add up to less than 1
 _GONE: Changes = {**DEPARTED, "last": 0, "cause": 0, "away": 0}
@@ -55,12 +56,8 @@ class _FoundDead(Model):
 
     def _declare_survival(self, setup: Setup, phi: Spec) -> tuple[list[Axis], list[Axis]]:
         """Declare phi, and the causes of death. Returns the axes of an interval, and those of a death in it."""
-        n_occasions = setup.data.n_occasions
-        if not is_encounter(setup.data.codes).any() or n_occasions < 2:
-            raise ModelError(
-                f"{type(self).__name__} needs two occasions, and releases: Captures.design(..., releases=50)."
-            )
-        between = [setup.intervals(), setup.cohorts(), setup.counter("age", n_occasions - 1)]
+        marking.require_releases(setup, type(self).__name__)
+        between = marking.interval_axes(setup)
         setup.classes(by=[setup.occasions(), setup.state])
         own = [*between, setup.mixture, setup.state]
         setup.probability("phi", phi, own, role=Role.SURVIVAL, words="true survival")
@@ -251,8 +248,7 @@ class LiveDead(_FoundDead):
         elif given["resighting_if_dying"] is not None:
             raise ModelError("These data have no resightings, so leave out resighting_if_dying=.")
         setup.movement(given["psi"], between)
-        recapture = [setup.occasions(start=1), setup.cohorts(), setup.counter("age", setup.data.n_occasions, start=1)]
-        setup.capture(given["p"], recapture, [setup.counter("just_caught", 2)])
+        setup.capture(given["p"], marking.recapture_axes(setup), [setup.counter("just_caught", 2)])
 
     def live(self, life: Life) -> None:
         elsewhere = life.status("elsewhere")

@@ -10,13 +10,14 @@ import numpy as np
 
 from ...captures import Captures
 from ...data.codes import first_captures
-from ...data.events import NOT_SAMPLED, NOT_SEEN, is_encounter
+from ...data.events import NOT_SAMPLED, NOT_SEEN
 from ...errors import ModelError, choices, listing, warn
 from ...hmm.life import DEPARTED, PRESENT, WAITING, Life
 from ...hmm.lives import Changes
 from ...hmm.roles import Role
 from ...hmm.setup import Options, Setup
 from ...model import Model
+from .. import marking
 from .patterns import DEAD, START, UNSEEN, Pattern, Patterns, Texts, endings_of, reached_from
 from .steps import Step
 
@@ -117,8 +118,7 @@ class Multievent(Model):
 
     def declare(self, setup: Setup, **given: Any) -> None:
         n_occasions, patterns = setup.data.n_occasions, self._patterns
-        if not is_encounter(setup.data.codes).any() or n_occasions < 2:
-            raise ModelError("Multievent needs two occasions, and releases: Captures.design(..., releases=50).")
+        marking.require_releases(setup, "Multievent")
         setup.own_states(patterns.states, are_hidden=True)
         setup.patterns = {step.title: step.as_text() for step in patterns.steps}
         if "pi" in patterns.names:
@@ -132,13 +132,13 @@ class Multievent(Model):
             )
         for step in self._initial:
             step.declare(setup, given, [setup.occasions()])
-        between = [setup.intervals(), setup.cohorts(), setup.counter("age", n_occasions - 1)]
+        between = marking.interval_axes(setup)
         first, *later = self._transition
         first.declare(setup, given, between, Role.SURVIVAL if patterns.starts_with_survival else Role.OTHER)
         for step in later:
             step.declare(setup, given, between)
         first, *later = self._event
-        recapture = [setup.occasions(start=1), setup.cohorts(), setup.counter("age", n_occasions, start=1)]
+        recapture = marking.recapture_axes(setup)
         first.declare(setup, given, recapture, Role.DETECTION if _is_capture(first.pattern) else Role.OTHER)
         for step in later:
             step.declare(setup, given, [setup.occasions(), setup.counter("age", n_occasions)])
